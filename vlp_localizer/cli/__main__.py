@@ -1,0 +1,5 @@
+import sys
+
+from vlp_localizer.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Values and forward models. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,71 @@
+"""The line-of-sight light channel: P = gain * cos^m(phi) * cos^n(psi) / d^2.
+
+phi is the angle at the LED, psi the angle at the photodiode, m the LED's Lambertian order and n the
+photodiode's response order. The receiver's own gain is unknown, so only ratios of P mean anything.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vlp_localizer.model.rotations import unit
+from vlp_localizer.model.types import Array, Vector
+
+if TYPE_CHECKING:
+    from vlp_localizer.model.site import LedMap
+
+
+def lambertian_order(semi_angle_deg: Array | float) -> Array:
+    return -np.log(2.0) / np.log(np.cos(np.radians(semi_angle_deg)))
+
+
+def semi_angle_deg(order: Array | float) -> Array:
+    return np.degrees(np.arccos(0.5 ** (1.0 / np.asarray(order))))
+
+
+@dataclass(frozen=True)
+class Photodiode:
+    offset: Vector = (0.0, 0.0, 0.0)
+    """From the camera in the optical frame; with no camera, from the base in the base frame."""
+    normal: Vector = (0.0, 0.0, 1.0)
+    fov_deg: float = 60.0
+    """Half-angle."""
+    response_order: float = 1.0
+    """Sensitivity falls as cos(psi) to this power. A flat, bare diode has 1."""
+    rss_sigma: float = 0.05
+    """Relative error of a strong LED's RSS, model error included."""
+    rss_noise: float = 0.0
+    """Error in RSS units that does not shrink with the signal, so weak LEDs are trusted less."""
+    min_rss: float = 0.0
+    """A reading at or below this means "not heard"."""
+    time_offset: float = 0.0
+
+    @property
+    def unit_normal(self) -> Array:
+        return unit(np.array(self.normal, dtype=float))
+
+    def relative_sigma(self, rss: Array) -> Array:
+        """Standard deviation of log RSS at each reading."""
+        return np.hypot(self.rss_sigma, self.rss_noise / rss)
+
+
+def received_power(
+    leds: LedMap, photodiode: Photodiode, rotations: Array, positions: Array, rows: Array | None = None
+) -> Array:
+    """(..., L) RSS of each LED, zero outside the LED's half-space or the photodiode's field of view.
+
+    rotations (..., 3, 3) and positions (..., 3) place the sensor frame (see `Receiver.base_from_sensor`)
+    in the map. rows (L,) or (..., L) selects LEDs; the default is all.
+    """
+    pick = slice(None) if rows is None else rows
+    diode = positions + rotations @ np.array(photodiode.offset, dtype=float)
+    to_led = leds.positions[pick] - diode[..., None, :]
+    distance = np.maximum(np.sqrt((to_led * to_led).sum(-1)), 1e-9)
+    cos_phi = -(to_led * leds.normals[pick]).sum(-1) / distance
+    cos_psi = (to_led * (rotations @ photodiode.unit_normal)[..., None, :]).sum(-1) / distance
+    lit = (cos_phi > 0) & (cos_psi > 0) & (cos_psi >= np.cos(np.radians(photodiode.fov_deg)))
+    power = np.abs(cos_phi) ** leds.orders[pick] * np.abs(cos_psi) ** photodiode.response_order
+    return np.where(lit, leds.gains[pick] * power / distance**2, 0.0)

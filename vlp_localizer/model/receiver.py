@@ -1,0 +1,54 @@
+"""The sensors on the robot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.types import Array
+
+READOUTS = ("rows", "columns", "rows_reversed", "columns_reversed")
+_IDENTITY = Pose()
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    lens: Lens | None = None
+    """Of the pictures as they arrive. None: it comes from CameraInfo."""
+    row_rate_hz: float | None = None
+    """None: a global shutter."""
+    readout: str = "rows"
+    exposure: float | None = None
+    pixel_sigma: float = 0.5
+    rectified: bool = False
+    mask: Array | None = field(default=None, repr=False)
+    """(height, width) uint8. Zero pixels are ignored."""
+    time_offset: float = 0.0
+    """Added to a stamp, gives the middle of the middle row's exposure."""
+    mount: Pose | None = None
+    """base_from_optical. None: it comes from TF, and failing that the camera looks straight up."""
+
+    def readout_delays(self, pixels: Array) -> Array:
+        """(..., 2) pixels -> (...) seconds by which each was exposed after the middle row."""
+        if self.row_rate_hz is None or self.lens is None:
+            return np.zeros(np.shape(pixels)[:-1])
+        axis, lines = (1, self.lens.height) if self.readout.startswith("rows") else (0, self.lens.width)
+        sign = -1.0 if self.readout.endswith("reversed") else 1.0
+        return sign * (pixels[..., axis] - (lines - 1) / 2) / self.row_rate_hz
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    camera: Camera | None = None
+    photodiode: Photodiode | None = None
+
+    @property
+    def base_from_sensor(self) -> Pose:
+        """The sensor frame is the camera's optical frame, or the base frame when there is no camera."""
+        if self.camera is None or self.camera.mount is None:
+            return _IDENTITY
+        return self.camera.mount
