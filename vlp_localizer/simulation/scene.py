@@ -1,0 +1,159 @@
+"""The world as it really is: the LEDs, other bright things, what blocks the view, and when it is dark."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vlp_localizer.model.light import lambertian_order, received_power
+from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.rotations import unit
+from vlp_localizer.model.site import Led, LedMap, Site
+from vlp_localizer.model.types import SECOND, Array, Vector
+from vlp_localizer.simulation.emission import Clocks, Emission, emissions
+
+SHAPES = ("round", "square", "tube")
+DEFAULT_DIAMETER = 0.15
+_DEFAULT_TUBE_LENGTH = 1.2
+
+
+@dataclass(frozen=True)
+class Lamp:
+    """A flat, shining face: an LED, a plain lamp, a window or a reflection."""
+
+    position: Vector
+    shape: str = "round"
+    diameter: float = DEFAULT_DIAMETER
+    """A disc's diameter, a square's side or a tube's width."""
+    length: float = _DEFAULT_TUBE_LENGTH
+    """Of a tube, which is any rectangle."""
+    yaw_deg: float = 0.0
+    """Turns a square or tube about its normal. At 0 a level tube lies along the map's x."""
+    normal: Vector = (0.0, 0.0, -1.0)
+    brightness: float = 1.0
+    """Against an LED of gain 1."""
+    uneven: float = 0.0
+    """Share by which it is dimmer at one edge than at the other."""
+    semi_angle_deg: float = 60.0
+    led: int | None = None
+    """Whose signal it shows: its own, or that of the LED that it reflects. None: a steady light."""
+
+    @cached_property
+    def half_size(self) -> Array:
+        return np.array([self.length if self.shape == "tube" else self.diameter, self.diameter]) / 2
+
+    @cached_property
+    def order(self) -> float:
+        return float(lambertian_order(self.semi_angle_deg))
+
+    @cached_property
+    def map_from_face(self) -> Pose:
+        """The face frame has x along the length and z along the normal."""
+        z = unit(np.array(self.normal, dtype=float))
+        along = np.eye(3)[0 if abs(z[0]) < 0.9 else 1]
+        x = unit(along - (along @ z) * z)
+        turn = Pose.planar(0.0, 0.0, -np.radians(self.yaw_deg)).rotation
+        return Pose(np.stack([x, np.cross(z, x), z], axis=1) @ turn, np.array(self.position, dtype=float))
+
+
+@dataclass(frozen=True)
+class Box:
+    """An obstacle, such as a rack, with its edges along the map's axes."""
+
+    low: Vector
+    high: Vector
+
+    def blocks(self, starts: Array, ends: Array) -> Array:
+        """(..., 3) twice -> (...) bool: the box lies on the straight line between them."""
+        step = ends - starts
+        step = np.where(step == 0, 1e-12, step)
+        first, second = (self.low - starts) / step, (self.high - starts) / step
+        enters, leaves = np.minimum(first, second).max(-1), np.maximum(first, second).min(-1)
+        return np.maximum(enters, 0.0) < np.minimum(leaves, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    site: Site
+    """The true one. Every LED with a position shines, whether or not it is enabled."""
+    clutter: tuple[Lamp, ...] = ()
+    boxes: tuple[Box, ...] = ()
+    blackouts: tuple[tuple[float, float], ...] = ()
+    """Seconds from `start` between which no light reaches the receiver."""
+    clocks: Clocks = Clocks()
+    start: int = 0
+    """The stamp of time zero, in nanoseconds."""
+
+    @cached_property
+    def leds(self) -> LedMap:
+        return replace(self.site, leds=tuple(replace(led, enabled=True) for led in self.site.leds)).map
+
+    @cached_property
+    def lamps(self) -> tuple[Lamp, ...]:
+        """The LEDs in the order of `leds`, then the clutter."""
+        return tuple(_lamp(self.site.by_id[led_id]) for led_id in self.leds.ids) + self.clutter
+
+    @cached_property
+    def emissions(self) -> Mapping[int, Emission]:
+        return emissions(self.site, self.clocks)
+
+    def seconds(self, stamps: Array | int) -> Array:
+        return (np.asarray(stamps) - self.start) / SECOND
+
+    def dark(self, stamps: Array | int) -> Array:
+        seconds = self.seconds(stamps)
+        dark = np.zeros(seconds.shape, bool)
+        for begin, end in self.blackouts:
+            dark |= (seconds >= begin) & (seconds < end)
+        return dark
+
+    def blocked(self, starts: Array, ends: Array) -> Array:
+        """(..., 3) twice -> (...) bool: a box lies between them."""
+        blocked = np.zeros(np.broadcast_shapes(starts.shape, ends.shape)[:-1], bool)
+        for box in self.boxes:
+            blocked |= box.blocks(starts, ends)
+        return blocked
+
+    def power(self, receiver: Receiver, path: Trajectory) -> Array:
+        """(N, M) light at the photodiode from each of `leds` while it is on, at N poses of the base."""
+        assert receiver.photodiode is not None
+        rotations, positions = sensor_poses(receiver.base_from_sensor, path)
+        power = received_power(self.leds, receiver.photodiode, rotations, positions)
+        power[self.dark(path.stamps)] = 0.0
+        when, which = np.nonzero(power)
+        diodes = positions + rotations @ np.array(receiver.photodiode.offset, dtype=float)
+        power[when, which] *= ~self.blocked(diodes[when], self.leds.positions[which])
+        return power
+
+
+def sensor_poses(base_from_sensor: Pose, path: Trajectory) -> tuple[Array, Array]:
+    """Rotations (N, 3, 3) and positions (N, 3) of a sensor on a base that follows `path`."""
+    rotations = path.rotations @ base_from_sensor.rotation
+    return rotations, path.positions + path.rotations @ base_from_sensor.position
+
+
+def as_path(motion: Pose | Trajectory) -> Trajectory:
+    """A single pose is a receiver that stands still."""
+    return Trajectory.from_poses([(0, motion)]) if isinstance(motion, Pose) else motion
+
+
+def _lamp(led: Led) -> Lamp:
+    """An LED's `meta` may give its `shape`, `length`, `yaw_deg`, `uneven` and `brightness`."""
+    assert led.position is not None
+    meta = led.meta if isinstance(led.meta, Mapping) else {}
+    return Lamp(
+        led.position,
+        shape=meta.get("shape", "round"),
+        diameter=led.diameter or DEFAULT_DIAMETER,
+        length=meta.get("length", _DEFAULT_TUBE_LENGTH),
+        yaw_deg=meta.get("yaw_deg", 0.0),
+        normal=led.normal,
+        brightness=led.gain * meta.get("brightness", 1.0),
+        uneven=meta.get("uneven", 0.0),
+        semi_angle_deg=led.semi_angle_deg,
+        led=led.id,
+    )
