@@ -1,0 +1,63 @@
+# Every target sets itself up in .env/: on a sourced ROS 2 if there is one, and otherwise on ROS 2 wheels.
+ENV := .env/$(or $(ROS_DISTRO),wheels)
+RUN := tools/run
+ISOLATED := tools/isolate $(RUN)
+# Our arrays are small, so thread pools only fight over the cores.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+# A ROS install registers pytest plugins that fail on a current pytest.
+PYTEST := python -m pytest -q -p no:launch_testing -p no:launch_ros
+WORKERS ?= auto
+OLDEST_PYTHON ?= python3.10
+NEWEST_PYTHON ?= python3
+
+.PHONY: help env demo lint test test-oldest test-newest benchmark soak clean
+
+help:  ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
+
+env: $(ENV)/built  ## set up and build; then `tools/run COMMAND` runs anything with ROS
+
+$(ENV)/installed: $(wildcard tools/requirements/*.txt)
+	@tools/make-venv $(ENV)/venv
+	@touch $@
+
+# A folder's date changes when it gains a file, which then needs its link in the install.
+$(ENV)/built: $(ENV)/installed CMakeLists.txt package.xml $(wildcard msg/*.msg) config launch scripts
+	@$(RUN) tools/build
+	@touch $@
+
+demo: env  ## play a simulated drive into the running node; errors and plots go to out/demo
+	$(ISOLATED) vlp_demo --out out/demo
+
+lint: env  ## formatting, lint, types and the import layers
+	$(RUN) ruff format --check .
+	$(RUN) ruff check .
+	$(RUN) mypy
+	$(RUN) lint-imports
+
+test: lint  ## lint, then every test but Gazebo's
+	$(ISOLATED) $(PYTEST) -n $(WORKERS) -m "not gazebo"
+
+test-oldest: PYTHON = $(OLDEST_PYTHON)
+test-oldest: VERSIONS = -r tools/requirements/oldest.txt
+test-oldest:  ## the ROS-free tests on Humble's library versions
+test-newest: PYTHON = $(NEWEST_PYTHON)
+test-newest: VERSIONS = --upgrade
+test-newest:  ## the ROS-free tests on the newest libraries
+test-oldest test-newest:
+	$(PYTHON) -m venv .env/$@
+	tools/install .env/$@ $(VERSIONS) --editable . -r tools/requirements/test.txt
+	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo"
+
+benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
+	$(RUN) python -m pip install --quiet --no-deps -r tools/requirements/peers.txt
+	$(ISOLATED) python -m benchmarks $(TOPICS)
+
+soak: env  ## 100,000 frames with faults through the running node
+	VLP_SOAK_FRAMES=100000 $(ISOLATED) $(PYTEST) -s test/ros/test_soak.py
+
+clean:  ## remove the environments and the results
+	rm -rf .env out
+
+-include tools/gazebo.mk
