@@ -1,0 +1,87 @@
+"""The lens of the pictures as they arrive, from the receiver file and sensor_msgs/CameraInfo."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from vlp_localizer.formats.calibration import lens_from_matrices
+from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.types import InputError
+
+_AGREEMENT_PIXELS = 1.0  # Conventions for the pixel's centre alone differ by half of this on each axis.
+_REMEDY = "calibrate it, or give fx, fy, cx, cy or `calibration:` in the receiver file"
+
+
+def resolve_lens(camera: Camera, info: Any | None, width: int, height: int) -> tuple[Lens, list[str]]:
+    """The lens for pictures of this size, and warnings. The receiver file's lens wins over `info`."""
+    if camera.lens is None:
+        if info is None:
+            raise InputError(f"camera not calibrated: no CameraInfo has arrived; publish it, {_REMEDY}")
+        return _fitted(_published(info, camera.rectified), info, width, height, "CameraInfo"), []
+    lens = _fitted(camera.lens, info, width, height, "the receiver file")
+    return lens, [] if info is None else _disagreements(lens, info, camera.rectified)
+
+
+def _published(info: Any, rectified: bool) -> Lens:
+    """At the sensor's full resolution."""
+    k, p, d = (getattr(info, name if hasattr(info, name) else name.upper()) for name in "kpd")  # ROS 1: K.
+    if not np.any(k) and not np.any(p):
+        raise InputError(f"camera not calibrated: CameraInfo's K and P are all zero; {_REMEDY}")
+    size = (int(info.width), int(info.height))
+    model = info.distortion_model if np.any(d) or info.distortion_model == "equidistant" else ""
+    return lens_from_matrices("CameraInfo", size, k, p, model, d, rectified)
+
+
+def _fitted(lens: Lens, info: Any | None, width: int, height: int, source: str) -> Lens:
+    """`lens` if it is for this size, or else after the crop and binning that `info` declares."""
+    if source != "CameraInfo" and (lens.width, lens.height) == (width, height):
+        return lens
+    size = f"{lens.width}x{lens.height}"
+    if info is not None and (info.width, info.height) == (lens.width, lens.height):
+        full, lens = lens, _cropped_and_binned(lens, info)
+        if lens != full:
+            size += f", or {lens.width}x{lens.height} after its ROI and binning"
+    if (lens.width, lens.height) == (width, height):
+        return lens
+    turned = (lens.height, lens.width) == (width, height)
+    remedy = "it is turned by 90 degrees: turn it back" if turned else "calibrate at the size in use"
+    raise InputError(f"the picture is {width}x{height}, but {source} is for {size}; {remedy}")
+
+
+def _cropped_and_binned(lens: Lens, info: Any) -> Lens:
+    across, down, roi = max(int(info.binning_x), 1), max(int(info.binning_y), 1), info.roi
+    if not (roi.x_offset or roi.y_offset or roi.width or roi.height) and across == down == 1:
+        return lens
+    # Binning scales about the picture's corner, which is at (-0.5, -0.5).
+    return dataclasses.replace(
+        lens,
+        width=(int(roi.width) or lens.width) // across,
+        height=(int(roi.height) or lens.height) // down,
+        fx=lens.fx / across,
+        fy=lens.fy / down,
+        cx=(lens.cx - int(roi.x_offset) + 0.5) / across - 0.5,
+        cy=(lens.cy - int(roi.y_offset) + 0.5) / down - 0.5,
+    )
+
+
+def _disagreements(lens: Lens, info: Any, rectified: bool) -> list[str]:
+    try:
+        published = _published(info, rectified)
+    except InputError:
+        return []  # An uncalibrated driver is the usual reason to put the lens in the file.
+    try:
+        published = _fitted(published, info, lens.width, lens.height, "CameraInfo")
+    except InputError:
+        difference = f"is for {info.width}x{info.height}, not {lens.width}x{lens.height}"
+    else:
+        shares = np.linspace(0.1, 0.9, 3)
+        pixels = np.array([(u * lens.width, v * lens.height) for u in shares for v in shares])
+        apart = np.nan_to_num(np.linalg.norm(published.project(lens.bearings(pixels)) - pixels, axis=1)).max()
+        if apart <= _AGREEMENT_PIXELS:
+            return []
+        difference = f"differs by up to {apart:.1f} pixels (fx {published.fx:g}, not {lens.fx:g})"
+    return [f"CameraInfo disagrees with the receiver file: it {difference}; using the file"]

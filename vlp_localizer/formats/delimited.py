@@ -1,0 +1,138 @@
+"""CSV as people and spreadsheets save it: any common separator, decimal commas, titles, empty rows."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from decimal import Decimal, InvalidOperation
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from vlp_localizer.formats.stamps import parse_seconds
+from vlp_localizer.formats.text import read_lines
+from vlp_localizer.model.types import InputError
+
+T = TypeVar("T")
+
+_SEPARATORS = ",;\t| "
+_MAX_TITLE_LINES = 100
+_NOTHING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "\\n"))
+_UNIT = re.compile(r"\s*[(\[]\s*(s|sec|seconds|m|px|pixels?|hz|deg|a\.?u\.?)\s*[)\]]$")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(cell: str) -> str:
+    """A cell that a spreadsheet will show, rather than run as a formula."""
+    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+class Numbers:
+    """Reads the cells of one file. A column keeps to one decimal mark, so 1,234 is never guessed at."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = path
+        self.line = 0
+        self._marks: dict[str, str] = {}
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {cause}")
+
+    def number(self, column: str, cell: str) -> float:
+        """NaN and infinity are numbers here."""
+        return self._parse(column, cell, float, "a number")
+
+    def seconds(self, column: str, cell: str) -> int:
+        return self._parse(column, cell, parse_seconds, "a time in seconds")
+
+    def exact(self, column: str, cell: str) -> Decimal:
+        """For ids and codes, which may have more digits than a float holds."""
+        return self._parse(column, cell, Decimal, "a number")
+
+    def _parse(self, column: str, cell: str, convert: Callable[[str], T], kind: str) -> T:
+        plain, mark = (cell, "." * ("." in cell)) if _is_plain(cell) else _respell(cell)
+        if mark and self._marks.setdefault(column, mark) != mark:
+            raise self.error(
+                f"{column} has both points and commas ({cell[:40]!r}); "
+                "use one decimal mark and no thousands separator"
+            )
+        try:
+            return convert(plain)
+        except InputError as error:
+            raise self.error(f"{column}: {error}") from None
+        except (ValueError, InvalidOperation):
+            raise self.error(f"{column} must be {kind}, not {cell[:40]!r}") from None
+
+
+class Sheet(Numbers):
+    """A file with a header, to be iterated once. Each row is {column: cell}, without its empty cells.
+
+    The header is the first line with two `known` columns. `synonyms` maps other names to those.
+    """
+
+    def __init__(
+        self, path: Path | str, known: Collection[str], synonyms: Mapping[str, str], usual: str
+    ) -> None:
+        super().__init__(path)
+        self._lines = read_lines(path)
+        for line in islice(self._lines, _MAX_TITLE_LINES):
+            self.line += 1
+            self._separator, self._header, self.columns = max(
+                (_header(line, separator, synonyms) for separator in _SEPARATORS),
+                key=lambda header: sum(name in known for name in header[2]),
+            )
+            named = [name for name in self.columns if name in known]
+            if len(named) >= 2 and (self._separator != " " or 2 * len(named) > len(self.columns)):
+                break
+        else:
+            self._lines.close()
+            raise InputError(f"{path}: {'has no header line' if self.line else 'is empty'}; expected {usual}")
+        for name in named:
+            if named.count(name) > 1:
+                raise self.error(f"the column {name} is given twice")
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        first = self.line
+        spaced = self._separator == " "
+        lines = (line.strip() for line in self._lines) if spaced else self._lines
+        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=False)
+        try:
+            for raw in reader:
+                self.line = first + reader.line_num
+                cells = [cell.strip() for cell in raw]
+                if not any(cells) or cells[0].startswith("#") or cells == self._header:
+                    continue
+                if any(cells[len(self.columns) :]) or (spaced and 1 < len(cells) < len(self.columns)):
+                    hint = "; are there decimal commas?" if self._separator == "," else ""
+                    raise self.error(f"{len(cells)} cells under {len(self.columns)} headings{hint}")
+                yield {name: cell for name, cell in zip(self.columns, cells) if cell.lower() not in _NOTHING}
+        except csv.Error as error:
+            raise self.error(f"not valid CSV ({error}); is a quote left open?") from None
+
+
+def _header(line: str, separator: str, synonyms: Mapping[str, str]) -> tuple[str, list[str], list[str]]:
+    """The separator, the cells as written and the column names, were this line the header."""
+    line = line.replace("\0", "").lstrip("#%").strip(" \n")
+    cells = [
+        cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    ]
+    names = [re.sub(r"[\s-]+", "_", _UNIT.sub("", cell.lower().strip("'"))) for cell in cells]
+    return separator, cells, [name if synonyms.get(name, name) in names else synonyms[name] for name in names]
+
+
+def _is_plain(cell: str) -> bool:
+    return cell.replace(".", "", 1).isdigit()
+
+
+def _respell(cell: str) -> tuple[str, str]:
+    """The number as Python spells it, and the decimal mark that it had, if any."""
+    cell = cell.replace("\u2212", "-").removeprefix("'")
+    if cell.startswith('="') and cell.endswith('"'):  # How spreadsheets are told to keep every digit.
+        cell = cell[2:-1]
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped and (grouped[1] not in ".," or grouped[2] or grouped[3]):
+        other = {".": ",", ",": "."}.get(grouped[1], (grouped[3] or "")[:1])
+        return cell.replace(grouped[1], "").replace(",", "."), other
+    return cell.replace(",", "."), "," if "," in cell else "." * ("." in cell)

@@ -1,0 +1,52 @@
+"""A site's LEDs as a CSV file, read into the entries that the site file would have held."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from vlp_localizer.formats.delimited import Sheet
+from vlp_localizer.formats.keys import Section
+
+logger = logging.getLogger(__name__)
+
+_VECTORS = {"position": ("x", "y", "z"), "normal": ("nx", "ny", "nz")}
+_NUMBERS = ("id", "tone_hz", "slot", "gain", "semi_angle_deg", "diameter", "position_sigma")
+_WORDS = ("code", "enabled", "name")
+_COLUMNS = (*_NUMBERS, *_WORDS, *_VECTORS["position"], *_VECTORS["normal"])
+_SYNONYMS = {"led": "id", "led_id": "id", "tone": "tone_hz", "semi_angle": "semi_angle_deg"} | {
+    name: usual for axis in "xyz" for name, usual in ((f"{axis}_m", axis), (f"normal_{axis}", f"n{axis}"))
+}
+
+
+def read_led_list(path: Path) -> Iterator[Section]:
+    """One entry a row. Columns that are not ours go into each LED's `meta`."""
+    sheet = Sheet(path, _COLUMNS, _SYNONYMS, "id,x,y,z")
+    others = [name for name in sheet.columns if name and name not in _COLUMNS]
+    _check_header(sheet, others)
+    if others:
+        logger.info("%s: keeping the columns %s as meta", path, ", ".join(others))
+    for row in sheet:
+        entry: dict[str, Any] = {key: sheet.number(key, row[key]) for key in _NUMBERS if key in row}
+        entry |= {key: row[key] for key in _WORDS if key in row}
+        for key, axes in _VECTORS.items():
+            given = [sheet.number(axis, row[axis]) for axis in axes if axis in row]
+            if len(given) not in (0, 3):
+                raise sheet.error(f"give all of {', '.join(axes)}, or none")
+            entry[key] = given or None
+        if "code" in entry:
+            entry["code"] = entry["code"].strip("'=\"")  # How spreadsheets are told to keep leading zeros.
+        entry["meta"] = {name: row[name] for name in others if name in row} or None
+        yield Section(entry, f"{path}, line {sheet.line}", None)
+
+
+def _check_header(sheet: Sheet, others: list[str]) -> None:
+    absent = [name for name in _COLUMNS if name not in sheet.columns]
+    for name in others:
+        for meant in difflib.get_close_matches(name, absent, n=1, cutoff=0.75):
+            raise sheet.error(f"unknown column {name!r}; did you mean {meant!r}?")
+    if "id" in absent:
+        raise sheet.error("the column id is missing; expected id,x,y,z")
