@@ -79,12 +79,12 @@ class Sheet(Numbers):
         self._lines = read_lines(path)
         for line in islice(self._lines, _MAX_TITLE_LINES):
             self.line += 1
-            self._separator, self._header, self.columns = max(
+            self.separator, self._header, self.columns = max(
                 (_header(line, separator, synonyms) for separator in _SEPARATORS),
                 key=lambda header: sum(name in known for name in header[2]),
             )
             named = [name for name in self.columns if name in known]
-            if len(named) >= 2 and (self._separator != " " or 2 * len(named) > len(self.columns)):
+            if len(named) >= 2 and (self.separator != " " or 2 * len(named) > len(self.columns)):
                 break
         else:
             self._lines.close()
@@ -95,9 +95,9 @@ class Sheet(Numbers):
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         first = self.line
-        spaced = self._separator == " "
+        spaced = self.separator == " "
         lines = (line.strip() for line in self._lines) if spaced else self._lines
-        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=False)
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=False)
         try:
             for raw in reader:
                 self.line = first + reader.line_num
@@ -105,7 +105,7 @@ class Sheet(Numbers):
                 if not any(cells) or cells[0].startswith("#") or cells == self._header:
                     continue
                 if any(cells[len(self.columns) :]) or (spaced and 1 < len(cells) < len(self.columns)):
-                    hint = "; are there decimal commas?" if self._separator == "," else ""
+                    hint = "; are there decimal commas?" if self.separator == "," else ""
                     raise self.error(f"{len(cells)} cells under {len(self.columns)} headings{hint}")
                 yield {name: cell for name, cell in zip(self.columns, cells) if cell.lower() not in _NOTHING}
         except csv.Error as error:
