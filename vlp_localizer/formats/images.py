@@ -52,7 +52,7 @@ _AS_STORED = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
 
 
 def luma(message: Any) -> Array:
-    """Of an Image or a CompressedImage. Treat it as read-only: where it can, it shares the message's memory."""
+    """Of an Image or a CompressedImage. Treat it as read-only: it may share the message's memory."""
     if hasattr(message, "format"):
         encoding = re.split(r"[;\s]", message.format.lower())[0]
         kind = _LAYOUTS.get(encoding, ("mono", 1))[0]

@@ -24,6 +24,7 @@ from vlp_localizer.model.types import Array
 
 logger = logging.getLogger(__name__)
 
+_RECEIVER_KEYS = ("format", "camera", "photodiode")
 _SIZE = ("width", "height")
 _INTRINSICS = ("fx", "fy", "cx", "cy")
 _SETTINGS = tuple(f.name for f in dataclasses.fields(Camera) if f.name not in ("lens", "mask", "mount"))
@@ -44,7 +45,12 @@ _LATEST = 2.0**32  # Seconds. An offset may bridge simulated and wall-clock time
 
 def load_receiver(path: Path | str) -> Receiver:
     """A section that is there but empty means that sensor with its defaults."""
-    top = Section.load(path, ("format", "camera", "photodiode"))
+    return parse_receiver(Section.load(path, _RECEIVER_KEYS), path)
+
+
+def parse_receiver(top: Section, path: Path | str) -> Receiver:
+    """From a mapping within any file. Files that it names are relative to `path`."""
+    top.allow(_RECEIVER_KEYS)
     if not {"camera", "photodiode"} & top.values.keys():
         raise top.error("needs a camera section, a photodiode section or both")
     camera, photodiode = top.section("camera", _CAMERA_KEYS), top.section("photodiode", _PHOTODIODE_KEYS)

@@ -44,7 +44,9 @@ def _fault(site: Site, led: Led, need_positions: bool) -> str | None:
         if not 0 <= led.id < 2**signal.id_bits:
             return f"the id does not fit id_bits: {signal.id_bits}, which holds 0 to {2**signal.id_bits - 1}"
         if led.slot >= signal.slots:
-            return f"slot {led.slot} is out of range; with slots: {signal.slots} they run from 0 to {signal.slots - 1}"
+            return (
+                f"slot {led.slot} is out of range; the {signal.slots} slots run from 0 to {signal.slots - 1}"
+            )
     return None
 
 

@@ -26,8 +26,13 @@ _FARTHEST = 1e8  # Metres. UTM coordinates fit.
 
 def load_site(path: Path | str, need_positions: bool = True) -> Site:
     """With `need_positions`, an enabled LED without a position is an error."""
-    top = Section.load(path, _SITE_KEYS)
-    leds = []
+    return parse_site(Section.load(path, _SITE_KEYS), path, need_positions)
+
+
+def parse_site(top: Section, path: Path | str, need_positions: bool = True) -> Site:
+    """From a mapping within any file. Files that it names are relative to `path`."""
+    top.allow(_SITE_KEYS)
+    leds: list[Led] = []
     for entry in _entries(top, path):
         if len(leds) == MAX_LEDS:
             raise top.error(f"more LEDs than the limit of {MAX_LEDS}")
@@ -38,7 +43,7 @@ def load_site(path: Path | str, need_positions: bool = True) -> Site:
         frame_id=top.text("frame_id", Site.frame_id).strip().lstrip("/") or Site.frame_id,
         position_sigma=top.number("position_sigma", Site.position_sigma, least=0, most=_FARTHEST),
     )
-    check_site(site, str(path), need_positions)
+    check_site(site, top.where, need_positions)
     return site
 
 

@@ -58,7 +58,7 @@ def pose_cells(pose: Pose) -> list[str]:
 def trajectory_from_rows(stamps: Sequence[int], values: Array, where: str) -> tuple[Trajectory, Array]:
     """From (N,) stamps and (N, 7) positions and quaternions in any order. Also gives the rows it kept.
 
-    Rows with NaN, which motion capture writes while it is blind, are left out. Of equal stamps the last counts.
+    Rows with NaN, as from motion capture while it is blind, are left out. Of equal stamps the last counts.
     """
     times = np.array(stamps, dtype=np.int64)
     finite = np.flatnonzero(np.isfinite(values).all(1))[::-1]
