@@ -1,0 +1,1 @@
+"""Photodiode samples to the strength of each LED or channel."""
