@@ -7,7 +7,8 @@ for which the lamp was on, so that a halo has stripes too.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import cv2
@@ -64,12 +65,18 @@ class Renderer:
         self._centres = self._outlines.mean(1)
         self._radii = np.array([np.hypot(*lamp.half_size) for lamp in scene.lamps])
 
-    def render(self, t: int, motion: Pose | Trajectory) -> Array:
-        """(height, width) uint8. `t` is the middle of the middle row's exposure; `motion` is map_from_base."""
+    def render(self, t: int, motion: Pose | Trajectory, impostors: Mapping[int, int] | None = None) -> Array:
+        """(height, width) uint8.
+
+        `t` is the middle of the middle row's exposure, and `motion` is map_from_base. `impostors` maps an
+        LED's id to the id whose signal it shows in this picture.
+        """
         picture = self._draw(self._empty, (self._lens.height, self._lens.width)).copy()
         if not self._scene.dark(t):
             poses_at = self._sweep(t, as_path(motion))
             for lamp, window, boxes in self._in_view(poses_at):
+                if impostors and lamp.led is not None and lamp.led in impostors:
+                    lamp = replace(lamp, led=impostors[lamp.led])
                 light = self._light(lamp, window, boxes, poses_at, float(self._scene.seconds(t)))
                 light += self._imaging.shot_noise * np.sqrt(light) * self._draw(self._normal, light.shape)
                 picture[window] = np.clip(light + picture[window] + 0.5, 0, 255)

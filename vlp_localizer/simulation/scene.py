@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -16,9 +17,8 @@ from vlp_localizer.model.site import Led, LedMap, Site
 from vlp_localizer.model.types import SECOND, Array, Vector
 from vlp_localizer.simulation.emission import Clocks, Emission, emissions
 
-SHAPES = ("round", "square", "tube")
-DEFAULT_DIAMETER = 0.15
-_DEFAULT_TUBE_LENGTH = 1.2
+LOOKS = ("shape", "length", "yaw_deg", "uneven", "brightness")
+"""The fields of `Lamp` that an LED's `meta` may give."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Lamp:
     """A flat, shining face: an LED, a plain lamp, a window or a reflection."""
 
     position: Vector
-    shape: str = "round"
-    diameter: float = DEFAULT_DIAMETER
+    shape: Literal["round", "square", "tube"] = "round"
+    diameter: float = 0.15
     """A disc's diameter, a square's side or a tube's width."""
-    length: float = _DEFAULT_TUBE_LENGTH
+    length: float = 1.2
     """Of a tube, which is any rectangle."""
     yaw_deg: float = 0.0
     """Turns a square or tube about its normal. At 0 a level tube lies along the map's x."""
@@ -142,18 +142,15 @@ def as_path(motion: Pose | Trajectory) -> Trajectory:
 
 
 def _lamp(led: Led) -> Lamp:
-    """An LED's `meta` may give its `shape`, `length`, `yaw_deg`, `uneven` and `brightness`."""
     assert led.position is not None
     meta = led.meta if isinstance(led.meta, Mapping) else {}
+    looks = {key: meta[key] for key in LOOKS if meta.get(key) is not None}
+    looks["brightness"] = led.gain * looks.get("brightness", 1.0)
     return Lamp(
         led.position,
-        shape=meta.get("shape", "round"),
-        diameter=led.diameter or DEFAULT_DIAMETER,
-        length=meta.get("length", _DEFAULT_TUBE_LENGTH),
-        yaw_deg=meta.get("yaw_deg", 0.0),
+        diameter=led.diameter or Lamp.diameter,
         normal=led.normal,
-        brightness=led.gain * meta.get("brightness", 1.0),
-        uneven=meta.get("uneven", 0.0),
         semi_angle_deg=led.semi_angle_deg,
         led=led.id,
+        **looks,
     )
