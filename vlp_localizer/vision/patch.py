@@ -1,0 +1,122 @@
+"""The pixels of one spot at full resolution, and how to part two lamps that share them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from vlp_localizer.model.types import Array
+from vlp_localizer.vision.spots import CORE_LEVEL, Box, Spot, above, bridged, filled
+
+_SATURATED = 250  # JPEG ringing takes a few levels off white
+_MIN_PIXELS = 3  # fewer are hot pixels
+_MAX_PARTS = 4
+_FAINT_PART = 0.45  # of the peak; a separate piece under this is a scrap of halo
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    light: Array
+    """(h, w) float32 grey levels over the background; zero where hidden or a neighbour's."""
+    left: int
+    top: int
+    hidden: Array | None
+    """(h, w) uint8, set where the lamp may go on unseen: the mask, the border. None: nowhere."""
+    peak: float
+    white: float
+    """The value of `light` from which a pixel is saturated."""
+    noise: float
+
+    @property
+    def saturated(self) -> bool:
+        return self.peak >= self.white
+
+
+def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = False) -> Patch:
+    """The spot's core, or all of its glow. `masked` is uint8, 255 on the pixels to ignore."""
+    x, y, w, h = box = spot.glow if glow else spot.box
+    grey = picture[y : y + h, x : x + w]
+    # A low quantile, since the sides may hold the lit stripes of a halo.
+    sides = np.sort(grey[:, :: w - 1], axis=None)
+    background = min(float(sides[h // 2]) + 0.5 * spot.noise, float(sides[h]), spot.backdrop + spot.noise)
+    light = np.subtract(grey, background, dtype=np.float32, order="C")
+    if spot.foreign is not None and not glow:
+        light[cv2.resize(spot.foreign, (w, h), interpolation=cv2.INTER_NEAREST) > 0] = 0.0
+    hidden = _border(box, picture.shape, spot.cell)
+    if masked is not None and (covered := masked[y : y + h, x : x + w]).any():
+        light[covered > 0] = 0.0
+        covered = cv2.dilate(np.ascontiguousarray(covered), _NEIGHBOURS)
+        hidden = covered if hidden is None else hidden | covered
+    return Patch(light, x, y, hidden, cv2.minMaxLoc(light)[1], _SATURATED - background, spot.noise)
+
+
+def separate(patch: Patch, dark_rows: float) -> list[Patch]:
+    """One patch for each piece of light that no dark stripe could join to another. Empty for specks."""
+    lit = above(patch.light, max(CORE_LEVEL * patch.peak, 3.0 * patch.noise))
+    if cv2.countNonZero(lit) < _MIN_PIXELS:
+        return []
+    pieces = _outlines(bridged(lit, math.ceil(dark_rows)))
+    if len(pieces) == 1:
+        return [patch]
+    masks = [_mask(piece, lit) for piece in sorted(pieces, key=cv2.contourArea)[: -_MAX_PARTS - 1 : -1]]
+    sizes = [cv2.countNonZero(mask & lit) for mask in masks]
+    least = max(_MIN_PIXELS, max(sizes) / 50)
+    parts = [_without(patch, lit & ~mask, False) for mask, size in zip(masks, sizes) if size >= least]
+    return [part for part in parts if part.peak > _FAINT_PART * patch.peak]
+
+
+def halves(patch: Patch, dark_rows: float) -> list[Patch]:
+    """The patch cut in two at its waist, where two lamps may meet. Empty if it has no waist."""
+    lit = above(patch.light, CORE_LEVEL * patch.peak)
+    solid = bridged(lit, math.ceil(dark_rows))
+    outline = max(_outlines(solid), key=cv2.contourArea)[:, 0]
+    hull = cv2.convexHull(outline)
+    depth = cv2.distanceTransform(_mask(hull, lit), cv2.DIST_L2, 3)[outline[:, 1], outline[:, 0]]
+    first = outline[depth.argmax()]
+    # The other side of the waist is deep too, near in space and far along the outline.
+    steps = np.abs(np.arange(len(outline)) - depth.argmax())
+    detour = np.minimum(steps, len(outline) - steps) / (np.hypot(*(outline - first).T) + 2.0)
+    if depth.max() < 2.5 or detour.max() < 2.0:
+        return []
+    second = outline[detour.argmax()]
+    cv2.line(solid, tuple(first.tolist()), tuple(second.tolist()), (0,), 2)
+    pieces = sorted(_outlines(solid), key=cv2.contourArea)[-2:]
+    if len(pieces) < 2:
+        return []
+    return [_without(patch, lit & ~_mask(piece, lit), True) for piece in pieces]
+
+
+def _outlines(mask: Array) -> list[Array]:
+    return list(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0])
+
+
+def _mask(outline: Array, like: Array) -> Array:
+    return filled(outline, (0, 0, like.shape[1], like.shape[0]))
+
+
+def _without(patch: Patch, others: Array, touching: bool) -> Patch:
+    """Removes the light of `others` and its fringe. What touches the lamp also hides its edge."""
+    fringe = cv2.dilate(others, _NEIGHBOURS)
+    light = np.where(fringe, np.float32(0.0), patch.light)
+    hidden = patch.hidden
+    if touching:
+        fringe = cv2.dilate(fringe, _NEIGHBOURS)
+        hidden = fringe if hidden is None else hidden | fringe
+    return replace(patch, light=light, hidden=hidden, peak=cv2.minMaxLoc(light)[1])
+
+
+def _border(box: Box, shape: tuple[int, ...], cell: int) -> Array | None:
+    """Marks the sides of the box that lie on the picture's border, less than a cell being left over."""
+    x, y, w, h = box
+    sides = (y == 0, y + h > shape[0] - cell, x == 0, x + w > shape[1] - cell)
+    if not any(sides):
+        return None
+    hidden = np.zeros((h, w), np.uint8)
+    for side, line in zip(sides, (hidden[0], hidden[-1], hidden[:, 0], hidden[:, -1])):
+        if side:
+            line[:] = 255
+    return hidden
