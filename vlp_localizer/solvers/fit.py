@@ -1,0 +1,98 @@
+"""Levenberg-Marquardt on many starting poses at once, each of which stops when it has converged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlp_localizer.model.rotations import exp
+from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.problem import Problem
+
+_MAX_STEPS = 30
+_TOLERANCE = 3e-3
+"""Stop when a step would gain less than this share of the cost: about a tenth of a standard deviation."""
+_EXACT = 1e-12
+_LEAST_DAMPING, _FIRST_DAMPING = 1e-11, 1e-5
+_HOPELESS_RATIO, _HOPELESS_MARGIN = 3.0, 40.0
+"""A start is given up when even its linearized optimum is this much worse than another start's cost."""
+_CAUCHY_SCALE = 9.0
+"""Squared error in sigmas at which the robust loss halves a bearing's weight."""
+_IDENTITY = np.eye(6)
+_FLOOR = 1e-9 * _IDENTITY
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """M local optima of a batch of epochs."""
+
+    epochs: Array  # (M,)
+    rotations: Array  # (M, 3, 3) map_from_sensor
+    positions: Array  # (M, 3)
+    information: Array  # (M, 6, 6)
+    costs: Array  # (M,)
+    residuals: Array  # (M, L + 1, 3), laid out as in `Problem.linearize`
+
+
+def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, robust: bool = False) -> Fits:
+    """Refines (M,) starts, each for the epoch of `problem` that `epochs` names.
+
+    Starts that are NaN or physically impossible are left out. `robust` puts a Cauchy loss on the bearings.
+    """
+    least = np.full(len(problem), np.inf)
+    problem = problem[epochs]
+    rows = (problem.is_possible(rotations, positions) & np.isfinite(positions[:, 0])).nonzero()[0]
+    problem, epochs, rotations, positions = problem[rows], epochs[rows], rotations[rows], positions[rows]
+    state = result = _evaluate(problem, rotations, positions, robust)
+    rows, owners, damping = np.arange(len(rows)), epochs, np.full(len(rows), _LEAST_DAMPING)
+    for _ in range(_MAX_STEPS):
+        rotations, positions, normal, costs, _residuals = state
+        stiffness = normal[:, :6, :6] * (1 + damping[:, None, None] * _IDENTITY) + _FLOOR
+        steps = np.linalg.solve(stiffness, normal[:, :6, 6:])
+        gains = (normal[:, 6:, :6] @ steps)[:, 0, 0]
+        np.minimum.at(least, owners, costs)
+        hopeful = costs - gains < _HOPELESS_RATIO * least[owners] + _HOPELESS_MARGIN
+        going = (hopeful & (gains > _TOLERANCE * costs + _EXACT)).nonzero()[0]
+        if not len(going):
+            break
+        if len(going) < len(rows):
+            problem, state = problem[going], [part.take(going, 0) for part in state]
+            rows, owners, damping, steps = rows[going], owners[going], damping[going], steps[going]
+            rotations, positions = state[:2]
+        moved = positions - (rotations @ steps[:, :3])[..., 0]
+        trial = _evaluate(problem, rotations @ exp(-steps[:, 3:, 0]), moved, robust)
+        better = trial[3] <= state[3]
+        damping = np.where(better, damping / 5, 20 * damping + _FIRST_DAMPING) + _LEAST_DAMPING
+        if np.count_nonzero(better) < len(better):
+            for new, old in zip(trial, state):
+                new[~better] = old[~better]
+        state = trial
+        for whole, part in zip(result, state):
+            whole[rows] = part
+    rotations, positions, normal, costs, residuals = result
+    return Fits(epochs, rotations, positions, normal[:, :6, :6], costs, residuals)
+
+
+def robust_costs(problem: Problem, rotations: Array, positions: Array) -> Array:
+    """(N,) the Cauchy cost of one pose for each epoch."""
+    return _evaluate(problem, rotations, positions, True)[3]
+
+
+def invert(information: Array) -> Array:
+    """(M, 6, 6) -> covariances. A direction that nothing measures gets a huge variance, not an exception."""
+    return np.linalg.inv(information * (1 + 1e-13 * _IDENTITY) + _FLOOR)
+
+
+def _evaluate(problem: Problem, rotations: Array, positions: Array, robust: bool) -> list[Array]:
+    """The poses, their (M, 7, 7) normal equations, their costs and their residuals."""
+    rows = problem.linearize(rotations, positions)
+    residuals = rows[..., 6].copy()
+    excess = 0.0
+    if robust:
+        squares = (residuals[:, :-1, :2] ** 2).sum(-1) / _CAUCHY_SCALE
+        rows[:, :-1, :2] /= np.sqrt(1 + squares)[..., None, None]
+        excess = _CAUCHY_SCALE * (np.log1p(squares) - squares / (1 + squares)).sum(1)
+    flat = rows.reshape(len(rows), 3 * rows.shape[1], 7)
+    normal = flat.transpose(0, 2, 1).copy() @ flat
+    return [rotations, positions, normal, normal[:, 6, 6] + excess, residuals]

@@ -1,0 +1,236 @@
+"""The joint least-squares problem: pixels, log RSS and priors, each in units of its own noise.
+
+The unknown is the sensor frame's pose. A step is six numbers in that frame: a shift, then a turn.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.observation import Observation
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.rotations import skew, unit
+from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.triangle import dot
+
+UNKNOWN_YAW_VARIANCE = np.pi**2 / 3
+"""Of an angle that is uniform on the circle."""
+_TINY = 1e-30
+_IDENTITY = np.eye(3)
+_STIFFENED = 1 + 1e-12 * _IDENTITY  # Keeps a matrix positive definite when its entries dwarf the identity.
+_NO_PHOTODIODE = Photodiode()
+# Columns of `Problem.table`. One array makes choosing epochs one copy.
+_POSITION, _NORMAL, _BEARING, _PIXEL_WEIGHT = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 15)
+_LOG_RSS, _RSS_WEIGHT, _ORDER, _MAP_SIGMA, _COLUMNS = 15, 16, 17, 18, 19
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """What every epoch shares."""
+
+    base_from_sensor: Pose
+    photodiode: Photodiode
+    options: Options
+
+    @cached_property
+    def lever(self) -> Array:
+        """The base's origin in the sensor frame."""
+        return -self.base_from_sensor.position.dot(self.base_from_sensor.rotation)
+
+    @cached_property
+    def offset(self) -> Array:
+        return np.array(self.photodiode.offset, dtype=float)
+
+    @cached_property
+    def facing(self) -> Array:
+        return self.photodiode.unit_normal
+
+    @cached_property
+    def crosses(self) -> Array:
+        """(3, 3, 3) cross-product matrices of `lever`, `offset` and `facing`."""
+        return skew(np.array([self.lever, self.offset, self.facing]))
+
+    def base_poses(self, rotations: Array, positions: Array) -> tuple[Array, Array]:
+        """map_from_sensor -> map_from_base."""
+        return rotations @ self.base_from_sensor.rotation.T, positions + rotations @ self.lever
+
+    def base_covariances(self, rotations: Array, covariances: Array) -> Array:
+        """(N, 6, 6) of a step at map_from_sensor rotations -> of the base's pose, along the map's axes."""
+        carry = np.zeros(covariances.shape)
+        carry[:, :3, :3] = carry[:, 3:, 3:] = rotations
+        carry[:, :3, 3:] = -rotations @ self.crosses[0]
+        carried = carry @ covariances @ carry.transpose(0, 2, 1)
+        return (carried + carried.transpose(0, 2, 1)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """N epochs of L LEDs, with no NaN: what was not measured has no weight."""
+
+    rig: Rig
+    table: Array  # (N, L, _COLUMNS)
+    seen: Array  # (N, L)
+    heard: Array  # (N, L)
+    up: Array | None  # (N, 3) the map's z axis in the sensor frame
+
+    @classmethod
+    def of(cls, observation: Observation, receiver: Receiver, options: Options, up: Array | None) -> Problem:
+        """`up` (N, 3) is in the base frame. Without it, `options.level` counts."""
+        rig = Rig(receiver.base_from_sensor, receiver.photodiode or _NO_PHOTODIODE, options)
+        shape = observation.ids.shape
+        table = np.empty(shape + (_COLUMNS,))
+        table[..., _POSITION], table[..., _NORMAL] = observation.positions, observation.normals
+        table[..., _BEARING] = observation.bearings
+        table[..., _PIXEL_WEIGHT] = observation.bearing_weights.reshape(shape + (6,))
+        table[..., _LOG_RSS] = log_rss = np.log(observation.rss / observation.gains)
+        heard = np.isfinite(log_rss)
+        table[..., _RSS_WEIGHT] = heard / observation.rss_sigmas
+        table[..., _ORDER], table[..., _MAP_SIGMA] = observation.orders, observation.position_sigmas
+        table[~np.isfinite(table)] = 0.0
+        if up is None and options.level:
+            up = np.broadcast_to(_IDENTITY[2], (len(table), 3))
+        if up is not None:
+            up = unit(up @ rig.base_from_sensor.rotation)
+        return cls(rig, table, observation.bearings[..., 2] > 0, table[..., _RSS_WEIGHT] > 0, up)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: Array) -> Problem:
+        """The epochs at (M,) indices."""
+        up = None if self.up is None else self.up.take(rows, 0)
+        return Problem(
+            self.rig, self.table.take(rows, 0), self.seen.take(rows, 0), self.heard.take(rows, 0), up
+        )
+
+    def keeping(self, seen: Array | bool, heard: Array | bool) -> Problem:
+        """Without the bearings and readings that the (N, L) masks leave out."""
+        table, kept_seen, kept_heard = self.table.copy(), self.seen & seen, self.heard & heard
+        table[..., _PIXEL_WEIGHT] *= kept_seen[..., None]
+        table[..., _RSS_WEIGHT] *= kept_heard
+        return Problem(self.rig, table, kept_seen, kept_heard, self.up)
+
+    def copy(self) -> Problem:
+        """A copy whose columns below, which are views, may be written to."""
+        return Problem(self.rig, self.table.copy(), self.seen, self.heard, self.up)
+
+    @property
+    def positions(self) -> Array:
+        return self.table[..., _POSITION]
+
+    @property
+    def normals(self) -> Array:
+        return self.table[..., _NORMAL]
+
+    @property
+    def bearings(self) -> Array:
+        return self.table[..., _BEARING]
+
+    @property
+    def pixel_weights(self) -> Array:
+        return self.table[..., _PIXEL_WEIGHT].reshape(self.seen.shape + (2, 3))
+
+    @property
+    def log_rss(self) -> Array:
+        """With each LED's gain divided out."""
+        return self.table[..., _LOG_RSS]
+
+    @property
+    def rss_weights(self) -> Array:
+        return self.table[..., _RSS_WEIGHT]
+
+    @property
+    def orders(self) -> Array:
+        return self.table[..., _ORDER]
+
+    @property
+    def map_sigmas(self) -> Array:
+        return self.table[..., _MAP_SIGMA]
+
+    @property
+    def priors(self) -> int:
+        """How many of the pose's six numbers are known beforehand."""
+        return (self.rig.options.height is not None) + 2 * (self.up is not None)
+
+    def light(self, points: Array, normals: Array) -> tuple[Array, Array, Array]:
+        """The log of `model.light.received_power` per unit gain, (N, L), for LEDs in the sensor frame.
+
+        Also its (N, L, 3) slopes along a shift of the LED and a turn of the sensor. The cosines' signs are
+        ignored, so that a fit can pass through impossible poses.
+        """
+        rig, orders, response = self.rig, self.orders, self.rig.photodiode.response_order
+        rays = points - rig.offset
+        leaving, arriving = dot(rays, normals) + _TINY, dot(rays, rig.facing) + _TINY
+        squared, power = dot(rays, rays) + _TINY, orders + (response + 2)
+        value = orders * np.log(np.abs(leaving)) + response * np.log(np.abs(arriving))
+        value -= 0.5 * power * np.log(squared)
+        incidence = (response / arriving)[..., None]
+        shift = (orders / leaving)[..., None] * normals + incidence * rig.facing
+        shift -= (power / squared)[..., None] * rays
+        return value, shift, shift @ rig.crosses[1] - incidence * (rays @ rig.crosses[2])
+
+    def linearize(self, rotations: Array, positions: Array) -> Array:
+        """(N, L + 1, 3, 7) at map_from_sensor poses: a Jacobian row of six, then the residual.
+
+        Each LED has two pixel rows and one of RSS. The last three rows are the priors. The map's error and
+        the receiver's unknown gain are already eliminated.
+        """
+        count, width = self.seen.shape
+        rows = np.zeros((count, width + 1, 3, 7))
+        leds = rows[:, :width]
+        points = (self.positions - positions[:, None]) @ rotations
+        distances = np.sqrt(dot(points, points))[..., None] + _TINY
+        rays, weights = points / distances, self.pixel_weights
+        leds[..., :2, 6:] = misses = weights @ rays[..., None]
+        leds[..., :2, :3] = (misses * rays[..., None, :] - weights) / distances[..., None]
+        leds[..., :2, 3:6] = weights @ skew(rays)
+        gain_slopes, any_heard = self.rss_weights, np.count_nonzero(self.heard)
+        power = leds[..., 2, :]
+        if any_heard:
+            value, shift, power[..., 3:6] = self.light(points, self.normals @ rotations)
+            power[..., :3], power[..., 6] = -shift, value - self.log_rss
+            power *= gain_slopes[..., None]
+        if np.count_nonzero(self.map_sigmas):
+            # Moving an LED is moving the sensor the other way, so the first three columns serve again.
+            moved = leds[..., :3] * self.map_sigmas[..., None, None]
+            noise = (moved @ moved.transpose(0, 1, 3, 2).copy()) * _STIFFENED + _IDENTITY
+            whiten = _inverse_cholesky(noise)
+            leds[:] = whiten @ leds
+            gain_slopes = gain_slopes * whiten[..., 2, 2]
+        if any_heard:
+            across = gain_slopes[:, None]
+            power -= gain_slopes[..., None] * ((across @ power) / (across @ gain_slopes[..., None] + _TINY))
+        if self.priors:
+            self._add_priors(rows[:, width], rotations, positions)
+        return rows
+
+    def _add_priors(self, rows: Array, rotations: Array, positions: Array) -> None:
+        options, vertical = self.rig.options, rotations[:, 2]
+        if options.height is not None:
+            rows[:, 2, :3], rows[:, 2, 3:6] = vertical, -vertical @ self.rig.crosses[0]
+            rows[:, 2, 6] = positions[:, 2] + vertical @ self.rig.lever - options.height
+            rows[:, 2] /= options.height_sigma
+        if self.up is not None:
+            # In the map, `up` should have no x and no y.
+            rows[:, :2, 3:6] = -rotations[:, :2] @ skew(self.up)
+            rows[:, :2, 6:] = rotations[:, :2] @ self.up[:, :, None]
+            rows[:, :2] /= np.radians(options.tilt_sigma_deg)
+
+    def is_possible(self, rotations: Array, positions: Array) -> Array:
+        """(N,) whether the sensor is on the lit side of its LEDs, faces those it sees, and is right side up."""
+        spokes = self.positions - positions[:, None]
+        wrong = (dot(spokes, self.normals) >= 0) & (self.seen | self.heard)
+        wrong |= (dot(spokes @ rotations, self.bearings) <= 0) & self.seen
+        possible = ~wrong.any(1)
+        return possible if self.up is None else possible & (dot(rotations[:, 2], self.up) > 0)
+
+
+def _inverse_cholesky(matrices: Array) -> Array:
+    """(..., 3, 3) positive definite -> the lower triangular W with W M W' = I."""
+    return np.linalg.inv(np.linalg.cholesky(np.where(np.isfinite(matrices), matrices, _IDENTITY)))

@@ -1,0 +1,56 @@
+"""Starting poses for epochs with bearings: every pose that a well-chosen few of them allow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.eca_rssr import log_distances, scaled_points
+from vlp_localizer.solvers.p3p import ray_lengths
+from vlp_localizer.solvers.problem import Problem
+from vlp_localizer.solvers.triangle import align, choose_triple, pick
+from vlp_localizer.solvers.upright import two_point
+
+Starts = tuple[Array, Array, Array]
+"""Each start's epoch (M,), and its map_from_sensor (M, 3, 3) and (M, 3)."""
+
+
+def camera_starts(problem: Problem) -> Starts:
+    """eCA-RSSR's pose and the P3P poses of one triple; with a known tilt, the poses of one pair.
+
+    An epoch with too few bearings, or with a row of them and no tilt, gets none.
+    """
+    corners, is_triangle = choose_triple(problem.positions, strengths(problem))
+    if problem.up is not None:
+        epochs = np.flatnonzero(problem.seen.sum(1) >= 2)
+        return minimal_starts(problem, epochs, corners[epochs])
+    epochs = is_triangle.nonzero()[0]
+    return minimal_starts(problem, epochs, corners[epochs])
+
+
+def minimal_starts(problem: Problem, epochs: Array, corners: Array) -> Starts:
+    """The poses of (M,) epochs from their LEDs at (M, 3) indices, as `choose_triple` gives them."""
+    up = None if problem.up is None else problem.up[epochs]
+    three = triples(problem, corners, up)
+    positions, bearings = three.positions, three.bearings
+    if up is not None:
+        rotations, origins = two_point(positions[:, :2], bearings[:, :2], up)
+        return epochs.repeat(2), rotations.reshape(-1, 3, 3), origins.reshape(-1, 3)
+    points = np.empty((len(epochs), 5, 3, 3))
+    log_rss = np.where(three.heard, three.log_rss, np.nan)
+    ratios = log_distances(bearings, log_rss, three.orders, problem.rig.photodiode)
+    points[:, 0] = scaled_points(positions, bearings, ratios)
+    points[:, 1:] = ray_lengths(positions, bearings)[..., None] * bearings[:, None]
+    rows, columns = np.isfinite(points[:, :, 0, 0]).nonzero()
+    return epochs[rows], *align(positions[rows], points[rows, columns])
+
+
+def strengths(problem: Problem) -> Array:
+    """(N, L) for `choose_triple`: an LED that is seen counts, and more so the louder it is heard."""
+    return np.where(problem.heard, np.exp(problem.log_rss), 1e-300) * problem.seen
+
+
+def triples(problem: Problem, corners: Array, up: Array | None) -> Problem:
+    """The problem of the LEDs at (M, 3) indices alone."""
+    seen, heard = problem.seen.take(corners), problem.heard.take(corners)
+    return Problem(problem.rig, pick(problem.table, corners), seen, heard, up)
