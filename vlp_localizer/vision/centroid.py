@@ -9,30 +9,26 @@ import numpy as np
 
 from vlp_localizer.model.types import Array
 from vlp_localizer.vision.edges import Edges, Shape
+from vlp_localizer.vision.masks import bridged
 from vlp_localizer.vision.patch import Patch
 from vlp_localizer.vision.stripes import envelope
 
 _POINT = 6.0  # pixels across, up to which every pixel of a blob is part of its edge
-_HALO_CEILING = 0.5  # of the peak; the core is clipped to this, since one stripe can hide half of it
 _WINDOW_STEPS = 6
 
 
-def centroid(patch: Patch, edges: Edges, dark_rows: float) -> Shape | None:
-    """The centre of the lit area. Dark stripes may hide either end, which the error allows for."""
+def centroid(patch: Patch, edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
+    """The centre of the lit area. Dark stripes may hide rows at either end, which the error allows for."""
     low, high = (0.08, 1.0) if edges.width < _POINT else (0.2, 0.6)
     low = max(low * patch.peak, 2.0 * patch.noise)
     cover = np.clip(patch.light, low, max(high * patch.peak, low + 1.0)) - np.float32(low)
-    if dark_rows:
-        cover = cv2.morphologyEx(
-            cover, cv2.MORPH_CLOSE, np.ones((math.ceil(dark_rows) + 1 | 1, 1), np.uint8),
-            borderType=cv2.BORDER_CONSTANT, borderValue=(0,),
-        )  # fmt: skip
+    cover = bridged(cover, math.ceil(max(unseen_rows)))
     sums = cv2.moments(cover)
     mass = sums["m00"]
     if mass <= 0:
         return None
     moments = (sums["mu20"] / mass, sums["mu11"] / mass, sums["mu02"] / mass)
-    sigma = math.hypot(2.0 * patch.noise / patch.peak, 0.25 * min(dark_rows, edges.width))
+    sigma = math.hypot(2.0 * patch.noise / patch.peak, 0.2 * min(sum(unseen_rows), 2.0 * edges.width))
     return Shape(sums["m10"] / mass, sums["m01"] / mass, sigma, edges.first - 0.5, edges.last + 0.5, moments)
 
 
@@ -41,7 +37,10 @@ def halo_centre(glow: Patch, dark_rows: float, periodic: bool) -> Shape | None:
 
     Even stripes cancel under a smooth window. Uneven ones are first bridged by the rows' envelope.
     """
-    light = np.minimum(glow.light, np.float32(_HALO_CEILING * glow.peak))
+    # The core is clipped flat over a few stripes' width, since one stripe can hide half of it.
+    rank = max(glow.light.size - 1 - int(2.0 * dark_rows**2), 0)
+    ceiling = max(float(np.partition(glow.light, rank, axis=None)[rank]), 0.1 * glow.peak)
+    light = np.minimum(glow.light, np.float32(min(ceiling, glow.peak / 2)))
     columns = np.maximum(light.sum(0), 0.0)
     if columns.max() <= 0:
         return None
@@ -55,7 +54,7 @@ def halo_centre(glow: Patch, dark_rows: float, periodic: bool) -> Shape | None:
         rows = _bridge(rows, dark_rows)
     y = _windowed_mean(rows, window)
     striping = dark_rows * min(0.3, (0.1 if periodic else 0.2) * dark_rows / radius)
-    sigma = math.hypot(0.05 * radius, striping)
+    sigma = math.hypot((0.05 if glow.hidden is None else 0.1) * radius, striping)
     return Shape(x, y, sigma, y - 2 * radius, y + 2 * radius, (0.0, 0.0, 0.0))
 
 

@@ -78,6 +78,9 @@ class Words:
             return Chips(rows_per_chip=rows_per_chip)
         return Chips(np.minimum(costs - best, _MAX_COST), float(clarity.sum()), rows_per_chip)
 
+    def is_ample(self, evidence: Chips) -> bool:
+        return evidence.count >= self.cycle_rows / self._rows_per_chip
+
     def merge(self, old: Chips, new: Chips) -> Chips | None:
         if old.costs is None or new.costs is None:
             return new if old.costs is None else old

@@ -105,9 +105,8 @@ def _scheme(site: Site, camera: Camera) -> Scheme[Any] | None:
 
 def _likeness(lamp: Lamp) -> tuple[bool, float]:
     """Striped first, then bright and compact with a sharp centre."""
-    xx, xy, yy = lamp.shape.moments
-    roundness = 2.0 * math.sqrt(max((xx + 0.1) * (yy + 0.1) - xy * xy, 0.0)) / (xx + yy + 0.2)
-    return lamp.evidence is not None, lamp.level * (1.0 + roundness) / (1.0 + lamp.shape.sigma)
+    shape = lamp.shape
+    return lamp.evidence is not None, lamp.level * (1.0 + shape.elongation**-0.5) / (1.0 + shape.sigma)
 
 
 def _distinct(lamps: list[Lamp]) -> list[Lamp]:

@@ -9,9 +9,13 @@ import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
+from vlp_localizer.vision.cores import CORE_LEVEL
+from vlp_localizer.vision.masks import kernel
 from vlp_localizer.vision.patch import Patch
 
 _LIT = 0.4  # of the brightest row
+_FAINTEST = 0.15  # of the brightest row, for an edge
+_OUTWARD = np.array([[-1], [1]])
 _SMOOTHED_FROM = 24  # pixels of patch width; narrower lamps have too few pixels to average
 
 
@@ -24,6 +28,7 @@ class Edges:
     weights: Array  # (N,) from 0 to 1, by how well the row is lit
     levels: Array
     """(h,) brightness of every row of the patch."""
+    brightest: float
     first: int
     """The first lit row."""
     last: int
@@ -33,6 +38,22 @@ class Edges:
     """Pixels that the edge takes to rise, on the widest row."""
     cut: bool
     """The lamp reaches the border, the mask or a neighbour."""
+
+    def is_steady(self) -> bool:
+        """No row between the two ends is dimmed."""
+        return bool((self.levels[self.first + 2 : self.last - 1] > 0.8 * self.brightest).all())
+
+    def unseen_rows(self, dark_rows: float, periodic: bool) -> tuple[float, float]:
+        """How many rows of the lamp a dark stripe may hide above the lit ones, and below them."""
+        lit = self.levels[self.first : self.last + 1] >= _LIT * self.brightest
+        runs = np.diff(np.concatenate([[-1], np.flatnonzero(lit[1:] != lit[:-1]), [len(lit) - 1]]))
+        if len(runs) == 1:
+            return (0.0, 0.0) if len(lit) > 2 * dark_rows else (dark_rows, dark_rows)
+        if not periodic:
+            return dark_rows, dark_rows
+        # A lit stripe shorter than the others ends where the lamp does.
+        whole, dark = runs[2:-1:2].min() if len(runs) > 3 else runs[::2].max(), float(runs[1::2].max())
+        return dark * bool(runs[0] > whole - 2), dark * bool(runs[-1] > whole - 2)
 
 
 @dataclass(frozen=True)
@@ -50,39 +71,58 @@ class Shape:
     misfit: float = math.inf
     """RMS pixels from the edge points to the outline. Infinite: no outline was fitted."""
 
+    @property
+    def elongation(self) -> float:
+        """Variance along its long axis over that along its short one."""
+        xx, xy, yy = self.moments
+        mean, difference = (xx + yy) / 2 + 0.05, math.hypot((xx - yy) / 2, xy)
+        return (mean + difference) / max(mean - difference, 0.05)
+
 
 def find_edges(patch: Patch) -> Edges:
     """Each edge is where the row crosses half of its level just inside, so uneven light does not move it."""
     width = patch.light.shape[1]
     light = cv2.blur(patch.light, (3, 1)) if width >= _SMOOTHED_FROM else patch.light
     levels = light.max(1)
-    brightest = levels.max()
-    rows = (levels >= min(_LIT * brightest, brightest)).nonzero()[0]
+    brightest = max(float(levels.max()), 0.0)
+    rows = (levels >= _LIT * brightest).nonzero()[0]
     lit, level = light[rows], levels[rows]
-    reach = 3 + width // 16
-    nearby = cv2.dilate(lit, np.ones((1, 2 * reach + 1), np.uint8))
-    over = lit - 0.5 * np.maximum(nearby, 0.6 * level[:, None])
+    over = lit - _thresholds(lit, level, patch.noise)
     inside = over > 0
     count = len(rows)
-    index = np.arange(2 * count) % count
-    inner = np.concatenate([inside.argmax(1), width - 1 - inside[:, ::-1].argmax(1)])
-    outward = np.ones(2 * count, np.intp)
-    outward[:count] = -1
-    outer = np.minimum(np.maximum(inner + outward, 0), width - 1)
-    high = over[index, inner]
-    slope = np.maximum(lit[index, inner] - lit[index, outer], 1e-3)
-    x = inner + outward * np.minimum(high / slope, 1.0)
-    y, share = rows[index], level[index] / max(brightest, 1e-3)
-    spans = x[count:] - x[:count]
+    inner = np.array([inside.argmax(1), width - 1 - inside[:, ::-1].argmax(1)])  # (2, count)
+    flat = inner + np.arange(0, count * width, width)
+    slope = np.maximum(lit.take(flat) - lit.take(flat + _OUTWARD, mode="clip"), 1e-3)
+    x = inner + _OUTWARD * np.minimum(over.take(flat) / slope, 1.0)
+    spans = x[1] - x[0]
     widest = int((spans * level).argmax())
-    blur = 2.0 * level[widest] / (slope[widest] + slope[count + widest])
-    seen = outer != inner
-    cut = False
+    blur = 2.0 * level.item(widest) / (slope.item(0, widest) + slope.item(1, widest))
+    share = np.square(level / max(brightest, 1e-3))
+    points = np.empty((3, 2, count))
+    points[0], points[1], points[2] = x, rows, share * share
+    seen, cut = points.reshape(3, -1), False
     if patch.hidden is not None:
         covered = patch.hidden[rows] > 0
-        seen &= ~covered[index, inner]
-        cut = bool((covered & inside).any())
+        seen, cut = points[:, ~covered.take(flat)], bool((covered & inside).any())
     return Edges(
-        x[seen], y[seen].astype(float), share[seen] ** 2, levels,
-        int(rows[0]), int(rows[-1]), float(spans[widest]), float(blur), cut,
-    )  # fmt: skip
+        seen[0],
+        seen[1],
+        seen[2],
+        levels,
+        brightest,
+        rows.item(0),
+        rows.item(-1),
+        spans.item(widest),
+        blur,
+        cut,
+    )
+
+
+def _thresholds(lit: Array, level: Array, noise: float) -> Array:
+    """Half of the light nearby, but over the noise and over a halo, whose light has no dark beside it."""
+    nearby = kernel(1, 7 + 2 * (lit.shape[1] // 16))
+    halo = np.minimum(
+        3.0 * cv2.erode(lit, nearby) + (_FAINTEST * float(level.max()) + 8.0 * noise),
+        CORE_LEVEL * level[:, None],
+    )
+    return np.maximum(0.5 * cv2.dilate(lit, nearby), halo)

@@ -25,8 +25,10 @@ def fit_ellipse(edges: Edges) -> Shape | None:
     rough = conic.fit(edges.weights)
     if rough is None:
         return None
-    # Blur keeps a row near a tip from reaching its full level, so it is measured too wide.
     shape, distances = rough
+    if shape.misfit < _EDGE_SIGMA:
+        return shape
+    # Blur keeps a row near a tip from reaching its full level, so it is measured too wide.
     depth = np.minimum(edges.y - shape.top, shape.bottom - edges.y)
     clear = np.minimum(np.maximum(depth / min(0.7 * edges.blur, 0.3 * (shape.bottom - shape.top)), 0.1), 1.0)
     weights = edges.weights * clear**3

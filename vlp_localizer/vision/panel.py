@@ -25,11 +25,16 @@ class _Sides:
     high: float
     sigma: float = 0.0
     """Error of the line midway between them."""
+    met: bool = False
+    """Lit rows end on both."""
 
 
-def fit_panel(edges: Edges, dark_rows: float) -> Shape | None:
-    """None if the points are too few. A side that no lit row meets may lie anywhere in a dark stripe."""
-    if len(edges.x) < _MIN_POINTS or edges.cut:
+def fit_panel(edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
+    """None if the points are too few. With a side out of view, the error is infinite.
+
+    A side that no lit row meets lies within `unseen_rows` of the light, above it and below it.
+    """
+    if len(edges.x) < _MIN_POINTS:
         return None
     points = np.stack([edges.x, edges.y], axis=1)
     pairs = _enclose(points)
@@ -39,7 +44,7 @@ def fit_panel(edges: Edges, dark_rows: float) -> Shape | None:
         miss = distances.min(0)
         weights = edges.weights / (1.0 + (miss / max(float(miss.mean()), 0.15) / 2) ** 2) ** 2
         pairs = [
-            _refit(points, weights * (nearest == 2 * i), weights * (nearest == 2 * i + 1), pair, dark_rows)
+            _refit(points, weights * (nearest == 2 * i), weights * (nearest == 2 * i + 1), pair, unseen_rows)
             for i, pair in enumerate(pairs)
         ]
     normals = np.array([pair.normal for pair in pairs])
@@ -52,6 +57,8 @@ def fit_panel(edges: Edges, dark_rows: float) -> Shape | None:
     miss = _distances(points, pairs).min(0)
     misfit = math.sqrt(edges.weights @ miss**2 / edges.weights.sum())
     sigma = math.hypot(*(pair.sigma for pair in pairs), 0.3 * misfit)
+    if edges.cut and not all(pair.met for pair in pairs):
+        sigma = math.inf
     return Shape(x, y, sigma, y - reach, y + reach, (moments[0, 0], moments[0, 1], moments[1, 1]), misfit)
 
 
@@ -77,7 +84,9 @@ def _distances(points: Array, pairs: list[_Sides]) -> Array:
     return np.abs(normals @ points.T - offsets)
 
 
-def _refit(points: Array, on_low: Array, on_high: Array, pair: _Sides, dark_rows: float) -> _Sides:
+def _refit(
+    points: Array, on_low: Array, on_high: Array, pair: _Sides, unseen_rows: tuple[float, float]
+) -> _Sides:
     """Total least squares of two parallel lines, given each point's weight on each."""
     weights = np.array([on_low, on_high])
     totals = weights.sum(1)
@@ -90,8 +99,9 @@ def _refit(points: Array, on_low: Array, on_high: Array, pair: _Sides, dark_rows
         if abs(fitted @ normal) > 0.85:
             normal = math.copysign(1.0, fitted @ normal) * fitted
     offsets = points @ normal
-    met = (totals > 1.5) & (abs(normal[0]) > _FLAT)
-    unseen = (dark_rows / 4 + 0.5) * abs(normal[1])
-    low, high = np.where(met, means @ normal, (offsets.min() - unseen, offsets.max() + unseen))
-    errors = np.where(met, 0.2 / np.sqrt(np.maximum(totals, 1.0)), 0.3 + 0.4 * dark_rows * abs(normal[1]))
-    return _Sides(normal, low, high, math.hypot(*errors) / 2)
+    met = (totals > 1.0) & (abs(normal[0]) > _FLAT)
+    unseen = np.array(unseen_rows if normal[1] > 0 else unseen_rows[::-1]) * abs(normal[1])
+    beyond = 0.35 * unseen + 0.5 * abs(normal[1])  # nearer than halfway, since stripes fade over a row
+    low, high = np.where(met, means @ normal, (offsets.min() - beyond[0], offsets.max() + beyond[1]))
+    errors = np.where(met, 0.25 / np.sqrt(np.maximum(totals, 0.5)), 0.4 + 0.35 * unseen)
+    return _Sides(normal, low, high, math.hypot(*errors) / 2, bool(met.all()))

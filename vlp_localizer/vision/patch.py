@@ -9,13 +9,14 @@ import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.vision.spots import CORE_LEVEL, Box, Spot, above, bridged, filled
+from vlp_localizer.vision.cores import CORE_LEVEL
+from vlp_localizer.vision.masks import Box, above, bridged, crop, filled, kernel, outlines
+from vlp_localizer.vision.spots import Spot
 
 _SATURATED = 250  # JPEG ringing takes a few levels off white
 _MIN_PIXELS = 3  # fewer are hot pixels
-_MAX_PARTS = 4
+_MAX_PARTS = 6
 _FAINT_PART = 0.45  # of the peak; a separate piece under this is a scrap of halo
-_NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Patch:
 def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = False) -> Patch:
     """The spot's core, or all of its glow. `masked` is uint8, 255 on the pixels to ignore."""
     x, y, w, h = box = spot.glow if glow else spot.box
-    grey = picture[y : y + h, x : x + w]
+    grey = crop(picture, box)
     # A low quantile, since the sides may hold the lit stripes of a halo.
     sides = np.sort(grey[:, :: w - 1], axis=None)
     background = min(float(sides[h // 2]) + 0.5 * spot.noise, float(sides[h]), spot.backdrop + spot.noise)
@@ -47,9 +48,9 @@ def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = Fal
     if spot.foreign is not None and not glow:
         light[cv2.resize(spot.foreign, (w, h), interpolation=cv2.INTER_NEAREST) > 0] = 0.0
     hidden = _border(box, picture.shape, spot.cell)
-    if masked is not None and (covered := masked[y : y + h, x : x + w]).any():
+    if masked is not None and (covered := crop(masked, box)).any():
         light[covered > 0] = 0.0
-        covered = cv2.dilate(np.ascontiguousarray(covered), _NEIGHBOURS)
+        covered = cv2.dilate(np.ascontiguousarray(covered), kernel(3, 3))
         hidden = covered if hidden is None else hidden | covered
     return Patch(light, x, y, hidden, cv2.minMaxLoc(light)[1], _SATURATED - background, spot.noise)
 
@@ -59,7 +60,7 @@ def separate(patch: Patch, dark_rows: float) -> list[Patch]:
     lit = above(patch.light, max(CORE_LEVEL * patch.peak, 3.0 * patch.noise))
     if cv2.countNonZero(lit) < _MIN_PIXELS:
         return []
-    pieces = _outlines(bridged(lit, math.ceil(dark_rows)))
+    pieces = outlines(bridged(lit, math.ceil(dark_rows)))
     if len(pieces) == 1:
         return [patch]
     masks = [_mask(piece, lit) for piece in sorted(pieces, key=cv2.contourArea)[: -_MAX_PARTS - 1 : -1]]
@@ -73,7 +74,7 @@ def halves(patch: Patch, dark_rows: float) -> list[Patch]:
     """The patch cut in two at its waist, where two lamps may meet. Empty if it has no waist."""
     lit = above(patch.light, CORE_LEVEL * patch.peak)
     solid = bridged(lit, math.ceil(dark_rows))
-    outline = max(_outlines(solid), key=cv2.contourArea)[:, 0]
+    outline = max(outlines(solid), key=cv2.contourArea)[:, 0]
     hull = cv2.convexHull(outline)
     depth = cv2.distanceTransform(_mask(hull, lit), cv2.DIST_L2, 3)[outline[:, 1], outline[:, 0]]
     first = outline[depth.argmax()]
@@ -84,27 +85,23 @@ def halves(patch: Patch, dark_rows: float) -> list[Patch]:
         return []
     second = outline[detour.argmax()]
     cv2.line(solid, tuple(first.tolist()), tuple(second.tolist()), (0,), 2)
-    pieces = sorted(_outlines(solid), key=cv2.contourArea)[-2:]
+    pieces = sorted(outlines(solid), key=cv2.contourArea)[-2:]
     if len(pieces) < 2:
         return []
     return [_without(patch, lit & ~_mask(piece, lit), True) for piece in pieces]
 
 
-def _outlines(mask: Array) -> list[Array]:
-    return list(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0])
-
-
 def _mask(outline: Array, like: Array) -> Array:
-    return filled(outline, (0, 0, like.shape[1], like.shape[0]))
+    return filled([outline], (0, 0, like.shape[1], like.shape[0]))
 
 
 def _without(patch: Patch, others: Array, touching: bool) -> Patch:
     """Removes the light of `others` and its fringe. What touches the lamp also hides its edge."""
-    fringe = cv2.dilate(others, _NEIGHBOURS)
+    fringe = cv2.dilate(others, kernel(3, 3))
     light = np.where(fringe, np.float32(0.0), patch.light)
     hidden = patch.hidden
     if touching:
-        fringe = cv2.dilate(fringe, _NEIGHBOURS)
+        fringe = cv2.dilate(fringe, kernel(3, 3))
         hidden = fringe if hidden is None else hidden | fringe
     return replace(patch, light=light, hidden=hidden, peak=cv2.minMaxLoc(light)[1])
 

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
+from vlp_localizer.vision.masks import kernel
 
 Evidence = TypeVar("Evidence")
 
@@ -45,6 +46,9 @@ class Scheme(Protocol[Evidence]):
     def read(self, stripes: Stripes) -> Evidence | None:
         """None if these are not the stripes of a modulated lamp."""
 
+    def is_ample(self, evidence: Evidence) -> bool:
+        """Whether more stripes would add little."""
+
     def merge(self, old: Evidence, new: Evidence) -> Evidence | None:
         """None if the two cannot come from one lamp."""
 
@@ -54,8 +58,8 @@ class Scheme(Protocol[Evidence]):
 
 def envelope(profile: Array, rows: float) -> Array:
     """The float32 profile with its dips of up to `rows` filled."""
-    kernel = np.ones((1, min(math.ceil(rows), 2 * len(profile)) | 1), np.uint8)
-    return cv2.morphologyEx(profile[None], cv2.MORPH_CLOSE, kernel)[0]
+    length = min(math.ceil(rows), 2 * len(profile)) | 1
+    return cv2.morphologyEx(profile[None], cv2.MORPH_CLOSE, kernel(1, length))[0]
 
 
 def level_stripes(profile: Array, noise: float, cycle_rows: float) -> Stripes:

@@ -14,7 +14,8 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.vision.stripes import Identity, Stripes, crossings
 
 _MIN_PERIODS = 1.45  # lit, dark, lit
-_MIN_PERIODS_TO_NAME = 1.9  # under this, a bar across a steady lamp looks the same
+_MIN_PERIODS_TO_NAME = 1.7  # under this, a bar across a steady lamp looks the same
+_AMPLE_PERIODS = 3.0
 _MIN_CONTRAST = 0.03
 _MIN_EXPLAINED = 0.55  # share of the variance; a square wave has 0.81 in its fundamental
 _OVERSAMPLING = 8
@@ -63,7 +64,10 @@ class Tones:
         scatter = math.sqrt(max(total - energy, 0.0) / (count - 4) + stripes.noise**2)
         sigma = 0.78 * scatter / (amplitude * periods * math.sqrt(count))  # Cramér-Rao, for a sine
         tone = Tone(frequency, math.hypot(sigma, 0.05 / periods**2), periods)
-        return _from_edges(levels, mean, tone) if periods < 6 and frequency < 1 / 5 else tone
+        return _from_edges(levels, mean, tone) if periods < 4 and frequency < 1 / 5 else tone
+
+    def is_ample(self, evidence: Tone) -> bool:
+        return evidence.periods >= _AMPLE_PERIODS
 
     def merge(self, old: Tone, new: Tone) -> Tone | None:
         if abs(new.frequency / old.frequency - 1.0) > 0.02 + 4.0 * math.hypot(old.sigma, new.sigma):

@@ -47,7 +47,7 @@ class Tracks:
         if any(track.t >= t for track in self._tracks):
             self.reset()
         old = [track for track in self._tracks if t - track.t <= _MAX_GAP * SECOND]
-        new = [_Track(t, lamp.shape.x, lamp.shape.y, _size(lamp), lamp.evidence) for lamp in lamps]
+        new = [_Track(t, lamp.shape.x, lamp.shape.y, lamp.width, lamp.evidence) for lamp in lamps]
         if old and new:
             distances = cdist([(track.x, track.y) for track in new], [track.at(t) for track in old])
             pairs = self._pairs(new, old, distances)
@@ -86,8 +86,3 @@ class Tracks:
         elapsed = max((new.t - old.t) / SECOND, 1e-3)
         velocity = ((new.x - old.x) / elapsed, (new.y - old.y) / elapsed)
         return _Track(new.t, new.x, new.y, new.size, evidence, velocity)
-
-
-def _size(lamp: Lamp) -> float:
-    """Pixels across the readout, which stripes change least."""
-    return 4.0 * lamp.shape.moments[0] ** 0.5 or lamp.shape.bottom - lamp.shape.top

@@ -1,0 +1,124 @@
+"""Divides the cells that rise over the background among the lamps that light them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from vlp_localizer.model.types import Array
+from vlp_localizer.vision.masks import Box, above, bounds, bridged, crop, filled, gaps, outlines
+
+MAX_CORES = 96
+"""Bounds the work on a cluttered picture. The cores with the most light are kept."""
+CORE_LEVEL = 0.3
+"""A lamp is what exceeds this share of its peak: under its dim side, over most of its halo."""
+_MAX_REGIONS = 500
+_PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
+_WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
+_FAINT = 2.5  # times the floor
+_SCRAP = 0.25  # of a lamp's peak, under which faint light next to it is its halo
+_THIN = 0.2  # width over length of a tube
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """The bright part of one lamp, in cells."""
+
+    contours: list[Array]
+    box: Box
+    region: Box
+    """Of all the light that it is joined to."""
+    level: float
+    peak: float
+    base: float = 0.0
+    """Rise of the bright area that it lies on."""
+
+
+def find_cores(rise: Array, floor: float, bridge: int) -> list[Core]:
+    """`rise` is uint8 cells over their background. Light `bridge` cells apart along the readout is joined."""
+    regions = outlines(bridged(above(rise, floor), bridge))
+    if len(regions) > _MAX_REGIONS:
+        regions = sorted(regions, key=len)[-_MAX_REGIONS:]
+    cores = [core for region in regions for core in _islands(rise, region, floor, bridge)]
+    cores.sort(key=lambda core: -core.peak * math.sqrt(core.box[2] * core.box[3]))
+    cores = cores[:MAX_CORES]
+    cores = [core for core in cores if core.peak > _FAINT * floor or not _is_scrap(core, cores, bridge)]
+    return _join_tubes(cores, bridge) if bridge else cores
+
+
+def _islands(rise: Array, region: Array, floor: float, bridge: int) -> Iterator[Core]:
+    """The lamps in one region: going down in level, each island that stands well over its shore."""
+    x, y, w, h = box = bounds(region)
+    own = cv2.min(crop(rise, box), filled([region], box))
+    top = cv2.minMaxLoc(own)[1]
+    level = CORE_LEVEL * top
+    if level <= floor or max(w, h) <= 3 or _is_plateau(own, level, floor):
+        yield Core([region], box, box, max(level, floor), top)
+        return
+    summits: list[tuple[float, float]] = []
+    while level > floor and len(summits) < MAX_CORES:
+        for contour in sorted(outlines(bridged(above(own, level), bridge), (x, y)), key=len)[-MAX_CORES:]:
+            if any(cv2.pointPolygonTest(contour, summit, False) >= 0 for summit in summits):
+                continue
+            inner = bounds(contour)
+            island = cv2.min(crop(rise, inner), filled([contour], inner))
+            _, peak, _, (column, row) = cv2.minMaxLoc(island)
+            if peak >= _PROMINENCE * level:
+                summits.append((float(inner[0] + column), float(inner[1] + row)))
+                core = Core([contour], inner, box, level, peak)
+                yield core
+                if island.size > _WIDE_AREA * rise.size:
+                    yield from _on_backdrop(island, core, bridge)
+        level /= 2
+
+
+def _is_plateau(own: Array, level: float, floor: float) -> bool:
+    """Nearly all of the region is bright, so no dim lamp and no halo hides in it: the usual case."""
+    lit = cv2.countNonZero(above(own, floor))
+    return lit - cv2.countNonZero(above(own, min(2.0 * level, 254.0))) <= 1.5 * sum(own.shape)
+
+
+def _on_backdrop(island: Array, core: Core, bridge: int) -> Iterator[Core]:
+    """Lamps in front of a wide bright area, such as a skylight or a lit wall."""
+    base = float(np.median(island[island > core.level]))
+    if core.peak > 1.5 * base:
+        level = (base + core.peak) / 2
+        for contour in outlines(bridged(above(island, level), bridge), core.box[:2]):
+            box = bounds(contour)
+            if box[2] * box[3] < island.size / 10:
+                yield Core([contour], box, box, level, core.peak, base)
+
+
+def _is_scrap(core: Core, cores: list[Core], bridge: int) -> bool:
+    """Whether a faint core is a speck of noise, or the fringe of a brighter lamp's halo."""
+    if min(core.box[2:]) <= 1 or max(core.box[2:]) <= 2:
+        return True
+    return any(
+        core.peak < _SCRAP * other.peak
+        and max(gaps(core.box, other.region)) <= bridge + 2
+        and core.box[2] * core.box[3] < other.region[2] * other.region[3] / 8
+        for other in cores
+    )
+
+
+def _join_tubes(cores: list[Core], bridge: int) -> list[Core]:
+    """Dark stripes cut a thin slanting tube into pieces that do not lie above one another."""
+    joined: list[Core] = []
+    for core in sorted(cores, key=lambda core: core.box[1]):
+        for index, other in enumerate(joined):
+            across, along = gaps(core.box, other.box)
+            if along > bridge or across > max(core.box[2], bridge) or not 0.6 < core.peak / other.peak < 1.7:
+                continue
+            points = np.concatenate(core.contours + other.contours)
+            width, length = sorted(cv2.minAreaRect(points)[1])
+            if width <= _THIN * length + 1 and width <= bridge + 2:
+                box = bounds(points)
+                joined[index] = replace(other, contours=core.contours + other.contours, box=box, region=box)
+                break
+        else:
+            joined.append(core)
+    return joined
