@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-TOPICS = ("pictures", "solvers", "demodulation", "scaling", "node")
+TOPICS = ("pictures", "solvers", "demodulation", "scaling", "plan", "survey", "node")
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ photodiode's response order. The receiver's own gain is unknown, so only ratios 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,6 +46,11 @@ class Photodiode:
     @property
     def unit_normal(self) -> Array:
         return unit(np.array(self.normal, dtype=float))
+
+    @property
+    def unbounded(self) -> Photodiode:
+        """The same diode with no edge to its field of view, for predicting a reading that exists."""
+        return replace(self, fov_deg=90.0)
 
     def relative_sigma(self, rss: Array) -> Array:
         """Standard deviation of log RSS at each reading."""

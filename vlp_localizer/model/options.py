@@ -23,7 +23,7 @@ class Options:
     """Seconds. RSS farther than this from a picture is stale."""
     lost_sigma: float = 0.5
     """Metres of position standard deviation past which a tracked pose is lost."""
-    odometry_sigma: float = 0.02
+    odometry_sigma: float = 0.015
     """Random position error of the odometry, in metres after driving 1 m."""
-    odometry_yaw_sigma: float = 0.02
-    """Random heading error of the odometry, in radians after driving 1 m or turning 1 rad."""
+    odometry_yaw_sigma: float = 0.008
+    """Random heading error of the odometry, in radians after driving 1 m."""

@@ -1,0 +1,1 @@
+"""Which blob and which reading is which LED."""

@@ -1,0 +1,70 @@
+"""Adds to a refusal what was wrong with the measurements before they reached the solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from vlp_localizer.association.view import Labelling, View
+from vlp_localizer.model.fix import Fix
+
+
+def with_causes(fix: Fix, view: View, labelling: Labelling) -> Fix:
+    return replace(
+        fix, detail="; ".join([fix.detail, *_of_ids(view), *_of_values(view), *_of_blobs(view, labelling)])
+    )
+
+
+def picture_fault(darkest: float, brightest: float) -> str:
+    """Why a picture with these grey levels has no blobs."""
+    if darkest > 230:
+        return "the picture is white: shorten the exposure"
+    if brightest < 25:
+        return "the picture is black: check the lights, the lens cap and the exposure"
+    return "the picture shows no lamp"
+
+
+def _of_ids(view: View) -> Iterator[str]:
+    absent = view.unknown - view.site.by_id.keys()
+    if absent:
+        yield f"unknown LED id {_some(absent)}: not in the site file"
+    if view.unknown - absent:
+        yield f"LED {_some(view.unknown - absent)} is disabled or has no position in the site file"
+    named = [blob.led for blob in view.epoch.blobs if blob.led is not None]
+    if twice := {led for led in named if named.count(led) > 1}:
+        yield f"LED {_some(twice)} appears more than once"
+
+
+def _of_values(view: View) -> Iterator[str]:
+    readings, floor = view.epoch.readings, view.photodiode.min_rss
+    if unusable := sum(not floor < reading.rss < math.inf for reading in readings):
+        yield f"{unusable} RSS values are NaN, infinite or not above {floor:g}, and are ignored"
+    if clipped := sum(reading.clipped for reading in readings):
+        yield f"{clipped} RSS values are clipped: lower the photodiode's gain"
+    if unusable := sum(not math.isfinite(blob.u + blob.v) for blob in view.epoch.blobs):
+        yield f"{unusable} pixels are NaN or infinite, and are ignored"
+
+
+def _of_blobs(view: View, labelling: Labelling) -> Iterator[str]:
+    taken = set(labelling.values())
+    left = [view.epoch.blobs[blob] for blob in view.unnamed if blob not in taken]
+    foreign = [round(blob.rate_hz) for blob in left if blob.rate_hz is not None]
+    scheme = view.site.signal.scheme
+    if foreign and scheme == "tones":
+        yield f"stripes of {_some(foreign)} Hz match no tone of the site: check tone_hz and row_rate_hz"
+    elif left and scheme in ("tones", "codes") and not view.named and any(blob.size for blob in left):
+        if view.camera.row_rate_hz is None:
+            yield "stripes are not read, because the receiver file has no row_rate_hz"
+        else:
+            yield f"{len(left)} blobs show no stripes: turn auto-exposure off and shorten the exposure"
+    elif left and not view.named:
+        heard = len(view.by_row) + len(view.by_channel)
+        yield f"{len(left)} plain blobs match no arrangement of the {heard} LEDs that the photodiode hears"
+    if shared := sum(len(rows) > 1 and blob not in taken for blob, rows in view.named.items()):
+        yield f"{shared} blobs could each be one of several LEDs"
+
+
+def _some(numbers: Iterable[int]) -> str:
+    ordered = sorted(numbers)
+    return ", ".join(map(str, ordered[:6])) + (", ..." if len(ordered) > 6 else "")

@@ -1,0 +1,41 @@
+"""Reports, LED by LED, what a pose was made from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_localizer.association.identify import Identified
+from vlp_localizer.association.view import UNSEEN, View
+from vlp_localizer.model import rotations
+from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.measurements import Blob
+from vlp_localizer.model.result import Sighting
+
+
+def sightings(view: View, found: Identified, pose: Fix) -> tuple[Sighting, ...]:
+    observation = found.observation
+    errors: list[float | None] = [None] * len(found.labelling)
+    if pose.pose is not None and pose.has_heading:
+        sensor = pose.pose @ view.receiver.base_from_sensor
+        rays = rotations.unit(sensor.inverse().apply(observation.positions[0]))
+        errors = np.linalg.norm((observation.bearing_weights[0] @ rays[..., None])[..., 0], axis=1).tolist()
+    report = []
+    for (row, blob), led, error in zip(found.labelling.items(), observation.ids[0].tolist(), errors):
+        sighting = Sighting(led, None, view.reading(row), led in pose.leds)
+        if blob != UNSEEN:
+            sigma = np.hypot(view.camera.pixel_sigma, view.epoch.blobs[blob].sigma)
+            sighting = replace(
+                sighting, blob=blob, pixel_error=None if error is None else float(error * sigma)
+            )
+        report.append(sighting)
+    return tuple(report)
+
+
+def labelled(blobs: tuple[Blob, ...], seen: tuple[Sighting, ...]) -> tuple[Blob, ...]:
+    """The blobs, with the ids that geometry gave them."""
+    ids = {sighting.blob: sighting.led for sighting in seen if sighting.used}
+    return tuple(
+        replace(blob, led=ids[n]) if n in ids and blob.led is None else blob for n, blob in enumerate(blobs)
+    )

@@ -1,0 +1,67 @@
+"""The arguments of the commands that read INPUT."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from vlp_localizer.cli.common import add_site_and_receiver, finite
+from vlp_localizer.formats.tum import read_tum
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import InputError
+from vlp_localizer.replay.inputs import open_input
+from vlp_localizer.replay.sources import Run, Sources
+from vlp_localizer.replay.topics import ROLES
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """INPUT, --site, --receiver, --odometry, and the names in a bag."""
+    parser.add_argument("input", nargs="+", type=Path, metavar="INPUT", help="a bag, pictures or tables")
+    add_site_and_receiver(parser)
+    parser.add_argument("--odometry", type=Path, metavar="FILE.tum", help="replaces a bag's own odometry")
+    parser.add_argument(
+        "--initial-pose",
+        type=finite,
+        nargs=3,
+        metavar=("X", "Y", "YAW"),
+        help="roughly, in metres and radians",
+    )
+    bags = parser.add_argument_group("bags")
+    bags.add_argument("--no-odometry", action="store_true", help="ignore the bag's odometry")
+    bags.add_argument("--odom-frame", default="odom", metavar="FRAME", help="default: odom")
+    bags.add_argument("--base-frame", metavar="FRAME", help="default: the frame that the odometry moves")
+    for role, (_, names) in ROLES.items():
+        bags.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=f"default: {names[0]}")
+
+
+def sources_from_arguments(args: argparse.Namespace) -> Sources:
+    return Sources(
+        odometry=None if args.odometry is None else read_tum(args.odometry),
+        use_bag_odometry=not args.no_odometry,
+        odom_frame=args.odom_frame,
+        base_frame=args.base_frame,
+        topics={role: name for role in ROLES if (name := getattr(args, f"{role}_topic"))},
+        initial_pose=args.initial_pose and Pose.planar(*args.initial_pose),
+    )
+
+
+def open_from_arguments(
+    args: argparse.Namespace,
+    site: Site,
+    receiver: Receiver,
+    options: Options | None = None,
+    solve: bool = True,
+) -> Run:
+    refuse_to_overwrite(args, getattr(args, "out", None))
+    return open_input(args.input, site, receiver, options, sources_from_arguments(args), solve)
+
+
+def refuse_to_overwrite(args: argparse.Namespace, out: Path | None) -> None:
+    inputs = [path.resolve() for path in (*args.input, args.site, args.receiver, args.odometry) if path]
+    if out is not None and out.exists():
+        target = out.resolve()
+        if target in inputs or (target.is_file() and target.suffix != ".csv" and target.parent in inputs):
+            raise InputError(f"{out}: that is an input; choose another --out")

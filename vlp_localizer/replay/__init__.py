@@ -1,0 +1,1 @@
+"""Feeds the pipeline: from ROS messages, live or recorded, and from pictures and tables."""

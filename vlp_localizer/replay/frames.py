@@ -1,0 +1,85 @@
+"""Odometry and the camera mount, from TF and odometry messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vlp_localizer.formats import messages
+from vlp_localizer.model import rotations
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.types import SECOND, InputError
+from vlp_localizer.tracking.transform_tree import TransformTree
+
+_USUAL_BASES = ("base_footprint", "base_link")
+_LINK_FROM_OPTICAL = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2)).rotation
+
+
+class Frames:
+    def __init__(self, odom: str = "odom", base: str | None = None, use_odometry: bool = True) -> None:
+        """With no `base`, it is the frame that the odometry moves."""
+        self.odom, self.base = messages.frame(odom), base and messages.frame(base)
+        self.use_odometry = use_odometry
+        self.tree = TransformTree()
+        self._last_from_tf: int | None = None
+
+    def from_tf(self, message: Any, static: bool) -> Iterator[tuple[int, Pose]]:
+        """Stores a TFMessage, and yields the odom_from_base that it brings."""
+        for t, parent, child, pose in messages.transforms(message):
+            self.tree.add(t, parent, child, pose, static)
+            if static or self.odom not in self.tree.ancestry(parent):
+                continue
+            if self.base is None and (child in _USUAL_BASES or (parent == self.odom and child != "odom")):
+                self.base = child
+            if self.use_odometry and self.base is not None and child in self.tree.ancestry(self.base):
+                odom_from_base = self.tree.lookup(self.odom, self.base, t)
+                if odom_from_base is not None:
+                    self._last_from_tf = t
+                    yield t, odom_from_base
+
+    def from_odometry(self, message: Any) -> Iterator[tuple[int, Pose]]:
+        """Yields the odom_from_base of a nav_msgs/Odometry, unless TF already provides it."""
+        t = messages.stamp(message.header.stamp)
+        from_tf = self._last_from_tf is not None and abs(t - self._last_from_tf) < SECOND
+        if from_tf or not self.use_odometry:
+            return
+        if (parent := messages.frame(message.header.frame_id)) not in ("", self.odom):
+            raise InputError(f"it is in frame '{parent}', not in the odometry frame '{self.odom}'")
+        child = messages.frame(message.child_frame_id) or self.base or "base_link"
+        self.base = self.base or child
+        child_from_base = self.tree.lookup(child, self.base, t)
+        if child_from_base is None:
+            raise InputError(f"it moves '{child}', which TF does not join to the base frame '{self.base}'")
+        yield t, messages.pose(message.pose.pose) @ child_from_base
+
+    def mount(self, frame: str, t: int) -> Pose | None:
+        """base_from_optical according to TF, or None if TF does not know the picture's frame."""
+        frame = messages.frame(frame)
+        line = self.tree.ancestry(frame)
+        base = self.base or next((name for name in _USUAL_BASES if name in line), None)
+        mount = self.tree.lookup(base, frame, t) if base else None
+        if mount is None:
+            return None
+        optical = [child for child in self.tree.children(frame) if self._is_optical_child(frame, child, t)]
+        x_up, _, z_up = mount.rotation[2]
+        if optical or (x_up > 0.9 and abs(z_up) < 0.2 and "optical" not in frame):
+            remedy = f"'{optical[0]}'" if optical else "an optical frame"
+            raise InputError(
+                f"frame_id '{frame}' is an x-forward link, not an optical frame (z along the lens). "
+                f"Have the camera driver use {remedy}, or give `mount` in the receiver file"
+            )
+        return mount
+
+    def _is_optical_child(self, frame: str, child: str, t: int) -> bool:
+        pose = self.tree.lookup(frame, child, t)
+        return pose is not None and bool(rotations.angle_between(pose.rotation, _LINK_FROM_OPTICAL) < 0.05)
+
+
+def same_mount(first: Pose, second: Pose) -> bool:
+    """Within 2 mm and 0.1 degrees."""
+    return bool(
+        np.linalg.norm(first.position - second.position) < 0.002
+        and rotations.angle_between(first.rotation, second.rotation) < np.radians(0.1)
+    )

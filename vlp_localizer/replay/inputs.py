@@ -1,0 +1,150 @@
+"""Runs the pipeline on any INPUT: a bag, pictures, or tables."""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vlp_localizer.formats import images
+from vlp_localizer.formats.bag_reader import is_bag
+from vlp_localizer.formats.camera_info import resolve_lens
+from vlp_localizer.formats.table import read_table
+from vlp_localizer.localizer import Localizer
+from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.motion import Odometry
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.result import Result
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import SECOND, InputError, nanoseconds
+from vlp_localizer.replay.bags import replay_bag
+from vlp_localizer.replay.sources import OdometryFeed, Run, Sources
+
+logger = logging.getLogger(__name__)
+
+
+class _Measurer(Localizer):
+    """Detects and aligns in time, but solves nothing."""
+
+    def _estimate(self, epoch: Epoch, odometry: Odometry | None) -> Result:
+        fix = Fix(epoch.t, Status.TOO_FEW_LEDS, "not solved")
+        return Result(fix, fix, epoch.blobs, epoch.readings, (), odometry)
+
+
+def open_input(
+    paths: Sequence[Path | str],
+    site: Site,
+    receiver: Receiver,
+    options: Options | None = None,
+    sources: Sources | None = None,
+    solve: bool = True,
+) -> Run:
+    """With `solve` off, results hold only blobs, readings and odometry."""
+    sources = sources or Sources()
+    kind, files = _classify([Path(path) for path in paths])
+    independent = kind != "bag" and sources.odometry is None
+    localizer = (Localizer if solve else _Measurer)(site, receiver, options, independent)
+    if sources.initial_pose is not None:
+        localizer.set_initial_pose(sources.initial_pose)
+    if kind == "bag":
+        return replay_bag(files[0], localizer, sources)
+    odometry = OdometryFeed(sources.odometry, localizer)
+    if kind == "picture":
+        return Run(localizer, _pictures(files, localizer, odometry), len(files))
+    return Run(localizer, _tables(files, localizer, odometry))
+
+
+def _classify(paths: list[Path]) -> tuple[str, list[Path]]:
+    found = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if is_bag(path):
+            found.append(("bag", path))
+        elif path.is_dir():
+            pictures = sorted(filter(_is_picture, path.iterdir()), key=_natural)
+            if not pictures:
+                raise InputError(f"{path}: the folder is no bag and holds no pictures")
+            found += [("picture", picture) for picture in pictures]
+        else:
+            found.append(("picture" if _is_picture(path) else "table", path))
+    kinds = {kind for kind, _ in found}
+    if len(kinds) != 1 or (kinds == {"bag"} and len(found) > 1):
+        raise InputError(f"{', '.join(map(str, paths[:4]))}: give one bag, or only pictures, or only tables")
+    return kinds.pop(), [path for _, path in found]
+
+
+def _is_picture(path: Path) -> bool:
+    return path.suffix.lower() in images.PICTURE_SUFFIXES
+
+
+def _natural(path: Path) -> list[str]:
+    """Sorts frame2 before frame10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+
+
+def _pictures(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> Iterator[Result]:
+    camera = localizer.receiver.camera
+    if camera is None:
+        raise InputError(f"{files[0]}: pictures need a `camera` section in the receiver file")
+    for index, path in enumerate(files):
+        picture = images.read_picture(path)
+        odometry.advance(index * SECOND)
+        try:
+            resolve_lens(camera, None, picture.shape[1], picture.shape[0])
+            yield localizer.locate_picture(picture, index * SECOND)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    odometry.finish()
+
+
+@dataclass
+class _Lookahead:
+    """Readings that reach the localizer a little before the epochs that need them."""
+
+    epochs: Iterator[Epoch]
+    fed_until: int | None = None
+
+    def feed(self, localizer: Localizer, until: int) -> None:
+        while self.fed_until is None or self.fed_until < until:
+            epoch = next(self.epochs, None)
+            if epoch is None:
+                return
+            localizer.add_readings(epoch.readings)
+            self.fed_until = epoch.t
+
+
+def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> Iterator[Result]:
+    camera, photodiode = localizer.receiver.camera, localizer.receiver.photodiode
+    with_pixels = [path for path in files if camera and any(epoch.blobs for epoch in read_table(path))]
+    if photodiode is None and any(epoch.readings for path in files for epoch in read_table(path)):
+        logger.warning("RSS is ignored: the receiver file has no `photodiode` section")
+    if camera is not None and with_pixels and camera.lens is None:
+        raise InputError(f"{with_pixels[0]}: camera not calibrated: the receiver file has no intrinsics")
+    apart = abs(camera.time_offset - photodiode.time_offset) if camera and photodiode and with_pixels else 0.0
+    # Sensors with different delays did not measure one row at one time, so its RSS is interpolated too.
+    rss_files = [path for path in files if with_pixels and (apart or path not in with_pixels)]
+    rss = _Lookahead(_merged(rss_files))
+    for epoch in _merged(with_pixels or files):
+        rss.feed(localizer, epoch.t + nanoseconds(apart + 2 * localizer.options.max_rss_age))
+        odometry.advance(epoch.t)
+        yield localizer.locate(Epoch(epoch.t, epoch.blobs) if apart and epoch.blobs else epoch)
+    odometry.finish()
+
+
+def _merged(files: list[Path]) -> Iterator[Epoch]:
+    """The tables' epochs in order of time, those of one instant joined."""
+    held = None
+    for epoch in heapq.merge(*map(read_table, files), key=lambda epoch: epoch.t):
+        if held is not None and held.t == epoch.t:
+            epoch = Epoch(epoch.t, held.blobs + epoch.blobs, held.readings + epoch.readings)
+        elif held is not None:
+            yield held
+        held = epoch
+    if held is not None:
+        yield held

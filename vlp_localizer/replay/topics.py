@@ -1,0 +1,89 @@
+"""Finds the topics of a bag that the pipeline needs."""
+
+from __future__ import annotations
+
+import re
+
+from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.types import InputError
+from vlp_localizer.replay.sources import Sources
+
+ROLES = {
+    "image": (("Image", "CompressedImage"), ("/camera/image_raw", "/camera/image_raw/compressed")),
+    "camera_info": (("CameraInfo",), ("/camera/camera_info",)),
+    "rss": (("RssArray",), ("/photodiode/rss",)),
+    "samples": (("Samples",), ("/photodiode/samples",)),
+    "odometry": (("Odometry",), ("/odom", "/odometry/filtered")),
+}
+"""Role -> its message types, and its usual names in any namespace."""
+_TRUTH = re.compile(r"truth|/gt\b", re.IGNORECASE)
+
+
+def choose_topics(bag: BagReader, receiver: Receiver, sources: Sources) -> dict[str, str]:
+    """Role -> topic. Only the usual names are taken unasked: another camera or odometry may be anything."""
+    chosen = {role: _given(bag, role, name) for role, name in sources.topics.items()}
+    wanted = ["image"] * (receiver.camera is not None) + ["rss", "samples"] * (
+        receiver.photodiode is not None
+    )
+    chosen = {role: name for role, name in chosen.items() if role in (*wanted, "camera_info", "odometry")}
+    namespace = _namespace(chosen)
+    for role in wanted:
+        if role not in chosen and (name := _usual(bag, role, namespace)):
+            chosen[role] = name
+            namespace = _namespace(chosen)
+    if "rss" in chosen and "samples" in chosen:
+        del chosen["rss" if "samples" in sources.topics else "samples"]
+    if not chosen.keys() & {"image", "rss", "samples"}:
+        needs = " or ".join(ROLES[role][1][0] for role in wanted) or "a sensor in the receiver file"
+        raise InputError(
+            f"{bag.path}: it needs {needs}; name another with --image-topic or --rss-topic. "
+            f"The bag has: {bag.listing()}"
+        )
+    if "image" in chosen and "camera_info" not in chosen:
+        sibling = chosen["image"].removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
+        if sibling in bag.topics:
+            chosen["camera_info"] = sibling
+    if "odometry" not in chosen and (name := _usual(bag, "odometry", namespace)):
+        chosen["odometry"] = name
+    for role in ("tf", "tf_static"):
+        names = [name for name in (f"{namespace or ''}/{role}", f"/{role}") if name in bag.topics]
+        if names:
+            chosen[role] = names[0]
+    return chosen
+
+
+def _of_type(bag: BagReader, role: str) -> list[str]:
+    return [
+        name for name, (kind, count) in bag.topics.items() if count and kind.split("/")[-1] in ROLES[role][0]
+    ]
+
+
+def _given(bag: BagReader, role: str, name: str) -> str:
+    name = "/" + name.lstrip("/")
+    if name not in _of_type(bag, role):
+        raise InputError(
+            f"{bag.path}: no {' or '.join(ROLES[role][0])} on {name}. The bag has: {bag.listing()}"
+        )
+    return name
+
+
+def _usual(bag: BagReader, role: str, namespace: str | None) -> str | None:
+    names = [name for name in _of_type(bag, role) if not _TRUTH.search(name)]
+    for usual in ROLES[role][1]:
+        matches = [name for name in names if name.endswith(usual)]
+        if f"{namespace or ''}{usual}" in matches:
+            return f"{namespace or ''}{usual}"
+        if len(matches) > 1 and role != "odometry":
+            raise InputError(f"{bag.path}: choose one of {', '.join(matches)} with --{role}-topic")
+        if len(matches) == 1 and (not namespace or matches[0] == usual):
+            return matches[0]
+    return names[0] if len(names) == 1 and role in ("rss", "samples") and not namespace else None
+
+
+def _namespace(chosen: dict[str, str]) -> str | None:
+    for role, name in chosen.items():
+        for usual in ROLES[role][1]:
+            if name.endswith(usual):
+                return name.removesuffix(usual)
+    return None

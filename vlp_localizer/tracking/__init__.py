@@ -1,0 +1,1 @@
+"""Time alignment, transform history and odometry fusion."""

@@ -1,0 +1,174 @@
+"""Keeps the pose between fixes: when to start, when to doubt, when to say lost, and when to start again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.measurements import Reading
+from vlp_localizer.model.motion import Prediction
+from vlp_localizer.model.observation import Observation
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.types import SECOND
+from vlp_localizer.tracking.belief import Belief, advance, begin
+from vlp_localizer.tracking.correction import Correction, correct
+from vlp_localizer.tracking.heading import HeadingFinder
+
+_START_COVARIANCE = np.diag([0.5, 0.5, 0.5, 0.1, 0.1, 0.2]) ** 2
+"""A fix only says where to look. Its measurements then enter the filter, and so count once."""
+_LOST_DOUBT = 6
+"""LEDs in a row that contradict the track before it is lost, or that agree elsewhere before it moves."""
+_TRUSTED_SUPPORT = 5
+"""A track built on fewer bearings than this yields to the first fix that contradicts it."""
+_CONTRADICTION_CHI2 = 40.0
+_TOP_SPEED = 10.0
+_ODOMETRY_JUMP = 1.0
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self.belief: Belief | None = None
+        self._rival: tuple[Belief, int] | None = None
+        self._support = self._doubt = 0
+        self._last_seen: set[int] = set()
+        self._rss_stamps: dict[int, int] = {}
+        self._heading = HeadingFinder()
+
+    def start(self, t: int, odom_from_base: Pose, guess: Prediction, options: Options) -> None:
+        self.belief, self._rival = begin(t, odom_from_base, guess, options), None
+        self._support = self._doubt = 0
+
+    def predict(self, t: int, odom_from_base: Pose, options: Options) -> Belief | None:
+        """None before the first fix, and after odometry that jumped, as it does when its node restarts."""
+        if self.belief is None:
+            return None
+        step = np.linalg.norm(odom_from_base.position - self.belief.odom_from_base.position)
+        if step > _ODOMETRY_JUMP + _TOP_SPEED * abs(t - self.belief.t) / SECOND:
+            return None
+        return advance(self.belief, t, odom_from_base, options)
+
+    def unused(
+        self, observation: Observation, readings: Sequence[Reading | None], options: Options
+    ) -> Observation:
+        """The observation without RSS that an earlier frame had, and without what the method ignores."""
+        stamps = {led: r.t for led, r in zip(observation.ids[0].tolist(), readings) if r is not None}
+        spent = [
+            options.method == "pnp" or self._rss_stamps.get(led) == stamps.get(led)
+            for led in observation.ids[0]
+        ]
+        self._rss_stamps = stamps
+        observation = replace(observation, rss=np.where(spent, np.nan, observation.rss))
+        if options.method == "rssr":
+            return replace(observation, bearings=observation.bearings * np.nan)
+        return observation
+
+    def update(
+        self,
+        predicted: Belief | None,
+        odom_from_base: Pose,
+        observation: Observation,
+        strangers: int,
+        fix: Fix,
+        receiver: Receiver,
+        options: Options,
+    ) -> Fix:
+        """The best pose after one epoch. `strangers` counts its LEDs that the prediction could not place."""
+        seen = set(observation.ids[observation.seen].tolist())
+        repeated, self._last_seen = seen & self._last_seen, seen
+        self.belief = predicted
+        if predicted is None:
+            start = self._start_at(fix, odom_from_base, observation, receiver, options)
+            return fix if start is None else self._adopt(start, observation, fix, options)
+
+        expected = predicted.prediction()
+        unsure = _horizontal_sigma(expected) > options.lost_sigma
+        # So wide a gate would pass a wrong id, so a lone LED must be seen twice.
+        if not observation.ids.size or (unsure and len(seen) == 1 and not repeated):
+            correction = Correction(predicted, np.zeros((observation.ids.size, 2), bool))
+        else:
+            correction = correct(predicted, observation, receiver)
+        self.belief = correction.belief
+        bearings, readings = correction.accepted.sum(0).tolist()
+        heard = int(observation.heard.sum())
+        agreeing = bearings or (0 if seen else readings)
+        against = strangers + (len(seen) - bearings if seen else (heard - readings) * (heard > 1))
+        self._support += agreeing
+        self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
+
+        if fix.ok and against > agreeing - 2 and against > 0 and _contradicts(expected, fix):
+            start = self._start_at(fix, odom_from_base, observation, receiver, options)
+            if start is not None and self._rival_wins(start, fix, unsure, options):
+                return self._adopt(start, observation, fix, options)
+            if len(fix.leds) >= 3:
+                self._doubt = max(self._doubt, _LOST_DOUBT)
+        elif agreeing:
+            self._rival = None
+        return self.report(self.belief, _used(observation, correction), fix, options)
+
+    def report(self, belief: Belief, leds: tuple[int, ...], fix: Fix, options: Options) -> Fix:
+        estimate = belief.prediction()
+        sigma = _horizontal_sigma(estimate)
+        if self._doubt >= _LOST_DOUBT:
+            why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"
+        elif sigma > options.lost_sigma:
+            why = f"position uncertain by {sigma:.2f} m, over the limit of {options.lost_sigma:g} m"
+        else:
+            covariance = estimate.covariance
+            if self._doubt > 1:  # It may be wrong ids, or the robot may have been carried.
+                covariance = (
+                    covariance + np.diag([1, 1, 0, 0, 0, 0]) * (options.lost_sigma**2 - sigma**2) * 0.9
+                )
+            return Fix(belief.t, Status.OK, "", "tracked", leds, estimate.map_from_base, covariance)
+        remedy = "Bring the robot under three LEDs, or give an initial pose"
+        return Fix(belief.t, Status.LOST, f"{why}. {remedy}" + (f" ({fix.detail})" if fix.detail else ""))
+
+    def _start_at(
+        self, fix: Fix, odom_from_base: Pose, observation: Observation, receiver: Receiver, options: Options
+    ) -> Correction | None:
+        pose = fix.pose
+        if fix.ok and not fix.has_heading:
+            pose = self._heading.with_heading(fix, odom_from_base)
+        if pose is None or not observation.ids.size:
+            return None
+        belief = begin(fix.t, odom_from_base, Prediction(pose, _START_COVARIANCE), options)
+        start = correct(belief, observation, receiver)
+        enough = start.accepted[:, 0].sum() >= 2 if fix.has_heading else start.accepted.any()
+        return start if enough and not _contradicts(start.belief.prediction(), fix) else None
+
+    def _rival_wins(self, start: Correction, fix: Fix, unsure: bool, options: Options) -> bool:
+        """Whether enough frames in a row have agreed on the same other place."""
+        evidence, confirmed = len(fix.leds), False
+        if self._rival is not None:
+            earlier = advance(self._rival[0], fix.t, start.belief.odom_from_base, options)
+            if confirmed := not _contradicts(earlier.prediction(), fix):
+                evidence += self._rival[1]
+        self._rival = (start.belief, evidence)
+        weak = self._support < _TRUSTED_SUPPORT or (unsure and evidence >= 3) or not fix.has_heading
+        return weak or (confirmed and evidence >= _LOST_DOUBT)
+
+    def _adopt(self, start: Correction, observation: Observation, fix: Fix, options: Options) -> Fix:
+        self.belief, self._rival = start.belief, None
+        self._support, self._doubt = int(start.accepted[:, 0].sum()), 0
+        tracked = self.report(start.belief, _used(observation, start), fix, options)
+        return replace(tracked, method=fix.method) if tracked.ok else tracked
+
+
+def _used(observation: Observation, correction: Correction) -> tuple[int, ...]:
+    return tuple(sorted(observation.ids[0, correction.accepted.any(1)].tolist()))
+
+
+def _contradicts(expected: Prediction, fix: Fix) -> bool:
+    assert fix.pose is not None and fix.covariance is not None
+    slack = np.diag([0.03, 0.03, 0.05, 0.05, 0.05, 0.02]) ** 2
+    return expected.chi2(fix.pose, fix.covariance + slack) > _CONTRADICTION_CHI2
+
+
+def _horizontal_sigma(estimate: Prediction) -> float:
+    """Metres, along the worst direction."""
+    (xx, xy), (_, yy) = estimate.covariance[:2, :2].tolist()
+    return float(np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
