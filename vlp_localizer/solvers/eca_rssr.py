@@ -35,7 +35,7 @@ def basic(observation: Observation, photodiode: Photodiode) -> tuple[Array, Arra
         bearings[~is_triangle] = np.nan
         log_rss = np.log(strengths.take(corners) / observation.gains.take(corners))
         ratios = log_distances(bearings, log_rss, observation.orders.take(corners), photodiode)
-        return align(positions, scaled_points(positions, bearings, ratios))
+        return align(positions, scaled_points(positions, bearings, ratios), trilaterate=True)
 
 
 def log_distances(bearings: Array, log_rss: Array, orders: Array, photodiode: Photodiode) -> Array:
@@ -64,7 +64,7 @@ def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
     step = before = np.zeros_like(ratios)
     for _ in range(_MAX_CORRECTIONS):
         points = scaled_points(triples.positions, triples.bearings, ratios)
-        rotations[rows], origins[rows] = rotation, _ = align(triples.positions, points)
+        rotations[rows], origins[rows] = rotation, _ = align(triples.positions, points, trilaterate=True)
         normals = triples.normals @ rotation
         predicted = triples.light(points if compensate else points + rig.offset, normals)[0]
         miss = (predicted - triples.log_rss).dot(_CENTRING) / (triples.orders.dot(_THIRDS) + 2)[:, None]

@@ -95,4 +95,6 @@ def _evaluate(problem: Problem, rotations: Array, positions: Array, robust: bool
         excess = _CAUCHY_SCALE * (np.log1p(squares) - squares / (1 + squares)).sum(1)
     flat = rows.reshape(len(rows), 3 * rows.shape[1], 7)
     normal = flat.transpose(0, 2, 1).copy() @ flat
+    if problem.rig.yaw_information:
+        normal[:, 3:6, 3:6] += problem.rig.yaw_information * rotations[:, 2, :, None] * rotations[:, 2, None]
     return [rotations, positions, normal, normal[:, 6, 6] + excess, residuals]

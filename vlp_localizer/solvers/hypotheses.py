@@ -99,7 +99,9 @@ def penalties(problem: Problem, found: Hypotheses) -> tuple[Array, Array]:
     for_rss = np.where(kept_heard > 0, RSS_PENALTY * (heard - kept_heard), gate(heard - 1) * (heard > 1))
     only_rss_dropped = (kept_seen == seen) & (kept_heard == 0)
     vouched = (found.dof >= _SPARE_AFTER_DROPS) & (found.costs <= gate(found.dof, _GATE_AFTER_DROPS))
-    vouched &= (2 * kept_seen > seen) | (seen == 0)
+    # Two bearings can be told from any other two only by a known height.
+    enough = 2 if problem.rig.options.height is not None else 3
+    vouched &= (kept_seen == seen) | ((2 * kept_seen > seen) & (kept_seen >= enough))
     whole = (kept_seen == seen) & (kept_heard == heard)
     return BEARING_PENALTY * (seen - kept_seen) + for_rss, whole | vouched | (
         only_rss_dropped & (found.dof > 0)

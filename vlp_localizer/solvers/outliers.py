@@ -23,6 +23,7 @@ from vlp_localizer.solvers.hypotheses import (
 )
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.starts import camera_starts, minimal_starts
+from vlp_localizer.solvers.triangle import choose_triple
 
 _EXHAUSTIVE = 7
 """Up to this many bearings, each is left out in turn."""
@@ -101,6 +102,8 @@ def _judge_bearings(problem: Problem, epochs: Array) -> Hypotheses:
     if (counts >= _CONSENSUS).any():
         choices.append(_consensus(problem, epochs[counts >= _CONSENSUS]))
     chosen = np.concatenate(choices)
+    if problem.up is None:
+        chosen = chosen[~np.isin(chosen[:, 0], _fitting_rows(problem, chosen[:, 0], chosen[:, 1:] > 0))]
     epochs, seen = chosen[:, 0], chosen[:, 1:] > 0
     # A wrong id may be the camera's alone, or the photodiode's too; and all RSS may be poor besides.
     heard = problem.heard[epochs]
@@ -108,6 +111,22 @@ def _judge_bearings(problem: Problem, epochs: Array) -> Hypotheses:
     chosen = np.unique(np.concatenate([np.column_stack([chosen, kept]) for kept in readings]), axis=0)
     seen, heard = np.split(chosen[:, 1:] > 0, 2, axis=1)
     return found + _attempt(problem, chosen[:, 0], seen, heard)
+
+
+def _fitting_rows(problem: Problem, epochs: Array, seen: Array) -> Array:
+    """The epochs in which all bearings but one are a row of LEDs that fits.
+
+    The odd one may then be the outlier. A row gives no pose to show that, so another subset would win.
+    """
+    is_triangle = choose_triple(problem.positions[epochs], 1.0 * seen)[1]
+    in_row = ~is_triangle & (seen.sum(1) == problem.seen[epochs].sum(1) - 1)
+    epochs = epochs[in_row]
+    if not len(epochs):
+        return epochs
+    rows = problem[epochs].keeping(seen[in_row], False)
+    # Any roll will do for a start: say that the camera faces up.
+    found = hypothesize(rows, camera_starts(replace(rows, up=np.tile((0.0, 0.0, 1.0), (len(rows), 1)))), 5)
+    return epochs[found.epochs[found.passed]]
 
 
 def _consensus(problem: Problem, epochs: Array) -> Array:

@@ -5,6 +5,7 @@ The unknown is the sensor frame's pose. A step is six numbers in that frame: a s
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,8 +20,6 @@ from vlp_localizer.model.rotations import skew, unit
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.triangle import dot
 
-UNKNOWN_YAW_VARIANCE = np.pi**2 / 3
-"""Of an angle that is uniform on the circle."""
 _TINY = 1e-30
 _IDENTITY = np.eye(3)
 _STIFFENED = 1 + 1e-12 * _IDENTITY  # Keeps a matrix positive definite when its entries dwarf the identity.
@@ -37,6 +36,8 @@ class Rig:
     base_from_sensor: Pose
     photodiode: Photodiode
     options: Options
+    yaw_information: float = 0.0
+    """For fits with no bearings: holds the heading, which RSS barely shows, where it starts."""
 
     @cached_property
     def lever(self) -> Array:
@@ -46,6 +47,11 @@ class Rig:
     @cached_property
     def offset(self) -> Array:
         return np.array(self.photodiode.offset, dtype=float)
+
+    @property
+    def compensates(self) -> bool:
+        """Whether eCA-RSSR allows for the photodiode's offset."""
+        return math.hypot(*self.photodiode.offset) > self.options.compensation_threshold
 
     @cached_property
     def facing(self) -> Array:
@@ -81,7 +87,7 @@ class Problem:
 
     @classmethod
     def of(cls, observation: Observation, receiver: Receiver, options: Options, up: Array | None) -> Problem:
-        """`up` (N, 3) is in the base frame. Without it, `options.level` counts."""
+        """With the measurements that the method uses. `up` (N, 3), in the base frame, overrides `level`."""
         rig = Rig(receiver.base_from_sensor, receiver.photodiode or _NO_PHOTODIODE, options)
         shape = observation.ids.shape
         table = np.empty(shape + (_COLUMNS,))
@@ -97,7 +103,10 @@ class Problem:
             up = np.broadcast_to(_IDENTITY[2], (len(table), 3))
         if up is not None:
             up = unit(up @ rig.base_from_sensor.rotation)
-        return cls(rig, table, observation.bearings[..., 2] > 0, table[..., _RSS_WEIGHT] > 0, up)
+        problem = cls(rig, table, table[..., _BEARING][..., 2] > 0, table[..., _RSS_WEIGHT] > 0, up)
+        if options.method in ("rssr", "pnp"):
+            return problem.keeping(options.method == "pnp", options.method == "rssr")
+        return problem
 
     def __len__(self) -> int:
         return len(self.table)

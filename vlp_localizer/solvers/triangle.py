@@ -50,11 +50,12 @@ def pick(values: Array, corners: Array) -> Array:
     return values.reshape((-1,) + values.shape[2:]).take(corners, 0)
 
 
-def align(positions: Array, points: Array) -> tuple[Array, Array]:
+def align(positions: Array, points: Array, trilaterate: bool = False) -> tuple[Array, Array]:
     """Kabsch's rigid fit of triangles in the optical frame to triangles in the map.
 
     positions and points are (M, 3, 3), a corner a row. Returns map_from_optical as (M, 3, 3) and (M, 3).
     Three points lie in a plane, so the fit needs no SVD: match the normals, then turn about them.
+    With `trilaterate`, the position is the one at the points' distances from the corners instead.
     """
     count = len(points)
     # Corner, coordinate, triangle: with the long axis last, every step is one pass over memory.
@@ -75,6 +76,23 @@ def align(positions: Array, points: Array) -> tuple[Array, Array]:
     turned = (axes[0, :, count:] + 1j * axes[1, :, count:]) * (turn / np.abs(turn))
     axes[0, :, count:], axes[1, :, count:] = turned.real, turned.imag
     rotations = np.einsum("kim,kjm->ijm", axes[..., :count], axes[..., count:])
-    centres = (corners[0] + corners[1] + corners[2]) / 3
-    origins = centres[:, :count] - np.einsum("ijm,jm->im", rotations, centres[:, count:])
+    if trilaterate:
+        local = _trilaterate(corners[..., count:], base[:count], apex[:count])
+        # Of the two roots, the one on the side from which the corners go round as the camera sees them.
+        local[2] *= -np.sign(_ONES.dot(corners[0, :, count:] * axes[2, :, count:]))
+        origins = corners[0, :, :count] + np.einsum("kim,km->im", axes[..., :count], local)
+    else:
+        centres = (corners[0] + corners[1] + corners[2]) / 3
+        origins = centres[:, :count] - np.einsum("ijm,jm->im", rotations, centres[:, count:])
     return rotations.transpose(2, 0, 1).copy(), origins.T.copy()
+
+
+def _trilaterate(points: Array, base: Array, apex: Array) -> Array:
+    """(3, M) the place whose distances from 0, base and apex are the lengths of (3, 3, M) points.
+
+    Differences of squared distances are linear in x and y. Then z follows, up to its sign.
+    """
+    first, second, third = np.einsum("kim,kim->km", points, points)
+    x = (first - second + base * base) / (2 * base)
+    y = (first - third + (apex.real - 2 * x) * apex.real) / (2 * apex.imag) + apex.imag / 2
+    return np.array([x, y, np.sqrt(first - x * x - y * y)])

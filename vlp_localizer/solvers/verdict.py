@@ -71,7 +71,7 @@ def _weigh_rivals(found: Hypotheses, rows: Array, ranges: Array, covariances: Ar
             continue
         earlier.append(row)
         near = np.linalg.norm(step[:3]) < _NEAR * ranges[owner] and np.linalg.norm(step[3:]) < 2 * _NEAR
-        if near and found.dof[row] > 0:
+        if near and (found.dof[row] > 0 or not found.seen[row].any()):
             odds = np.exp(-behind[row] / 2)
             covariances[owner] += np.outer(step, step) * odds / (1 + odds)
         else:
