@@ -32,13 +32,22 @@ def is_bag(path: Path | str) -> bool:
     """By name, or by the first bytes of a file."""
     path = Path(path)
     if path.is_dir():
-        return (path / METADATA).is_file() or bool(storage_files(path))
+        return (path / METADATA).is_file() or bool(_storage_files(path))
     if path.name == METADATA or _STORAGE_NAME.fullmatch(path.name):
         return True
     return path.is_file() and _head(path).startswith(tuple(kind.MAGIC for kind in _STORAGES))
 
 
-def storage_files(folder: Path) -> list[Path]:
+def listed_files(folder: Path) -> list[Path]:
+    """The files that a bag's metadata names. Empty if that is missing or unreadable."""
+    try:
+        names = load_yaml(folder / METADATA)["rosbag2_bagfile_information"]["relative_file_paths"]
+        return [folder / Path(name).name for name in names]
+    except (InputError, KeyError, TypeError):
+        return []
+
+
+def _storage_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if _STORAGE_NAME.fullmatch(path.name) and path.is_file())
 
 
@@ -164,16 +173,9 @@ def _open_all(path: Path, cleanup: ExitStack) -> list[Storage]:
 
 
 def _files(folder: Path) -> list[Path]:
-    present = storage_files(folder)
-    try:
-        names = load_yaml(folder / METADATA)["rosbag2_bagfile_information"]["relative_file_paths"]
-        listed = [folder / Path(name).name for name in names]
-    except (InputError, KeyError, TypeError):
-        if present:
-            logger.warning(
-                "%s: has no usable %s, as when a recording is cut short; reading its files", folder, METADATA
-            )
-        listed = []
+    listed, present = listed_files(folder), _storage_files(folder)
+    if present and not listed:
+        logger.warning("%s: has no usable %s, as when it is cut short; reading its files", folder, METADATA)
     if any(path.is_file() for path in listed):
         return listed
     return [path for path in present if not (path.suffix == ".zstd" and path.with_suffix("") in present)]

@@ -13,7 +13,7 @@ import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from vlp_localizer.formats.bag_reader import METADATA, storage_files
+from vlp_localizer.formats.bag_reader import METADATA, listed_files
 from vlp_localizer.formats.bag_types import known_types
 from vlp_localizer.formats.messages import CLIPPED, UNKNOWN
 from vlp_localizer.formats.output import atomic
@@ -223,7 +223,7 @@ def _recording(path: Path, compress: bool) -> Iterator[Writer]:
     _check_destination(path, bare)
     with atomic(path) as draft, tempfile.TemporaryDirectory(dir=draft.parent) as scratch:
         # A bag of ours that was renamed keeps its file's name, so that the new file replaces the old.
-        name = next((file.stem for file in storage_files(path)), draft.name) if path.is_dir() else draft.name
+        name = next((file.stem for file in listed_files(path)), draft.name)
         folder = Path(scratch) / name
         writer = Writer(folder, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
         writer.set_custom_data(_MARK, "true")

@@ -8,7 +8,7 @@ import numpy as np
 from vlp_localizer.model.types import Array
 
 _DEPTHS = (10, 12, 14, 16)
-_SAMPLE_ROWS = 24
+_SAMPLE_LINES = 9
 _LIGHT_IN_NOISES = 6.0  # Times the 90th percentile of steps between neighbours: noise never gets there.
 
 
@@ -30,6 +30,8 @@ def _shows_light(pixels: Array, depth: int) -> bool:
     brightest_patch = int(cv2.erode(pixels, np.ones((2, 2), np.uint8)).max())
     if brightest_patch >> (depth - 8) == 255:  # Saturated at exactly this depth.
         return True
-    sample = pixels[:: max(1, len(pixels) // _SAMPLE_ROWS)].astype(np.int32)
-    noise = np.percentile(np.abs(np.diff(sample, axis=1, prepend=sample[:, :1])), 90)
-    return bool(brightest_patch - np.median(sample) > _LIGHT_IN_NOISES * max(noise, 1.0))
+    stride = max(1, min(pixels.shape) // _SAMPLE_LINES)
+    rows, columns = pixels[::stride].astype(np.int32), pixels[:, ::stride].T.astype(np.int32)
+    # Stripes run one way, so the quieter direction shows the noise.
+    noise = min(np.percentile(np.abs(np.diff(lines, prepend=lines[:, :1])), 90) for lines in (rows, columns))
+    return bool(brightest_patch - np.median(rows) > _LIGHT_IN_NOISES * max(noise, 1.0))

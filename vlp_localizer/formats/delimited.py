@@ -21,6 +21,8 @@ _MAX_TITLE_LINES = 100
 _NOTHING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "\\n"))
 _UNIT = re.compile(r"\s*[(\[]\s*(s|sec|seconds|m|px|pixels?|hz|deg|a\.?u\.?)\s*[)\]]$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_COULD_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -35,6 +37,7 @@ class Numbers:
     def __init__(self, path: Path | str) -> None:
         self.path = path
         self.line = 0
+        self.separator = " "
         self._marks: dict[str, str] = {}
 
     def error(self, cause: str) -> InputError:
@@ -53,17 +56,23 @@ class Numbers:
 
     def _parse(self, column: str, cell: str, convert: Callable[[str], T], kind: str) -> T:
         plain, mark = (cell, "." * ("." in cell)) if _is_plain(cell) else _respell(cell)
-        if mark and self._marks.setdefault(column, mark) != mark:
-            raise self.error(
-                f"{column} has both points and commas ({cell[:40]!r}); "
-                "use one decimal mark and no thousands separator"
-            )
+        if mark and self._marks.get(column) != mark:
+            self._adopt(column, cell, mark)
         try:
             return convert(plain)
         except InputError as error:
             raise self.error(f"{column}: {error}") from None
         except (ValueError, InvalidOperation):
             raise self.error(f"{column} must be {kind}, not {cell[:40]!r}") from None
+
+    def _adopt(self, column: str, cell: str, mark: str) -> None:
+        remedy = "use one decimal mark and no thousands separator"
+        if column in self._marks:
+            raise self.error(f"{column} has both points and commas ({cell[:40]!r}); {remedy}")
+        likely = set(self._marks.values()) or {"." if self.separator == "," else mark}
+        if mark not in likely and _COULD_BE_THOUSANDS.fullmatch(cell):
+            raise self.error(f"{column} is {cell!r}, which could be a decimal or thousands; {remedy}")
+        self._marks[column] = mark
 
 
 class Sheet(Numbers):
@@ -100,9 +109,11 @@ class Sheet(Numbers):
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=False)
         try:
             for raw in reader:
+                if first + reader.line_num > self.line + 1:
+                    self._check_quotes(raw)
                 self.line = first + reader.line_num
                 cells = [cell.strip() for cell in raw]
-                if not any(cells) or cells[0].startswith("#") or cells == self._header:
+                if not any(cells) or self._is_comment(cells) or cells == self._header:
                     continue
                 if any(cells[len(self.columns) :]) or (spaced and 1 < len(cells) < len(self.columns)):
                     hint = "; are there decimal commas?" if self.separator == "," else ""
@@ -110,6 +121,19 @@ class Sheet(Numbers):
                 yield {name: cell for name, cell in zip(self.columns, cells) if cell.lower() not in _NOTHING}
         except csv.Error as error:
             raise self.error(f"not valid CSV ({error}); is a quote left open?") from None
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """A whole row can begin with # too: with a spreadsheet's error, or with text such as "#3"."""
+        if not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
+            return False
+        return len(cells) != len(self.columns) or self.columns[0] in ("t", "id", "led")
+
+    def _check_quotes(self, cells: list[str]) -> None:
+        """A quoted cell may span lines, but one that swallows whole rows was not meant to."""
+        later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+        if any(line.count(self.separator) >= len(self.columns) - 1 for line in later_lines):
+            self.line += 1
+            raise self.error("a quote is left open")
 
 
 def _header(line: str, separator: str, synonyms: Mapping[str, str]) -> tuple[str, list[str], list[str]]:

@@ -45,8 +45,9 @@ def read_led_list(path: Path) -> Iterator[Section]:
 
 def _check_header(sheet: Sheet, others: list[str]) -> None:
     absent = [name for name in _COLUMNS if name not in sheet.columns]
+    lacking = [name for name in ("id", "x", "y", "z") if name in absent]
+    if lacking and (others or lacking != ["x", "y", "z"]):  # A list to be surveyed may have no positions.
+        raise sheet.error(f"the header lacks {', '.join(lacking)}; expected id,x,y,z, in metres")
     for name in others:
         for meant in difflib.get_close_matches(name, absent, n=1, cutoff=0.75):
             raise sheet.error(f"unknown column {name!r}; did you mean {meant!r}?")
-    if "id" in absent:
-        raise sheet.error("the column id is missing; expected id,x,y,z")

@@ -5,7 +5,7 @@ MAX_TEXT_BYTES = 32 * 2**20
 MAX_LINE_CHARACTERS = 2**16
 """Of a file that is streamed, and so may be of any length."""
 MAX_YAML_DEPTH = 32
-MAX_YAML_VALUES = 3_000_000
+MAX_YAML_VALUES = 2_000_000
 """Counted with every alias expanded, which is what a later copy or message would cost."""
 MAX_LEDS = 100_000
 MAX_EPOCH_ROWS = 10_000

@@ -52,10 +52,10 @@ def _fault(site: Site, led: Led, need_positions: bool) -> str | None:
 
 def _check_codes(site: Site, where: str) -> None:
     """LEDs may share a code. Codes that differ as written must differ on the air, and as channels."""
-    first_with = {led.code: led for led in reversed(site.leds) if led.code is not None}
+    led_with = {led.code: led for led in site.leds if led.code is not None}
     on_air: dict[str, Led] = {}
     on_channel: dict[int | None, Led] = {}
-    for code, led in first_with.items():
+    for code, led in led_with.items():
         period = code[: (code + code).index(code, 1)]
         twin = on_air.setdefault(min(period[n:] + period[:n] for n in range(len(period))), led)
         cause = "are rotations or repeats of each other, so they look the same on the air"

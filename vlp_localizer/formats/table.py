@@ -60,7 +60,8 @@ def _open(path: Path | str) -> Sheet:
         if name not in _KNOWN:
             for meant in difflib.get_close_matches(name, absent, n=1, cutoff=0.65):
                 raise sheet.error(f"unknown column {name!r}; did you mean {meant!r}?")
-    if "t" not in has or ("u" in has) != ("v" in has) or not has & {"u", "rss"}:
+    misnamed_led = not has & {"led", "channel"} and has - {"", *_KNOWN}
+    if "t" not in has or ("u" in has) != ("v" in has) or not has & {"u", "rss"} or misnamed_led:
         raise sheet.error(f"the header lacks {', '.join(absent)}; expected {usual}, with t in seconds")
     return sheet
 
@@ -164,9 +165,7 @@ def _cells(t: int, blob: Blob | None, reading: Reading | None) -> dict[str, Any]
         extras |= {"pixel_sigma": blob.sigma, "size_px": blob.size, "contrast": blob.contrast}
         extras |= {"striped": int(blob.striped), "saturated": int(blob.saturated), "rate_hz": blob.rate_hz}
     if reading is not None:
-        cells |= {"led": reading.led, "rss": float(reading.rss)}
-        if reading.channel is not None:
-            cells["channel"] = reading.channel
+        cells |= {"led": reading.led, "rss": float(reading.rss), "channel": reading.channel}
         if reading.t != t:
             cells["rss_t"] = format_seconds(reading.t)
         extras |= {

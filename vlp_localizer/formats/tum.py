@@ -37,6 +37,8 @@ def read_tum(path: Path | str) -> Trajectory:
             names = [SYNONYMS.get(name, name) for name in _split(line.lower().lstrip("#% "))]
             columns = names if set(names) >= set(COLUMNS) else columns
         elif cells:
+            if not stamps and len(cells) == len(COLUMNS):  # The header's other words were only remarks.
+                columns = [name for name in dict.fromkeys(columns) if name in COLUMNS]
             if len(cells) != len(columns):
                 raise numbers.error(f"{len(cells)} values; expected {len(columns)}: {' '.join(columns)}")
             row = dict(zip(columns, cells))

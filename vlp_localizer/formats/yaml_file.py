@@ -23,10 +23,15 @@ from vlp_localizer.model.types import InputError
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,299})$|0x[0-9a-fA-F]{1,16}$")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)$")
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WORDS_OF_FLOATS = {".nan": np.nan, ".inf": np.inf, "+.inf": np.inf, "-.inf": -np.inf}
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": np.nan, ".NaN": np.nan}
+_WORDS |= {".inf": np.inf, "+.inf": np.inf, "-.inf": -np.inf}
+_WORDS |= {word.upper(): value for word, value in _WORDS.items()} | {
+    "Null": None,
+    "True": True,
+    "False": False,
+}
 _OPENCV_DIRECTIVE = re.compile(r"\A\s*%YAML[: ]1\.\d")
-_NO_BREAK_INDENT = re.compile(r"^[ \xa0]+|(?<=[:,])\xa0", re.MULTILINE)
+_NO_BREAK_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 
 
 def load_yaml(path: Path | str) -> Any:
@@ -34,6 +39,8 @@ def load_yaml(path: Path | str) -> Any:
     text = _OPENCV_DIRECTIVE.sub(lambda match: "\n" * match[0].count("\n"), read_text(path))
     if "\xa0" in text:  # Pasted from a web page.
         text = _NO_BREAK_INDENT.sub(lambda match: " " * len(match[0]), text)
+    if sum(map(text.count, (",", ":", "[", "{", "- "))) > MAX_YAML_VALUES:  # Each of these opens a value.
+        raise InputError(f"{path}: over the limit of {MAX_YAML_VALUES} values")
     try:
         documents = _Builder(path, yaml.parse(text, _PARSER)).documents()
     except yaml.MarkedYAMLError as error:
@@ -148,8 +155,7 @@ def _scalar(text: str) -> Any:
         return int(text, 0)
     if _FLOAT.match(text):
         return float(text)
-    word = text.lower()
-    return _WORDS.get(word, _WORDS_OF_FLOATS.get(word, text))
+    return _WORDS.get(text, text)
 
 
 def _explain(error: yaml.MarkedYAMLError, text: str) -> str:

@@ -1,0 +1,3 @@
+format: 1
+camera:
+  calibration: calibration.yaml
