@@ -1,0 +1,1 @@
+"""Setting up a building: plan, survey, calibrate and doctor."""
