@@ -19,7 +19,7 @@ endif()
 
 # rosidl has already installed a Python package of this name, with its own __init__.py, and
 # ament_python_install_package refuses a second one. So our modules are put into it one by one.
-file(GLOB_RECURSE modules RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS ${PROJECT_NAME}/*)
+file(GLOB_RECURSE modules FOLLOW_SYMLINKS RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS ${PROJECT_NAME}/*)
 list(FILTER modules EXCLUDE REGEX "__pycache__|^${PROJECT_NAME}/__init__\\.py$")
 foreach(module ${modules})
   get_filename_component(folder "${module}" DIRECTORY)

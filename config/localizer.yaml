@@ -1,0 +1,35 @@
+# Every parameter of vlp_localizer, at its default. docs/node.md has the ranges.
+/**:
+  ros__parameters:
+    site: ""                      # the launch files set these two
+    receiver: ""
+    autostart: true               # false under a lifecycle manager
+
+    # Solving. These can change while the node runs.
+    method: eca-rssr              # or ca-rssr, rssr (photodiode only), pnp (camera only)
+    refine: true
+    compensation_threshold: 0.06  # metres from camera to photodiode past which eCA-RSSR compensates
+    height: .nan                  # the base frame's z in the map; .nan: not known. 0.0 for base_footprint
+    height_sigma: 0.001
+    level: false                  # with height, lets a robot start from two LEDs
+    tilt_sigma_deg: 0.05          # how well level, or the odometry's tilt, holds
+    max_rss_age: 0.25             # seconds from a picture past which RSS is stale
+
+    # Tracking. These can change too.
+    odometry_sigma: 0.02          # random error in metres after driving 1 m
+    odometry_yaw_sigma: 0.02      # random error in radians after 1 m or 1 rad
+    lost_sigma: 0.5               # metres of standard deviation past which the robot is lost
+    tf_broadcast: true
+    transform_tolerance: 1.0      # seconds by which map to odom is dated ahead
+    stop_tf_when_lost: true       # nav2 reads no covariance: only this stops a lost robot
+
+    global_frame_id: ""           # empty: the site's frame_id
+    odom_frame_id: odom
+    base_frame_id: ""             # empty: the frame that the odometry moves
+    odom_topic: odom              # used while TF has no odometry; empty: TF only
+
+    set_initial_pose: false
+    initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}
+
+    seed_amcl: false              # see seed_amcl.yaml
+    seed_distance: 0.5

@@ -1,0 +1,129 @@
+"""Model values as rclpy messages.
+
+Every number is cast: on Jazzy an int or a NumPy float32 in a float field arrives as garbage.
+"""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Iterable
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, TransformStamped, Vector3
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from vlp_localizer.formats.messages import UNKNOWN
+from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.measurements import Blob, Epoch, Reading
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.result import Result, Sighting
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.msg import Detection, RssArray, RssReading, Status
+
+_LATEST = 2**31 * SECOND - 1
+
+
+def time(t: int) -> Time:
+    """Clamped to what a stamp can hold, which a time offset may exceed."""
+    sec, nanosec = divmod(min(max(int(t), 0), _LATEST), SECOND)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(t: int, frame: str) -> Header:
+    return Header(stamp=time(t), frame_id=frame)
+
+
+def point(xyz: Iterable[float]) -> Point:
+    return Point(**dict(zip("xyz", map(float, xyz))))
+
+
+def vector(xyz: Iterable[float]) -> Vector3:
+    return Vector3(**dict(zip("xyz", map(float, xyz))))
+
+
+def quaternion(pose: Pose) -> Quaternion:
+    return Quaternion(**dict(zip("xyzw", map(float, pose.quaternion))))
+
+
+def pose_with_covariance(t: int, frame: str, pose: Pose, covariance: Array) -> PoseWithCovarianceStamped:
+    message = PoseWithCovarianceStamped(header=header(t, frame))
+    message.pose.pose.position, message.pose.pose.orientation = point(pose.position), quaternion(pose)
+    message.pose.covariance[:] = covariance.ravel()
+    return message
+
+
+def transform(t: int, parent: str, child: str, parent_from_child: Pose) -> TransformStamped:
+    message = TransformStamped(header=header(t, parent), child_frame_id=child)
+    message.transform.translation = vector(parent_from_child.position)
+    message.transform.rotation = quaternion(parent_from_child)
+    return message
+
+
+def status(fix: Fix, frame: str) -> Status:
+    return Status(
+        header=header(fix.t, frame),
+        status=fix.status.value,
+        detail=fix.detail,
+        method=fix.method or "",
+        leds=[int(led) for led in fix.leds],
+    )
+
+
+def detections(result: Result, site: Site) -> list[Detection]:
+    by_blob = {sighting.blob: sighting for sighting in result.sightings}
+    return [_detection(blob, by_blob.get(index), site) for index, blob in enumerate(result.blobs)]
+
+
+def rss_array(epoch: Epoch, frame: str) -> RssArray:
+    return RssArray(header=header(epoch.t, frame), readings=[_reading(item) for item in epoch.readings])
+
+
+def bgr_image(bgr: Array) -> Image:
+    """Through cv_bridge, or by hand where that is missing or was built for another NumPy."""
+    try:
+        from cv_bridge import CvBridge
+
+        message = CvBridge().cv2_to_imgmsg(bgr)
+    except Exception:
+        message = Image(height=bgr.shape[0], width=bgr.shape[1], step=3 * bgr.shape[1])
+        message.data = array.array("B", bgr.tobytes())
+    message.encoding = "bgr8"
+    return message
+
+
+def _detection(blob: Blob, sighting: Sighting | None, site: Site) -> Detection:
+    used = sighting is not None and sighting.used
+    return Detection(
+        id=UNKNOWN if blob.led is None else int(blob.led),
+        channel=_channel_name(blob.channels[0], site) if blob.channels else "",
+        u=float(blob.u),
+        v=float(blob.v),
+        size=float(blob.size),
+        rate_hz=float(blob.rate_hz or 0),
+        contrast=float(blob.contrast),
+        rss=float(sighting.reading.rss if sighting and sighting.reading else 0),
+        residual=float(-1 if sighting is None or sighting.pixel_error is None else sighting.pixel_error),
+        flags=int(
+            Detection.STRIPED * blob.striped | Detection.SATURATED * blob.saturated | Detection.USED * used
+        ),
+    )
+
+
+def _channel_name(channel: int, site: Site) -> str:
+    """A code keeps its leading zeros."""
+    leds = site.channels.get(channel)
+    return str(leds[0].code if leds and site.signal.scheme == "codes" else channel)
+
+
+def _reading(reading: Reading) -> RssReading:
+    return RssReading(
+        id=UNKNOWN if reading.led is None else int(reading.led),
+        channel=UNKNOWN if reading.channel is None else int(reading.channel),
+        rss=float(reading.rss),
+        sigma=float(reading.sigma),
+        stamp=time(reading.t),
+        duration=float(reading.duration),
+        flags=RssReading.CLIPPED if reading.clipped else 0,
+    )

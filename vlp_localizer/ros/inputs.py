@@ -1,0 +1,99 @@
+"""Subscribes to the sensors, feeds the intake, and hands on each result as soon as it is due."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import Odometry
+
+from vlp_localizer.model.result import Result
+from vlp_localizer.msg import RssArray
+from vlp_localizer.replay.intake import Intake
+from vlp_localizer.ros.camera_feed import CameraFeed
+from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.lifecycle import Scope
+from vlp_localizer.ros.map_frame import TFMessage
+
+logger = logging.getLogger(__name__)
+
+_DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
+_SOON = 100_000  # Nanoseconds. A timer's period must be above zero.
+
+
+class Inputs:
+    def __init__(
+        self, scope: Scope, intake: Intake, odom_topic: str, on_result: Callable[[Result], None]
+    ) -> None:
+        self._intake, self._on_result = intake, on_result
+        self.failures = 0
+        """Epochs that ended in an exception."""
+        self.busy = 0.0
+        """Seconds spent on epochs."""
+        self._draining = False
+        self._alarm = scope.timer(1.0, self._catch_up)
+        self._alarm.cancel()
+        feed = partial(Feed, scope, depth=_DEPTH)
+        self._small: list[Feed] = []
+        if TFMessage is not None:
+            for topic, static in (("/tf_static", True), ("/tf", False)):
+                on_tf = self._timed(partial(intake.on_tf, static=static))
+                self._small.append(feed(TFMessage, topic, on_tf, latched=static))
+        if odom_topic:
+            self._small.append(feed(Odometry, odom_topic, self._timed(intake.on_odometry), latched=False))
+        self.camera: CameraFeed | None = None
+        if intake.localizer.receiver.camera is not None:
+            self.camera = CameraFeed(
+                scope, self._on_image, self._timed(lambda m, _: intake.on_camera_info(m))
+            )
+            self._small.append(self.camera.info)
+        self.rss = feed(RssArray, "photodiode/rss", self._timed(intake.on_rss))
+        self._small.append(self.rss)
+        scope.timer(MATCH_PERIOD, self._match)
+        scope.callback(intake.poll, None)  # A picture that still waits would be stale after a pause.
+
+    def _match(self) -> None:
+        for feed in self._small:
+            feed.match()
+        if self.camera is not None:
+            self.camera.match()
+
+    def _timed(self, handle: Callable[[Any, int], None]) -> Callable[[Any], None]:
+        def callback(message: Any) -> None:
+            handle(message, time.monotonic_ns())
+            if self._intake.deadline is not None and not self._draining:
+                self._catch_up()
+
+        return callback
+
+    def _on_image(self, message: Any) -> None:
+        self._intake.on_image(message, time.monotonic_ns())
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Takes in everything small that has arrived, so that it never lags behind a slow picture."""
+        self._draining = True
+        for feed in self._small:
+            feed.drain()
+        self._draining = False
+        self._poll()
+        deadline = self._intake.deadline
+        if deadline is None:
+            self._alarm.cancel()
+        else:
+            self._alarm.timer_period_ns = max(deadline - time.monotonic_ns(), _SOON)
+            self._alarm.reset()
+
+    def _poll(self) -> None:
+        start = time.monotonic()
+        try:
+            for result in self._intake.poll(time.monotonic_ns()):
+                self._on_result(result)
+        except Exception:  # A bug that one picture finds must not leave a moving robot without a localizer.
+            self.failures += 1
+            if self.failures.bit_count() == 1:  # Ever more rarely, should it hit every picture.
+                logger.exception("internal error; please report it")
+        self.busy += time.monotonic() - start

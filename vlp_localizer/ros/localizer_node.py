@@ -1,0 +1,102 @@
+"""The `vlp_localizer` node: wires topics, TF and parameters to the pipeline that bag replay also runs."""
+
+from __future__ import annotations
+
+import logging
+
+import cv2
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from vlp_localizer.formats import messages
+from vlp_localizer.formats.receiver_file import load_receiver
+from vlp_localizer.formats.site_file import load_site
+from vlp_localizer.localizer import Localizer
+from vlp_localizer.model.fix import Status
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.result import Result
+from vlp_localizer.model.types import InputError
+from vlp_localizer.replay.frames import Frames
+from vlp_localizer.replay.intake import Intake
+from vlp_localizer.ros import process
+from vlp_localizer.ros.diagnostics import Diagnostics
+from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.health import Health
+from vlp_localizer.ros.inputs import Inputs
+from vlp_localizer.ros.lifecycle import ManagedNode, Scope
+from vlp_localizer.ros.localizer_parameters import SETTINGS, options
+from vlp_localizer.ros.map_frame import RESEND_PERIOD, MapFrame
+from vlp_localizer.ros.outputs import Outputs
+from vlp_localizer.ros.seeding import Seeder
+
+logger = logging.getLogger(__name__)
+
+
+class LocalizerNode(ManagedNode):
+    def __init__(self) -> None:
+        super().__init__("vlp_localizer")
+
+    def configure(self, scope: Scope) -> None:
+        settings = self.settings
+        site, receiver = load_site(settings.path("site")), load_receiver(settings.path("receiver"))
+        self._frame = messages.frame(settings["global_frame_id"] or site.frame_id)
+        self._localizer = Localizer(site, receiver)
+        frames = Frames(settings["odom_frame_id"], settings["base_frame_id"] or None)
+        self._intake = Intake(self._localizer, frames, live=True)
+        self._retune()
+        if settings["set_initial_pose"]:
+            x, y, z, yaw = (settings[f"initial_pose.{name}"] for name in ("x", "y", "z", "yaw"))
+            self._localizer.set_initial_pose(Pose.planar(x, y, yaw, z), None)
+        self._outputs = Outputs(scope, site, self._frame)
+        self._map_frame = MapFrame(scope, settings, self._frame, frames.odom)
+        scope.enter_context(settings.in_use(self._retune))
+        logger.info("%d LEDs in frame '%s', scheme %s", len(site.map), self._frame, site.signal.scheme)
+
+    def activate(self, scope: Scope) -> None:
+        self._inputs = Inputs(scope, self._intake, self.settings["odom_topic"], self._on_result)
+        self._health = Health(self._intake, self._inputs, self.settings)
+        Diagnostics(scope, "localization", self._health.report)
+        scope.timer(RESEND_PERIOD / 2, self._coast)
+        self._seeder = Seeder(scope, self.settings, self._frame) if self.settings["seed_amcl"] else None
+        if self._seeder is None:
+            feed = Feed(
+                scope, PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1, latched=False
+            )
+            scope.timer(MATCH_PERIOD, feed.match)
+
+    def _retune(self) -> None:
+        self._localizer.options = options(self.settings)
+        self._intake.use_camera = self.settings["method"] != "rssr"
+
+    def _on_result(self, result: Result) -> None:
+        camera = self._inputs.camera
+        self._map_frame.update(result)
+        if self._seeder is not None:
+            self._seeder.update(result.fix)
+        self._outputs.publish(result, self._localizer.receiver, camera.frame_id if camera else "")
+        self._health.add(result, self.get_clock().now().nanoseconds)
+
+    def _coast(self) -> None:
+        """Keeps TF going on odometry while pictures are slow or absent, until the robot is lost."""
+        result = self._localizer.coast() if self._map_frame.silence > RESEND_PERIOD else None
+        if result is None:
+            return
+        self._map_frame.update(result)
+        known = self._health.fix
+        if result.pose.status is Status.LOST and (known is None or known.ok):
+            self._outputs.publish_status(result.pose)
+            self._health.fix = result.pose
+
+    def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        try:
+            if messages.frame(message.header.frame_id) != self._frame:
+                raise InputError(f"it is in frame '{message.header.frame_id}', not '{self._frame}'")
+            self._localizer.set_initial_pose(messages.pose(message), messages.covariance(message))
+        except InputError as error:
+            logger.warning("ignored an initialpose: %s", error)
+        else:
+            logger.info("took the initial pose")
+
+
+def main() -> int:
+    cv2.setNumThreads(1)  # Its pool spends more on waking threads than a picture's few passes gain.
+    return process.run(LocalizerNode, lambda node, stop: node.serve(stop, SETTINGS))

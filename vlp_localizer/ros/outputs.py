@@ -1,0 +1,62 @@
+"""Publishes each result on the `vlp/` topics. What only people look at is made only when subscribed."""
+
+from __future__ import annotations
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.publisher import Publisher
+from sensor_msgs.msg import Image
+from visualization_msgs.msg import MarkerArray
+
+from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.result import Result
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import nanoseconds
+from vlp_localizer.msg import DetectionArray, Status
+from vlp_localizer.ros import conversions, markers
+from vlp_localizer.ros.feed import LATCHED
+from vlp_localizer.ros.lifecycle import Scope
+from vlp_localizer.vision import overlay
+
+_SITE_MARKERS_PERIOD = 1.0
+
+
+class Outputs:
+    def __init__(self, scope: Scope, site: Site, frame: str) -> None:
+        self._site, self._frame = site, frame
+        self._pose = scope.publisher(PoseWithCovarianceStamped, "vlp/pose", LATCHED)
+        self._fix = scope.publisher(PoseWithCovarianceStamped, "vlp/fix", 10)
+        self._status = scope.publisher(Status, "vlp/status", 10)
+        self._detections = scope.publisher(DetectionArray, "vlp/detections", 10)
+        self._markers = scope.publisher(MarkerArray, "vlp/markers", 10)
+        self._overlay = scope.publisher(Image, "vlp/overlay", 1)
+        self._viewers = 0
+        scope.timer(_SITE_MARKERS_PERIOD, self._greet_new_viewers)
+
+    def publish(self, result: Result, receiver: Receiver, camera_frame: str) -> None:
+        self._publish_pose(self._pose, result.pose)
+        self._publish_pose(self._fix, result.fix)
+        if result.picture is not None and receiver.camera is not None:
+            header = conversions.header(result.t - nanoseconds(receiver.camera.time_offset), camera_frame)
+            if self._detections.get_subscription_count():
+                found = conversions.detections(result, self._site)
+                self._detections.publish(DetectionArray(header=header, detections=found))
+            if self._overlay.get_subscription_count():
+                image = conversions.bgr_image(overlay.draw(result.picture, result.blobs))
+                image.header = header
+                self._overlay.publish(image)
+        if self._markers.get_subscription_count():
+            self._markers.publish(markers.of_result(result, self._site, receiver, self._frame))
+        self.publish_status(result.pose)  # Last, so that it also tells that the epoch is complete.
+
+    def publish_status(self, fix: Fix) -> None:
+        self._status.publish(conversions.status(fix, self._frame))
+
+    def _publish_pose(self, publisher: Publisher, fix: Fix) -> None:
+        if fix.pose is not None and fix.covariance is not None:
+            publisher.publish(conversions.pose_with_covariance(fix.t, self._frame, fix.pose, fix.covariance))
+
+    def _greet_new_viewers(self) -> None:
+        viewers, self._viewers = self._viewers, self._markers.get_subscription_count()
+        if self._viewers > viewers:
+            self._markers.publish(markers.of_site(self._site, self._frame))
