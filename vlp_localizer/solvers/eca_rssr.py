@@ -15,6 +15,7 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
 
+_NEXT, _NINE_ONES = np.array([1, 2, 0]), np.ones(9)
 _THIRDS = np.full(3, 1 / 3)
 _CENTRING = np.eye(3) - 1 / 3
 _MAX_CORRECTIONS = 25
@@ -35,7 +36,8 @@ def basic(observation: Observation, photodiode: Photodiode) -> tuple[Array, Arra
         bearings[~is_triangle] = np.nan
         log_rss = np.log(strengths.take(corners) / observation.gains.take(corners))
         ratios = log_distances(bearings, log_rss, observation.orders.take(corners), photodiode)
-        return align(positions, scaled_points(positions, bearings, ratios), trilaterate=True)
+        points = bearings * scaled_lengths(positions, bearings, ratios)[..., None]
+        return align(positions, points, trilaterate=True)
 
 
 def log_distances(bearings: Array, log_rss: Array, orders: Array, photodiode: Photodiode) -> Array:
@@ -44,10 +46,11 @@ def log_distances(bearings: Array, log_rss: Array, orders: Array, photodiode: Ph
     return (incidence - log_rss).dot(_CENTRING) / (orders.dot(_THIRDS) + 2)[:, None]
 
 
-def scaled_points(positions: Array, bearings: Array, ratios: Array) -> Array:
-    """(N, 3, 3) the LEDs in the optical frame, scaled so that their triangle has the size of the map's."""
-    points = bearings * np.exp(ratios)[..., None]
-    return points * np.sqrt(_squared_sides(positions) / _squared_sides(points))[:, None, None]
+def scaled_lengths(positions: Array, bearings: Array, ratios: Array) -> Array:
+    """(N, 3) distances along the rays at which the LEDs make a triangle of the size of the map's."""
+    lengths = np.exp(ratios)
+    scales = np.sqrt(_squared_sides(positions) / _squared_sides(bearings * lengths[..., None]))
+    return lengths * scales[:, None]
 
 
 def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
@@ -63,7 +66,7 @@ def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
     rows, inverse = np.arange(len(triples)), np.tile(np.eye(3), (len(triples), 1, 1))
     step = before = np.zeros_like(ratios)
     for _ in range(_MAX_CORRECTIONS):
-        points = scaled_points(triples.positions, triples.bearings, ratios)
+        points = triples.bearings * scaled_lengths(triples.positions, triples.bearings, ratios)[..., None]
         rotations[rows], origins[rows] = rotation, _ = align(triples.positions, points, trilaterate=True)
         normals = triples.normals @ rotation
         predicted = triples.light(points if compensate else points + rig.offset, normals)[0]
@@ -84,5 +87,5 @@ def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
 
 def _squared_sides(corners: Array) -> Array:
     """(N, 3, 3) -> (N,) the sum of the squares of each triangle's sides."""
-    sides = (corners - corners.take((1, 2, 0), 1)).reshape(-1, 9)
-    return np.einsum("ij,ij->i", sides, sides)
+    sides = (corners - corners.take(_NEXT, 1)).reshape(-1, 9)
+    return (sides * sides).dot(_NINE_ONES)

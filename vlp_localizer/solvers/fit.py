@@ -11,8 +11,8 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.problem import Problem
 
 _MAX_STEPS = 30
-_TOLERANCE = 3e-3
-"""Stop when a step would gain less than this share of the cost: about a tenth of a standard deviation."""
+_TOLERANCE = 1e-2
+"""Stop when a step would gain less than this share of the cost: a fifth of a standard deviation or so."""
 _EXACT = 1e-12
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-11, 1e-5
 _HOPELESS_RATIO, _HOPELESS_MARGIN = 3.0, 40.0
@@ -27,6 +27,7 @@ _FLOOR = 1e-9 * _IDENTITY
 class Fits:
     """M local optima of a batch of epochs."""
 
+    problem: Problem  # a row for each
     epochs: Array  # (M,)
     rotations: Array  # (M, 3, 3) map_from_sensor
     positions: Array  # (M, 3)
@@ -42,36 +43,39 @@ def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, rob
     """
     least = np.full(len(problem), np.inf)
     problem = problem[epochs]
-    rows = (problem.is_possible(rotations, positions) & np.isfinite(positions[:, 0])).nonzero()[0]
-    problem, epochs, rotations, positions = problem[rows], epochs[rows], rotations[rows], positions[rows]
-    state = result = _evaluate(problem, rotations, positions, robust)
+    rows = problem.is_possible(rotations, positions).nonzero()[0]
+    if len(rows) < len(epochs):
+        problem, epochs, rotations, positions = problem[rows], epochs[rows], rotations[rows], positions[rows]
+    whole = problem
+    state = result = _evaluate(problem, rotations.copy(), positions.copy(), robust)
     rows, owners, damping = np.arange(len(rows)), epochs, np.full(len(rows), _LEAST_DAMPING)
     for _ in range(_MAX_STEPS):
         rotations, positions, normal, costs, _residuals = state
         stiffness = normal[:, :6, :6] * (1 + damping[:, None, None] * _IDENTITY) + _FLOOR
         steps = np.linalg.solve(stiffness, normal[:, :6, 6:])
         gains = (normal[:, 6:, :6] @ steps)[:, 0, 0]
-        np.minimum.at(least, owners, costs)
+        np.fmin.at(least, owners, costs)
         hopeful = costs - gains < _HOPELESS_RATIO * least[owners] + _HOPELESS_MARGIN
         going = (hopeful & (gains > _TOLERANCE * costs + _EXACT)).nonzero()[0]
         if not len(going):
             break
         if len(going) < len(rows):
             problem, state = problem[going], [part.take(going, 0) for part in state]
-            rows, owners, damping, steps = rows[going], owners[going], damping[going], steps[going]
+            rows, owners, damping, steps = rows[going], owners[going], damping[going], steps.take(going, 0)
             rotations, positions = state[:2]
         moved = positions - (rotations @ steps[:, :3])[..., 0]
         trial = _evaluate(problem, rotations @ exp(-steps[:, 3:, 0]), moved, robust)
-        better = trial[3] <= state[3]
-        damping = np.where(better, damping / 5, 20 * damping + _FIRST_DAMPING) + _LEAST_DAMPING
-        if np.count_nonzero(better) < len(better):
+        worse = (~(trial[3] <= state[3])).nonzero()[0]
+        damping = damping / 5 + _LEAST_DAMPING
+        if len(worse):
+            damping[worse] = 100 * damping[worse] + _FIRST_DAMPING
             for new, old in zip(trial, state):
-                new[~better] = old[~better]
+                new[worse] = old[worse]
         state = trial
-        for whole, part in zip(result, state):
-            whole[rows] = part
+        for kept, part in zip(result, state):
+            kept[rows] = part
     rotations, positions, normal, costs, residuals = result
-    return Fits(epochs, rotations, positions, normal[:, :6, :6], costs, residuals)
+    return Fits(whole, epochs, rotations, positions, normal[:, :6, :6], costs, residuals)
 
 
 def robust_costs(problem: Problem, rotations: Array, positions: Array) -> Array:

@@ -79,7 +79,7 @@ def gate(dof: Array, share: float = GATE) -> Array:
 def hypothesize(problem: Problem, starts: Starts, unknowns: int = 6) -> Hypotheses:
     """Fits and tests the starts, keeping every measurement."""
     fits = fit(problem, *starts)
-    own = problem[fits.epochs]
+    own = fits.problem
     dof = 2 * own.seen.sum(1) + np.maximum(own.heard.sum(1), 1) + (problem.priors - unknowns - 1)
     scores = np.where(own.is_possible(fits.rotations, fits.positions), fits.costs, np.inf)
     return Hypotheses(

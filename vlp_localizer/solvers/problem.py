@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,8 +22,6 @@ from vlp_localizer.solvers.triangle import dot
 
 _TINY = 1e-30
 _IDENTITY = np.eye(3)
-_STIFFENED = 1 + 1e-12 * _IDENTITY  # Keeps a matrix positive definite when its entries dwarf the identity.
-_NO_PHOTODIODE = Photodiode()
 # Columns of `Problem.table`. One array makes choosing epochs one copy.
 _POSITION, _NORMAL, _BEARING, _PIXEL_WEIGHT = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 15)
 _LOG_RSS, _RSS_WEIGHT, _ORDER, _MAP_SIGMA, _COLUMNS = 15, 16, 17, 18, 19
@@ -37,7 +35,7 @@ class Rig:
     photodiode: Photodiode
     options: Options
     yaw_information: float = 0.0
-    """For fits with no bearings: holds the heading, which RSS barely shows, where it starts."""
+    """Set for fits with no bearings. It holds the heading, which RSS barely shows, where it starts."""
 
     @cached_property
     def lever(self) -> Array:
@@ -88,7 +86,7 @@ class Problem:
     @classmethod
     def of(cls, observation: Observation, receiver: Receiver, options: Options, up: Array | None) -> Problem:
         """With the measurements that the method uses. `up` (N, 3), in the base frame, overrides `level`."""
-        rig = Rig(receiver.base_from_sensor, receiver.photodiode or _NO_PHOTODIODE, options)
+        rig = _rig(receiver, options)
         shape = observation.ids.shape
         table = np.empty(shape + (_COLUMNS,))
         table[..., _POSITION], table[..., _NORMAL] = observation.positions, observation.normals
@@ -204,14 +202,13 @@ class Problem:
         if any_heard:
             value, shift, power[..., 3:6] = self.light(points, self.normals @ rotations)
             power[..., :3], power[..., 6] = -shift, value - self.log_rss
-            power *= gain_slopes[..., None]
+            if self.rig.yaw_information:
+                gain_slopes = gain_slopes * _saturate(power, gain_slopes)
+            power *= self.rss_weights[..., None]
         if np.count_nonzero(self.map_sigmas):
             # Moving an LED is moving the sensor the other way, so the first three columns serve again.
             moved = leds[..., :3] * self.map_sigmas[..., None, None]
-            noise = (moved @ moved.transpose(0, 1, 3, 2).copy()) * _STIFFENED + _IDENTITY
-            whiten = _inverse_cholesky(noise)
-            leds[:] = whiten @ leds
-            gain_slopes = gain_slopes * whiten[..., 2, 2]
+            gain_slopes = gain_slopes / _whiten(leds, moved @ moved.transpose(0, 1, 3, 2).copy() + _IDENTITY)
         if any_heard:
             across = gain_slopes[:, None]
             power -= gain_slopes[..., None] * ((across @ power) / (across @ gain_slopes[..., None] + _TINY))
@@ -234,12 +231,44 @@ class Problem:
     def is_possible(self, rotations: Array, positions: Array) -> Array:
         """(N,) whether the sensor is on the lit side of its LEDs, faces those it sees, and is right side up."""
         spokes = self.positions - positions[:, None]
-        wrong = (dot(spokes, self.normals) >= 0) & (self.seen | self.heard)
+        wrong = ~(dot(spokes, self.normals) < 0) & (self.seen | self.heard)
         wrong |= (dot(spokes @ rotations, self.bearings) <= 0) & self.seen
         possible = ~wrong.any(1)
         return possible if self.up is None else possible & (dot(rotations[:, 2], self.up) > 0)
 
 
-def _inverse_cholesky(matrices: Array) -> Array:
-    """(..., 3, 3) positive definite -> the lower triangular W with W M W' = I."""
-    return np.linalg.inv(np.linalg.cholesky(np.where(np.isfinite(matrices), matrices, _IDENTITY)))
+@lru_cache(maxsize=8)
+def _rig(receiver: Receiver, options: Options) -> Rig:
+    """Kept, so that a stream of single epochs works out the rig's properties once."""
+    return Rig(receiver.base_from_sensor, receiver.photodiode or Photodiode(), options)
+
+
+def _saturate(rows: Array, weights: Array) -> Array:
+    """Makes (N, L, 7) rows of log RSS linear, in place, where more is heard than predicted. Returns the slope.
+
+    A faint reading may be noise or a reflection, many times what its LED sends. Its logarithm would drag a
+    fit that has no bearings by metres.
+    """
+    squares = weights * weights
+    errors = rows[..., 6] - (rows[..., 6] * squares).sum(1, keepdims=True) / squares.sum(1, keepdims=True)
+    slopes = np.exp(np.minimum(errors, 0.0))
+    rows[..., :6] *= slopes[..., None]
+    rows[..., 6] = np.where(errors < 0, slopes - 1, errors)
+    return slopes
+
+
+def _whiten(rows: Array, noise: Array) -> Array:
+    """Divides (N, L, 3, 7) rows, in place, by the Cholesky factor of their (N, L, 3, 3) covariance.
+
+    Returns the factor's last entry. Written out, this is several times faster than LAPACK on so small a matrix.
+    """
+    first, second, third = rows[:, :, 0], rows[:, :, 1], rows[:, :, 2]
+    column = noise[:, :, 0] / np.sqrt(noise[:, :, 0, :1])
+    a, b, c = column[..., :1], column[..., 1:2], column[..., 2:]
+    d = np.sqrt(noise[:, :, 1, 1:2] - b * b)
+    e = (noise[:, :, 1, 2:] - b * c) / d
+    f = np.sqrt(noise[:, :, 2, 2:] - c * c - e * e)
+    first /= a
+    second[:] = (second - b * first) / d
+    third[:] = (third - c * first - e * second) / f
+    return f[..., 0]

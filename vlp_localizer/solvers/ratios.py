@@ -21,7 +21,8 @@ def ratio_starts(problem: Problem, heights: Array | None) -> tuple[Array, Array]
     exponents = (problem.orders * heard).sum(1) / heard.sum(1) + problem.rig.photodiode.response_order + 2
     strongest = np.where(heard, problem.log_rss, -np.inf).max(1, keepdims=True)
     squares = np.where(heard, np.exp(2 * (strongest - problem.log_rss) / exponents[:, None]), 1.0)
-    weights = (heard / squares / (heard / squares).sum(1, keepdims=True))[:, None]
+    weights = (problem.rss_weights / squares) ** 2
+    weights = (weights / weights.sum(1, keepdims=True))[:, None]
     centre = weights @ problem.positions[..., :2]
     spokes, ceiling = problem.positions[..., :2] - centre, problem.positions[..., 2]
     weighted = weights * spokes.transpose(0, 2, 1)

@@ -32,6 +32,8 @@ _WORST_SCATTER = 0.3
 _LEANING = np.cos(np.radians(0.5))
 """A photodiode that leans more than this hears differently as the base turns."""
 _TRIAL_YAWS = np.arange(4) * np.pi / 2
+_STRAY = 0.4
+"""A reading of which this share is unexplained may be noise, and need not come from within the field."""
 _FIELD_MARGIN_DEG = 5.0
 _OUT_OF_FIELD_PENALTY = 10.0
 """For a place from which a heard LED is outside the field of view. It decides ties and refuses nothing."""
@@ -91,7 +93,8 @@ def _attempt(problem: Problem, epochs: Array, seen: Array, heard: Array) -> Hypo
     knee = found.dof + 2
     scores = np.minimum(found.scores, knee * (1 + np.log(np.maximum(found.scores / knee, 1))))
     spokes = (own.positions - found.positions[:, None]) @ found.rotations
-    cosines = np.where(own.heard, dot(spokes, own.rig.facing) / np.sqrt(dot(spokes, spokes)), 1).min(1)
+    direct = own.heard & (found.residuals[:, :-1, 2] > -_STRAY * own.rss_weights)
+    cosines = np.where(direct, dot(spokes, own.rig.facing) / np.sqrt(dot(spokes, spokes)), 1).min(1)
     outside = cosines < np.cos(np.radians(own.rig.photodiode.fov_deg + _FIELD_MARGIN_DEG))
     scores = np.where(cosines > 0, scores + _OUT_OF_FIELD_PENALTY * outside, np.inf)
     penalty, vouched = penalties(problem, found)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.solvers.eca_rssr import log_distances, scaled_points
+from vlp_localizer.solvers.eca_rssr import log_distances, scaled_lengths
 from vlp_localizer.solvers.p3p import ray_lengths
 from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.solvers.triangle import align, choose_triple, pick
+from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
 from vlp_localizer.solvers.upright import two_point
 
 Starts = tuple[Array, Array, Array]
 """Each start's epoch (M,), and its map_from_sensor (M, 3, 3) and (M, 3)."""
+_SAME_START = 0.08
+"""Relative difference of distances within which two starts lead to one pose."""
 
 
 def camera_starts(problem: Problem) -> Starts:
@@ -36,13 +38,17 @@ def minimal_starts(problem: Problem, epochs: Array, corners: Array) -> Starts:
     if up is not None:
         rotations, origins = two_point(positions[:, :2], bearings[:, :2], up)
         return epochs.repeat(2), rotations.reshape(-1, 3, 3), origins.reshape(-1, 3)
-    points = np.empty((len(epochs), 5, 3, 3))
     log_rss = np.where(three.heard, three.log_rss, np.nan)
     ratios = log_distances(bearings, log_rss, three.orders, problem.rig.photodiode)
-    points[:, 0] = scaled_points(positions, bearings, ratios)
-    points[:, 1:] = ray_lengths(positions, bearings)[..., None] * bearings[:, None]
-    rows, columns = np.isfinite(points[:, :, 0, 0]).nonzero()
-    return epochs[rows], *align(positions[rows], points[rows, columns])
+    by_rss = scaled_lengths(positions, bearings, ratios)[:, None]
+    by_rays = ray_lengths(positions, bearings)
+    # Where eCA-RSSR points at one of the P3P poses, that pose is the same start without the RSS's error.
+    gaps = by_rays / by_rss - 1
+    by_rss[(dot(gaps, gaps) < _SAME_START**2).any(1)] = np.nan
+    lengths = np.concatenate([by_rss, by_rays], axis=1)
+    rows, columns = np.isfinite(lengths[..., 0]).nonzero()
+    points = lengths[rows, columns, :, None] * bearings.take(rows, 0)
+    return epochs[rows], *align(positions.take(rows, 0), points)
 
 
 def strengths(problem: Problem) -> Array:

@@ -19,7 +19,7 @@ _RIVAL_MARGIN = 6.0
 """A pose whose score is within this of the best fits alike: the odds against it are under 20 to 1."""
 _NEAR = 0.15
 """A rival nearer than this share of the range widens the covariance and does not make the fix ambiguous."""
-_VAGUE = 0.25
+_VAGUE = 0.5
 """A position whose standard deviation passes this share of the range is not determined."""
 
 
@@ -35,7 +35,8 @@ def decide(problem: Problem, found: Hypotheses, out: Solutions, slots: Array) ->
     ranges = np.sqrt(np.where(used, dot(spokes, spokes), np.inf).min(1))
     covariances = invert(found.information[rows])
     vague = covariances[:, 0, 0] + covariances[:, 1, 1] + covariances[:, 2, 2] > (_VAGUE * ranges) ** 2
-    rivals = _weigh_rivals(found, rows, ranges, covariances)
+    contested = np.count_nonzero(found.passed) > np.count_nonzero(found.passed[rows])
+    rivals = _weigh_rivals(found, rows, ranges, covariances) if contested else {}
     rig = problem.rig
     out.accept(at, *rig.base_poses(rotations, positions), rig.base_covariances(rotations, covariances))
     failed, absurd = ~found.passed[rows], ranges > MAX_RANGE
