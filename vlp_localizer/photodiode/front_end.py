@@ -26,6 +26,7 @@ _MODEL_ERROR = 0.01
 """No harmonic is taken to be known better than this share of its ideal amplitude."""
 _MAX_MISFIT = 0.15
 """Share of the harmonics' amplitude left unexplained, above which the gain is not corrected."""
+_PASSBAND = 0.25
 _FORGET = 0.7
 
 Response = Callable[[Array], Array]
@@ -114,6 +115,11 @@ class FrontEnd:
         """Grows with every harmonic noted."""
         return float(self._weights.sum())
 
+    @property
+    def is_open(self) -> bool:
+        """Whether even the highest harmonics reach the ADC."""
+        return bool(np.abs(self.harmonics[:, -1]).max() > 0.4)
+
     def note(self, bands: Array, ratios: Array, weights: Array) -> None:
         """Adds measured `harmonics` of the tones `bands`, with their inverse variances."""
         self._weights[bands] += weights
@@ -128,14 +134,19 @@ class FrontEnd:
         weights = self._weights[bands, columns]
         ratios = self._sums[bands, columns] / weights
         weights = 1 / (1 / weights + (_MODEL_ERROR * ORDERS[columns]) ** 2)
-        chain, cost = self._search(self._tones[bands], ORDERS[columns], ratios, weights)
+        chain = self._search(self._tones[bands], ORDERS[columns], ratios, weights)
         self.harmonics = _relative(chain, self._tones[:, None], ORDERS) * chain.square
-        explained = cost - 2 * len(bands) < _MAX_MISFIT**2 * (weights @ np.abs(ratios) ** 2)
+        # Near half the sample rate an ADC's filter may be of any kind, and it has no bearing on the tones.
+        weights = weights * (
+            self._tones[bands] * ORDERS[columns] < max(_PASSBAND, 3.1 * self._tones[bands].min())
+        )
+        cost = weights @ np.abs(ratios - self.harmonics[bands, columns]) ** 2 - 2 * np.count_nonzero(weights)
+        explained = cost < _MAX_MISFIT**2 * (weights @ np.abs(ratios) ** 2)
         self.gains = np.abs(chain(self._tones)) if explained else np.ones(len(self._tones))
         self._weights *= _FORGET
         self._sums *= _FORGET
 
-    def _search(self, tones: Array, orders: Array, ratios: Array, weights: Array) -> tuple[_Chain, float]:
+    def _search(self, tones: Array, orders: Array, ratios: Array, weights: Array) -> _Chain:
         """Tries every chain. The stages multiply, so all the costs come from two matrix products."""
         lowest, highest = self._tones.min(), self._tones.max()
         corners = np.exp(np.arange(np.log(lowest / 3), np.log(highest * 40), np.log(_CORNER_STEP)))
@@ -157,5 +168,5 @@ class FrontEnd:
         priced[1:] += price
         low, high, adc = np.unravel_index(priced.argmin(), priced.shape)
         if silence + price / 4 < priced[low, high, adc]:
-            return _Chain(square=False), silence
-        return _Chain(low_passes[low], couplings[high], _ADC_FILTERS[adc]), float(costs[low, high, adc])
+            return _Chain(square=False)
+        return _Chain(low_passes[low], couplings[high], _ADC_FILTERS[adc])

@@ -10,12 +10,14 @@ from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
 from vlp_localizer.photodiode.spectrum import Lines, fold, leakage
 from vlp_localizer.photodiode.square_waves import Waves
 
-_ALL_ORDERS = np.concatenate([np.arange(2, ORDERS[-1] + 1), np.arange(ORDERS[-1] + 2, 256, 2)])
+_ALL_ORDERS = np.concatenate([np.arange(2, 64), np.arange(65, 160, 2)])
 _MODELLED = _ALL_ORDERS <= ORDERS[-1]
 _LEAST_DOUBT = np.where(_MODELLED, 0.05, 0.6) / _ALL_ORDERS
 """Share of the fundamental that each harmonic may leave behind, however well the others were subtracted."""
 _BINS_PER_ORDER = 0.01
 """An error in a tone's frequency moves its k-th harmonic k times as far."""
+_FAINT = 0.06
+_ABOVE_SPURS = 2.5
 _NEAR = 3.0
 _MAINS_TOLERANCE = 0.004
 _COMB_NEIGHBOURS = np.array([-2, -1, 1, 2])
@@ -51,7 +53,7 @@ def _left_by_neighbours(waves: Waves, parents: Array, orders: Array) -> Array:
     return np.where(seen > 0, np.minimum(typical, whole), whole / 2)
 
 
-def flicker_doubt(waves: Waves, bin_hz: float) -> Array:
+def flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
     """(L,) amplitude that a harmonic of mains flicker may have under each fundamental.
 
     Flicker is a comb, so the teeth on either side tell how tall the hidden one is.
@@ -61,5 +63,20 @@ def flicker_doubt(waves: Waves, bin_hz: float) -> Array:
     distances = np.maximum(np.abs(waves.positions - teeth * spacings) - _MAINS_TOLERANCE * waves.positions, 0)
     on_tooth = np.where(distances > 0, teeth * spacings, waves.positions)
     beside = np.rint(on_tooth[..., None] + spacings[..., None] * _COMB_NEIGHBOURS).astype(np.intp)
-    heights = np.abs(waves.residual[np.clip(beside, 0, len(waves.residual) - 1)]) * (beside > 1)
+    beside = np.clip(beside, 0, len(spectrum) - 1)
+    # A tooth may have been taken for a tone and subtracted, but then the first tooth is there as well.
+    first = np.abs(spectrum[np.minimum(np.rint(spacings).astype(np.intp), len(spectrum) - 1)])
+    heights = np.minimum(np.abs(spectrum[beside]), (first / teeth)[..., None])
+    heights = np.maximum(heights, np.abs(waves.residual[beside])) * (beside > 1)
     return (np.sort(heights, axis=-1)[..., -2] * leakage(distances)).max(0)
+
+
+def stands_out(waves: Waves, wanted: Array) -> Array:
+    """(L,) bool: not one of the many faint lines that strong tones leave all over the spectrum."""
+    sizes = np.abs(waves.amplitudes)
+    clear = sizes > _FAINT * sizes.max()
+    for index in np.flatnonzero(wanted & ~clear):
+        centre, reach = round(waves.positions[index]), len(waves.residual) // 16
+        around = np.abs(waves.residual[max(centre - reach, centre * 2 // 3) : centre + reach + 2])
+        clear[index] = sizes[index] > _ABOVE_SPURS * np.sort(around)[-min(len(around), 3)]
+    return clear

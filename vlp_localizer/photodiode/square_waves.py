@@ -109,11 +109,15 @@ def fit_waves(spectrum: Array, bands: Bands, harmonics: Array) -> Waves:
     return waves
 
 
+def ideal_harmonics(amplitudes: Array) -> Array:
+    """(L,) fundamentals -> (L, len(ORDERS)) harmonics of the square waves that have them."""
+    return np.abs(amplitudes)[:, None] * _IDEAL * np.exp(1j * np.angle(amplitudes)[:, None] * ORDERS)
+
+
 def _subtract(spectrum: Array, found: Array, positions: Array, amplitudes: Array, harmonics: Array) -> Waves:
     if not len(found):
         return Waves(found, positions, amplitudes, harmonics, harmonics, spectrum)
-    sizes = np.abs(amplitudes)[:, None]
-    ideal = sizes * _IDEAL * np.exp(1j * np.angle(amplitudes)[:, None] * ORDERS)
+    ideal = ideal_harmonics(amplitudes)
     lines = Lines(np.concatenate([positions, (positions[:, None] * ORDERS).ravel()]), len(spectrum))
     # An alias on its own fundamental would feed its phase error back, times its order.
     apart = np.abs(lines.positions[len(found) :].reshape(ideal.shape) - positions[:, None]) > _OWN_LOBE

@@ -9,15 +9,21 @@ import numpy as np
 from vlp_localizer.model.signal import DELIMITER
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.photodiode.chip_light import ChipLight
 from vlp_localizer.photodiode.heard import CLOCK_TOLERANCE, Heard
-from vlp_localizer.photodiode.packet_gauge import gauge, gauge_times
-from vlp_localizer.photodiode.packets import ChipLight, find_packets
+from vlp_localizer.photodiode.packet_gauge import Gauge, gauge_times, pattern
+from vlp_localizer.photodiode.packets import find_packets
 
 MIN_SAMPLES_PER_CHIP = 1.5
 _EVIDENCE = 26.0
 """Nats against noise that an id needs, after `_SEARCH`. Noise gets there once in years."""
 _SEARCH = 8.0
 """Nats that each packet forfeits for having been picked from thousands of places."""
+_ALONE = 16.0
+"""Nats that a packet needs to count when no neighbour repeats it."""
+_SURE_FIT = 0.85
+_FAINTEST_PACKET = 0.5
+"""Share of an id's strongest packet. A fainter one is noise that happens to spell the same id."""
 _RIVAL = 18.0
 """Nats by which an id must beat the nearest other id of the same parity."""
 _WEAKEST_BIT = 0.4
@@ -27,6 +33,11 @@ _MAX_MISFIT_SHARED = 0.03
 """Unexplained share of a packet's amplitude. On a shared slot it is most likely a second LED."""
 _EDGE_JITTER = 0.3
 """Misfit, times the samples per chip, that comes from edges falling between samples."""
+_CHIP_POWER = 0.55
+"""Variance of a packet's chip-long average, over the square of half its swing."""
+_NOISE_MARGIN = 2.0
+_GATE = 0.3
+"""Chips early and late at which the timing is probed."""
 _MAX_MISSING = 0.1
 
 
@@ -56,6 +67,7 @@ class TdmDecoder:
         self._slot_of = {led.id: slot for slot, leds in site.channels.items() for led in leds}
         self._offsets = np.arange(self._chips) - self._chips / 2
         self._gauge_offsets = gauge_times(self._chips) - self._chips / 2
+        self._fit_alone = min(1 - np.exp(-2 * _ALONE / (self._chips - 3)), _SURE_FIT)
         slack = 2 + CLOCK_TOLERANCE * self._chips * self._repeats * self._slots
         self.lead_in = int((self._chips + slack) * self._per_chip)
         """Samples before a window that complete the packet which its start cuts."""
@@ -63,6 +75,7 @@ class TdmDecoder:
 
     def reset(self) -> None:
         self._heard_before: set[int | None] = set()
+        self._gauge = Gauge()
 
     def decode(self, samples: Array, clipped: Array, middle: float) -> list[Heard]:
         missing = np.isnan(samples)
@@ -84,12 +97,23 @@ class TdmDecoder:
         ids = bits[:, :-1] @ (1 << np.arange(bits.shape[1] - 2, -1, -1, dtype=np.int64))
         good = (bits.sum(1) % 2 == 0) & np.array([led in self._slot_of for led in ids.tolist()], bool)
         good &= self._shares(missing, found.middles) <= _MAX_MISSING
+        good[good] = self._in_company(ids[good], found.middles[good]) | (found.fits[good] > self._fit_alone)
+        sizes = levels.std(1) * good
+        good &= sizes > _FAINTEST_PACKET * ((ids == ids[:, None]) * sizes).max(1, initial=0.0)
         signs = np.empty(levels.shape)
         signs[:, : len(DELIMITER)] = DELIMITER
         signs[:, len(DELIMITER) :: 2], signs[:, len(DELIMITER) + 1 :: 2] = bits, ~bits
         return _Packets(
             ids[good], found.middles[good], found.stretches[good], 2 * signs[good] - 1, found.noise
         )
+
+    def _in_company(self, ids: Array, middles: Array) -> Array:
+        """(K,) bool: the same id comes one or two packets earlier or later, as it does within a slot."""
+        steps = np.diff(middles) / self._chips
+        paired = (np.diff(ids) == 0) & (
+            np.abs(steps - np.clip(np.rint(steps), 1, 2)) < 0.4 / self._chips + CLOCK_TOLERANCE * steps
+        )
+        return np.r_[paired, False][: len(ids)] | np.r_[False, paired][: len(ids)]
 
     def _shares(self, marked: Array, middles: Array) -> Array:
         """(K,) share of each packet's samples that are marked."""
@@ -103,28 +127,31 @@ class TdmDecoder:
         leds, owner = np.unique(packets.ids, return_inverse=True)
         members = (owner == np.arange(len(leds))[:, None]).astype(float)
         stretches = self._stretches(packets, members)[:, None]
-        times = packets.middles[:, None] + stretches * self._offsets
+        middles = _retimed(light, packets, stretches * self._offsets)[:, None]
+        times = middles + stretches * self._offsets
         levels = light.at(times)
         sure = self._are_sure(levels, packets, members)
         if not sure.any():
             return []
         known = packets.signs * (levels * packets.signs).mean(1, keepdims=True)
-        light.refit_flicker(
+        light.refit_ambient(
             np.c_[times[:, 0] - 0.5, times, times[:, -1] + 0.5], np.pad(known, ((0, 0), (1, 1)))
         )
-        shapes = light.at(packets.middles[:, None] + stretches * self._gauge_offsets)
-        cut = self._shares(clipped, packets.middles) > 0
+        shapes = light.at(middles + stretches * self._gauge_offsets)
+        cut = members @ self._shares(clipped, packets.middles) > 0
+        counts = members.sum(1)
+        for index in np.flatnonzero(sure & (counts == 1)):
+            sure[index] = self._trusts_lone(packets, int(members[index].argmax()))
+        if not sure.any():
+            return []
+        swings, errors = self._strengths(leds[sure].tolist(), members[sure], shapes, packets.noise, cut[sure])
+        length = self._repeats * self._chips * self._per_chip
         heard = []
-        for index in np.flatnonzero(sure):
-            own, led = np.flatnonzero(owner == index), int(leds[index])
-            if len(own) == 1 and not self._trusts_lone(packets, own[0]):
-                continue
-            is_clipped = bool(cut[own].any())
-            strength = self._strength(led, shapes[own], packets.noise, is_clipped)
-            if strength is not None:
-                slot_middle = self._slot_middle(packets.middles[own].tolist(), middle, len(clipped))
-                length = self._repeats * self._chips * self._per_chip
-                heard.append(Heard(self._slot_of[led], led, *strength, slot_middle, length, is_clipped))
+        for index, swing, error in zip(np.flatnonzero(sure), swings.tolist(), errors.tolist()):
+            if swing > 0:
+                led = int(leds[index])
+                centre = self._slot_middle(packets.middles[owner == index].tolist(), middle, len(clipped))
+                heard.append(Heard(self._slot_of[led], led, swing, error, centre, length, bool(cut[index])))
         return heard
 
     def _stretches(self, packets: _Packets, members: Array) -> Array:
@@ -167,21 +194,29 @@ class TdmDecoder:
         slips = (elapsed - np.diff(slots) + self._slots / 2) % self._slots - self._slots / 2
         return bool((np.abs(slips) < 1 / self._chips + CLOCK_TOLERANCE * elapsed).all())
 
-    def _strength(self, led: int, shapes: Array, noise: float, clipped: bool) -> tuple[float, float] | None:
-        """The swing and its error from (n, T) packets, or None if another LED's light is mixed in."""
-        meter, count = gauge(self._site.signal.packet(led)), len(shapes)
-        swing = float(np.abs(shapes @ meter.weights).sum()) / count
-        left = shapes @ meter.unexplained.T
-        common = left.sum(0) / count
-        common_power = float(common @ common) / len(common)
-        if count > 1:
-            spread = float(np.vdot(left, left)) / left.size - common_power
-            noise = max(spread, 0.0) * count / (count - 1) / meter.noise_left
-        misfit = np.sqrt(max(common_power - 2 * noise * meter.noise_left / count, 0.0)) / (swing / 2)
-        shared = self._site.sole_led_on(self._slot_of[led]) is None and not clipped
-        if misfit > (_MAX_MISFIT_SHARED if shared else _MAX_MISFIT) + _EDGE_JITTER / self._per_chip:
-            return None
-        return swing, float(np.sqrt(noise * meter.noise_gain / count + (misfit * swing) ** 2))
+    def _strengths(
+        self, leds: list[int], members: Array, shapes: Array, noise: float, clipped: Array
+    ) -> tuple[Array, Array]:
+        """Swings (I,) and their errors from (K, T) packets. Zero where another LED's light is mixed in."""
+        patterns = [pattern(self._site.signal.packet(led)) for led in leds]
+        counts = members.sum(1)
+        means = members @ shapes / counts[:, None]
+        noises, misfits = np.full(len(leds), noise), np.zeros(len(leds))
+        for index, (one, own, count) in enumerate(zip(patterns, members, counts.tolist())):
+            left = shapes[own > 0] @ one.unexplained
+            common = means[index] @ one.unexplained
+            power = float(common @ common) / len(common)
+            if count > 1:
+                spread = max(float(np.vdot(left, left)) / left.size - power, 0.0)
+                noises[index] = spread * count / (count - 1) / one.noise_left
+            misfits[index] = max(power - _NOISE_MARGIN * noises[index] * one.noise_left / count, 0.0) ** 0.5
+        shared = np.array([self._site.sole_led_on(self._slot_of[led]) is None for led in leds]) & ~clipped
+        limits = np.where(shared, _MAX_MISFIT_SHARED, _MAX_MISFIT) + _EDGE_JITTER / self._per_chip
+        pure = misfits <= limits * np.sqrt(means.var(1) / _CHIP_POWER)
+        if not pure.any():
+            return np.zeros(len(leds)), np.zeros(len(leds))
+        swings = self._gauge.swings(patterns, means, pure * counts * np.where(clipped, 0.01, 1.0))
+        return swings * pure, 2 * np.sqrt(noises / (counts * self._chips) + misfits**2)
 
     def _slot_middle(self, middles: list[float], wanted: float, length: int) -> float:
         """The sample at the middle of the sender's slot that is nearest to sample `wanted`."""
@@ -201,3 +236,13 @@ class TdmDecoder:
             )
             centres.append((first + last + lacking * (cut_after - cut_before)) / 2 * self._per_chip)
         return min(centres, key=lambda centre: abs(centre - wanted))
+
+
+def _retimed(light: ChipLight, packets: _Packets, offsets: Array) -> Array:
+    """(K,) middles, moved to where the known chips at (K, chips) `offsets` match as well early as late."""
+    times = packets.middles[:, None] + offsets + np.array([-_GATE, _GATE])[:, None, None]
+    early, late = (light.at(times) * packets.signs).sum(-1)
+    edges = np.count_nonzero(np.diff(packets.signs), axis=1) / packets.signs.shape[1]
+    # Each edge costs the correlation two chips for every chip of error.
+    shift = (late - early) / np.maximum(late + early, 1e-300) * (0.5 / edges - _GATE)
+    return packets.middles + np.clip(shift, -_GATE, _GATE)

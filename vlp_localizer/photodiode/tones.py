@@ -10,8 +10,9 @@ from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.photodiode.front_end import ORDERS, FrontEnd
 from vlp_localizer.photodiode.heard import Heard
+from vlp_localizer.photodiode.sharp_edges import fit_edges
 from vlp_localizer.photodiode.spectrum import Lines, leakage, transform
-from vlp_localizer.photodiode.spurs import flicker_doubt, harmonic_doubt
+from vlp_localizer.photodiode.spurs import flicker_doubt, harmonic_doubt, stands_out
 from vlp_localizer.photodiode.square_waves import Bands, Waves, fit_waves
 
 _SWING = np.pi / 2
@@ -32,6 +33,15 @@ _SKIRT = 24
 """Bins on each side of a line that hold nearly all the power which a phase jump scatters."""
 _BROKEN = 0.1
 """Scattered amplitude, as a share of the tones', above which samples were probably dropped."""
+_SCATTER_SPREAD = 3.0
+_LINE_BINS = 1.5
+"""The power of a line under a Hann window, over that of its peak."""
+_FAST_ADC = 50_000.0
+"""Hertz. Above it aliases are spread so thin that fitting edges is not worth its cost."""
+_WORTH_REFITTING = 0.008
+_SHARP_ALLOWANCE = 1.5
+"""The edge fit weighs all samples alike, so it is the more precise even with a slightly larger residual."""
+_TEACHER_DOUBTS = 8.0
 _REFIT_EVERY = 100
 _REFIT_GROWTH = 5.0
 
@@ -100,14 +110,22 @@ class ToneDecoder:
         if len(waves.bands) and not is_clipped and self._learn(waves, noise, strong):
             waves = fit_waves(spectrum, bands, self._front_end.harmonics)
             noise = bands.noise(waves.residual, waves.bands)
+        if self._is_alias_limited(waves, noise):
+            sharp = fit_edges(piece, waves, noise, bands.bin_hz)
+            if _power(sharp.residual) < _SHARP_ALLOWANCE * _power(waves.residual):
+                waves, noise = sharp, bands.noise(sharp.residual, sharp.bands)
         sizes = np.abs(waves.amplitudes)
         real = sizes > np.maximum(_DETECTION * noise, _FAINTEST_OF_LIGHT * abs(np.fmax.reduce(piece)))
         if not real.any():
             return _Piece([], 0.0)
-        doubt = np.hypot(harmonic_doubt(waves), flicker_doubt(waves, bands.bin_hz))
+        doubt = np.hypot(harmonic_doubt(waves), flicker_doubt(waves, spectrum, bands.bin_hz))
+        real &= stands_out(waves, real)
         real &= sizes > np.maximum(_DOUBTS * doubt, is_clipped * _CLIPPED_FAINTEST * sizes.max())
         scattered = _scattered(waves, noise, real)
         real &= _clear_of_skirts(waves, scattered)
+        # A jump scatters every tone. Power beside only a few of them is some other light.
+        scatter = float(np.median((scattered / sizes)[real])) if real.any() else 0.0
+        scattered = np.minimum(scattered, _SCATTER_SPREAD * scatter * sizes)
         slack = scattered / sizes * 2  # A phase jump moves the peak as well.
         real &= (waves.positions > bands.low[waves.bands] - slack) & (
             waves.positions < bands.high[waves.bands] + slack
@@ -123,6 +141,14 @@ class ToneDecoder:
         ]
         return _Piece(heard, float(np.linalg.norm(scattered[real]) / np.linalg.norm(sizes)))
 
+    def _is_alias_limited(self, waves: Waves, noise: Array) -> bool:
+        """Whether the harmonics beyond `ORDERS` reach the ADC, and matter to the weakest tone."""
+        sizes = np.abs(waves.amplitudes)
+        if self._rate > _FAST_ADC or not len(sizes) or not self._front_end.is_open:
+            return False
+        floor = np.sqrt(sizes @ sizes / (2 * ORDERS[-1]) * _LINE_BINS / len(waves.residual))
+        return bool(floor > max(_WORTH_REFITTING * sizes.min(), noise.min() / 4))
+
     def _learn(self, waves: Waves, noise: Array, strong: Array) -> bool:
         """Shows the harmonics to the front end. True if that made it revise its response."""
         sizes, ideal = np.abs(waves.amplitudes), np.abs(waves.ideal).ravel()
@@ -130,6 +156,7 @@ class ToneDecoder:
         self._since_fit += 1
         if not strong.any() or (self._since_fit > 16 and self._since_fit % 4):
             return False
+        strong &= sizes > _TEACHER_DOUBTS * harmonic_doubt(waves)  # A leftover harmonic is no square wave.
         lines = Lines((waves.positions[:, None] * ORDERS).ravel(), len(waves.residual))
         measured = waves.drawn + lines.measure(waves.residual).reshape(waves.ideal.shape)
         crowd = lines.draw(ideal + 0j)
@@ -146,6 +173,10 @@ class ToneDecoder:
         self._front_end.fit()
         self._fitted_evidence, self._since_fit = evidence, 0
         return True
+
+
+def _power(spectrum: Array) -> float:
+    return float(np.vdot(spectrum[3:], spectrum[3:]).real)
 
 
 def _longest_stretch(samples: Array) -> tuple[int, int]:
@@ -174,7 +205,7 @@ def _scattered(waves: Waves, noise: Array, real: Array) -> Array:
     excess = (np.abs(waves.residual[bins]) ** 2 - 2 * noise[:, None] ** 2) * shares
     near, whole = excess[:, _SKIRT - 3 : _SKIRT + 4].sum(1), excess.sum(1)
     significant = near > 20 * noise**2
-    return np.sqrt(np.clip(whole, near, 2 * near) * significant / 1.5 + 0.0)  # A Hann line fills 1.5 bins.
+    return np.sqrt(np.clip(whole, near, 2 * near) * significant / _LINE_BINS)
 
 
 def _clear_of_skirts(waves: Waves, scattered: Array) -> Array:
