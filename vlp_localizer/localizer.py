@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from vlp_localizer.association.identify import identify
-from vlp_localizer.association.reasons import picture_fault
+from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.sightings import labelled, sightings
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
@@ -27,7 +27,7 @@ from vlp_localizer.tracking.alignment import Alignment
 from vlp_localizer.tracking.health import LedHealth
 from vlp_localizer.tracking.last_pose import LastPose
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
-from vlp_localizer.tracking.tracker import Tracker
+from vlp_localizer.tracking.tracker import Step, Tracker
 from vlp_localizer.vision.detector import Detector
 
 
@@ -69,11 +69,7 @@ class Localizer:
         if self._independent:
             self._detector.reset()
         result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
-        if result.blobs or result.fix.status is not Status.TOO_FEW_LEDS:
-            return result
-        fault = picture_fault(picture[::4, ::4].min(), picture[::4, ::4].max())
-        fix = replace(result.fix, detail=f"{result.fix.detail}; {fault}")
-        return replace(result, fix=fix, pose=fix if result.pose is result.fix else result.pose)
+        return result if result.blobs else without_lamps(result, picture, self.options)
 
     def locate(self, epoch: Epoch) -> Result:
         """From blobs, readings or both."""
@@ -107,12 +103,10 @@ class Localizer:
         if not fix.ok and self._gaps:
             pose = fix = replace(fix, detail="; ".join([fix.detail, *self._gaps.values()]))
         if odometry is not None:
-            measured = self._tracker.unused(
-                found.observation, [view.reading(row) for row in found.labelling], options
-            )
-            pose = self._tracker.update(
-                belief, odometry.odom_from_base, measured, found.strangers, fix, self.receiver, options
-            )
+            readings = [view.reading(row) for row in found.labelling]
+            fresh = self._tracker.unused(found.observation, readings, options)
+            step = Step(odometry.odom_from_base, fresh, found.strangers, fix, self.receiver, options)
+            pose, fix = self._tracker.update(belief, step)
         if not self._independent and (pose.leds or odometry is not None):
             self._last.remember(pose)
         seen = sightings(view, found, pose)

@@ -10,7 +10,7 @@ from vlp_localizer.association.guided import match_prediction
 from vlp_localizer.association.reasons import with_causes
 from vlp_localizer.association.search import shortlist
 from vlp_localizer.association.seeds import TooManyGuessesError
-from vlp_localizer.association.verdict import Verdict, choose
+from vlp_localizer.association.verdict import Verdict, choose, sensors_disagree
 from vlp_localizer.association.view import Labelling, View, count_seen
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.motion import Prediction
@@ -36,62 +36,82 @@ class Identified:
 
 def identify(view: View, options: Options, prediction: Prediction | None, up: Array | None) -> Identified:
     """`up` is the vertical in the base frame according to the odometry."""
-    up = _LEVEL if options.level else up
-    if prediction is None:
-        found = _solve(view, view.stated, options, None, up)
-        if found.fix.pose is not None and found.fix.covariance is not None:
-            guided = match_prediction(view, Prediction(found.fix.pose, found.fix.covariance))
-            if guided.labelling != found.labelling:
-                wider = _solve(view, guided.labelling, options, None, up)
-                found = wider if wider.fix.ok else found
-        must_search = not found.fix.ok
-    else:
-        guided = match_prediction(view, prediction)
-        found = replace(_solve(view, guided.labelling, options, prediction, up), strangers=guided.unexplained)
-        matched, unexplained = count_seen(found.labelling), guided.unexplained
-        must_search = unexplained >= max(matched, 1) or (
-            not found.fix.ok and (unexplained > 0 or not view.epoch.blobs) and matched + unexplained != 2
-        )
-    if must_search and (view.open_blobs or view.by_channel):
-        found = _search(view, options, prediction, up, found)
+    task = _Task(view, options, prediction, _LEVEL if options.level else up)
+    found = task.by_signal() if prediction is None else task.by_prediction(prediction)
     return found if found.fix.ok else replace(found, fix=with_causes(found.fix, view, found.labelling))
 
 
-def _search(
-    view: View, options: Options, prediction: Prediction | None, up: Array | None, so_far: Identified
-) -> Identified:
-    try:
-        verdict = choose(view, shortlist(view, up, prediction), options, up, prediction)
-    except TooManyGuessesError:
-        verdict = Verdict(None, "too many LEDs could be the ones in view")
-    if verdict.labelling is not None:
-        found = _solve(view, verdict.labelling, options, prediction, up)
-        better = count_seen(found.labelling) > count_seen(so_far.labelling) or not so_far.fix.ok
-        return found if found.fix.ok and better else so_far
-    if verdict.doubt and not so_far.fix.ok:
-        detail = f"{verdict.doubt}. Give an initial pose, or move to where more LEDs are seen"
-        return replace(so_far, fix=Fix(so_far.fix.t, Status.AMBIGUOUS, detail))
-    return so_far
+@dataclass(frozen=True, eq=False)
+class _Task:
+    view: View
+    options: Options
+    prediction: Prediction | None
+    up: Array | None
 
+    def by_signal(self) -> Identified:
+        found = self._solve(self.view.stated)
+        if found.fix.pose is None or found.fix.covariance is None or not found.fix.has_heading:
+            return self._search(found)
+        guided = match_prediction(self.view, Prediction(found.fix.pose, found.fix.covariance))
+        wider = found if guided.labelling == found.labelling else self._solve(guided.labelling)
+        return wider if wider.fix.ok else found
 
-def _solve(
-    view: View, labelling: Labelling, options: Options, prediction: Prediction | None, up: Array | None
-) -> Identified:
-    """Uses the odometry's vertical only when the LEDs need it, since wheels do not feel the robot rock."""
-    observation, receiver, t = view.observation([labelling]), view.receiver, view.epoch.t
-    can_lean = up is not None and not options.level
-    ups = None if up is None or not can_lean else up[None]
-    alone = count_seen(labelling) >= 3 and options.method != "rssr"
-    solutions = solve(observation, receiver, options, None if alone else ups)
-    if alone and can_lean and not np.trace(solutions.covariances[0, :3, :3]) < _VAGUE**2:
-        upright = solve(observation, receiver, options, ups)
-        solutions = upright if upright.ok[0] or not solutions.ok[0] else solutions
-    fix = solutions.fix(0, t)
-    rivals = solutions.candidates(0)
-    if len(rivals) > 1 and prediction is not None and (pick := prediction.choose(rivals)) is not None:
-        pose = rivals[pick]
-        covariance = cramer_rao(observation, receiver, options, pose.rotation[None], pose.position[None])[0]
-        if np.trace(covariance[:3, :3]) < _VAGUE**2:
-            leds = tuple(sorted(observation.ids[solutions.used].tolist()))
-            fix = Fix(t, Status.OK, "", solutions.method[0], leds, pose, covariance)
-    return Identified(labelling, observation, fix)
+    def by_prediction(self, prediction: Prediction) -> Identified:
+        guided = match_prediction(self.view, prediction)
+        found = replace(self._solve(guided.labelling), strangers=guided.unexplained)
+        seen, unexplained = count_seen(found.labelling), guided.unexplained
+        misled = unexplained >= max(seen, 1)
+        could_gain = not found.fix.ok and (seen + unexplained >= 3 if self.view.epoch.blobs else True)
+        return self._search(found) if misled or could_gain else found
+
+    def _search(self, so_far: Identified) -> Identified:
+        view = self.view
+        if not (view.open_blobs or view.by_channel):
+            return so_far
+        try:
+            verdict = choose(
+                view, shortlist(view, self.up, self.prediction), self.options, self.up, self.prediction
+            )
+        except TooManyGuessesError:
+            verdict = Verdict(None, "too many LEDs could be the ones in view")
+        if verdict.labelling is not None:
+            found = self._solve(verdict.labelling)
+            better = count_seen(found.labelling) > count_seen(so_far.labelling) or not so_far.fix.ok
+            return found if found.fix.ok and better else so_far
+        if verdict.doubt and not so_far.fix.ok:
+            detail = f"{verdict.doubt}. Give an initial pose, or move to where more LEDs are seen"
+            return replace(so_far, fix=Fix(so_far.fix.t, Status.AMBIGUOUS, detail))
+        return so_far
+
+    def _solve(self, labelling: Labelling) -> Identified:
+        view, t = self.view, self.view.epoch.t
+        observation, seen = view.observation([labelling]), count_seen(labelling)
+        if not seen and view.epoch.blobs and self.up is None and self.options.method != "rssr":
+            # RSS alone needs a level receiver, and a camera that sees blobs has not shown that it is.
+            return Identified(
+                labelling, observation, Fix(t, Status.TOO_FEW_LEDS, "0 LEDs identified, 3 needed")
+            )
+        fix = self._fix(observation, seen)
+        if fix.pose is not None and 0 < seen < 4 and (why := sensors_disagree(view, labelling, fix.pose)):
+            fix = Fix(t, Status.BAD_FIT, why)
+        return Identified(labelling, observation, fix)
+
+    def _fix(self, observation: Observation, seen: int) -> Fix:
+        """Uses the odometry's vertical only when the LEDs need it, since wheels do not feel the robot rock."""
+        receiver, options, t = self.view.receiver, self.options, self.view.epoch.t
+        ups = None if self.up is None or options.level else self.up[None]
+        alone = seen >= 3 and options.method != "rssr"
+        solutions = solve(observation, receiver, options, None if alone else ups)
+        if alone and ups is not None and not np.trace(solutions.covariances[0, :3, :3]) < _VAGUE**2:
+            upright = solve(observation, receiver, options, ups)
+            solutions = upright if upright.ok[0] or not solutions.ok[0] else solutions
+        rivals = solutions.candidates(0)
+        if len(rivals) > 1 and self.prediction and (pick := self.prediction.choose(rivals)) is not None:
+            pose = rivals[pick]
+            covariance = cramer_rao(observation, receiver, options, pose.rotation[None], pose.position[None])[
+                0
+            ]
+            if np.trace(covariance[:3, :3]) < _VAGUE**2:
+                leds = tuple(sorted(observation.ids[solutions.used].tolist()))
+                return Fix(t, Status.OK, "", solutions.method[0], leds, pose, covariance)
+        return solutions.fix(0, t)

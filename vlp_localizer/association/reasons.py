@@ -7,7 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from vlp_localizer.association.view import Labelling, View
-from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.result import Result
+from vlp_localizer.model.types import Array
+
+_BLACK, _WHITE = 25, 230
 
 
 def with_causes(fix: Fix, view: View, labelling: Labelling) -> Fix:
@@ -16,13 +21,22 @@ def with_causes(fix: Fix, view: View, labelling: Labelling) -> Fix:
     )
 
 
-def picture_fault(darkest: float, brightest: float) -> str:
-    """Why a picture with these grey levels has no blobs."""
-    if darkest > 230:
-        return "the picture is white: shorten the exposure"
-    if brightest < 25:
-        return "the picture is black: check the lights, the lens cap and the exposure"
-    return "the picture shows no lamp"
+def without_lamps(result: Result, picture: Array, options: Options) -> Result:
+    """Says why a picture has no blobs. A blinded camera's RSS counts only if the tilt is known."""
+    sample = picture[::4, ::4]
+    if sample.min() > _WHITE:
+        fault = "the picture is white: shorten the exposure"
+    elif sample.max() < _BLACK:
+        fault = "the picture is black: check the lights, the lens cap and the exposure"
+    else:
+        fault = "the picture shows no lamp"
+    fix = result.fix
+    if fix.status is Status.BAD_INPUT or (
+        fix.ok and (options.level or result.odometry or options.method == "rssr")
+    ):
+        return result
+    fix = Fix(fix.t, Status.TOO_FEW_LEDS, fault) if fix.ok else replace(fix, detail=f"{fault}; {fix.detail}")
+    return replace(result, fix=fix, pose=fix if result.pose is result.fix else result.pose)
 
 
 def _of_ids(view: View) -> Iterator[str]:

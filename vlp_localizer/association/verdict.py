@@ -86,6 +86,24 @@ def choose(
     return Verdict(kept)
 
 
+def sensors_disagree(view: View, labelling: Labelling, map_from_base: Pose) -> str:
+    """The mark of a wrong id: one LED is seen and should be heard, another is heard and should be seen.
+
+    So few LEDs can fit a wrong pose exactly, which the solver alone cannot tell.
+    """
+    unheard = [row for row, blob in labelling.items() if blob != UNSEEN and view.reading(row) is None]
+    unseen = [row for row, blob in labelling.items() if blob == UNSEEN]
+    if not unheard or not unseen or view.camera.lens is None:
+        return ""
+    sensor = map_from_base @ view.receiver.base_from_sensor
+    power = received_power(view.leds, view.photodiode, sensor.rotation, sensor.position, np.array(unheard))
+    pixels = view.camera.lens.project(sensor.inverse().apply(view.leds.positions[unseen]))
+    if not power.any() or not view.camera.lens.contains(pixels).any():
+        return ""
+    seen, heard = view.leds.ids[[unheard[power.argmax()], unseen[view.camera.lens.contains(pixels).argmax()]]]
+    return f"the camera sees LED {seen} but the photodiode hears LED {heard} instead, so an id is wrong"
+
+
 def _distant(first: Pose, second: Pose) -> bool:
     return bool(
         np.linalg.norm(first.position - second.position) > _DISTANT[0]

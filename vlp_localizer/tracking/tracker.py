@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,19 @@ _TRUSTED_SUPPORT = 5
 _CONTRADICTION_CHI2 = 40.0
 _TOP_SPEED = 10.0
 _ODOMETRY_JUMP = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One epoch, as the tracker needs it."""
+
+    odom_from_base: Pose
+    observation: Observation
+    strangers: int
+    """LEDs in view that the prediction could not place."""
+    fix: Fix
+    receiver: Receiver
+    options: Options
 
 
 class Tracker:
@@ -67,48 +80,38 @@ class Tracker:
             return replace(observation, bearings=observation.bearings * np.nan)
         return observation
 
-    def update(
-        self,
-        predicted: Belief | None,
-        odom_from_base: Pose,
-        observation: Observation,
-        strangers: int,
-        fix: Fix,
-        receiver: Receiver,
-        options: Options,
-    ) -> Fix:
-        """The best pose after one epoch. `strangers` counts its LEDs that the prediction could not place."""
-        seen = set(observation.ids[observation.seen].tolist())
+    def update(self, predicted: Belief | None, step: Step) -> tuple[Fix, Fix]:
+        """The best pose after one epoch, and the epoch's own fix, refused if a sound track contradicts it."""
+        fix, options = step.fix, step.options
+        seen = set(step.observation.ids[step.observation.seen].tolist())
         repeated, self._last_seen = seen & self._last_seen, seen
         self.belief = predicted
         if predicted is None:
-            start = self._start_at(fix, odom_from_base, observation, receiver, options)
-            return fix if start is None else self._adopt(start, observation, fix, options)
+            start = self._start_at(step)
+            return (fix if start is None else self._adopt(start, step)), fix
 
         expected = predicted.prediction()
         unsure = _horizontal_sigma(expected) > options.lost_sigma
         # So wide a gate would pass a wrong id, so a lone LED must be seen twice.
-        if not observation.ids.size or (unsure and len(seen) == 1 and not repeated):
-            correction = Correction(predicted, np.zeros((observation.ids.size, 2), bool))
+        if not step.observation.ids.size or (unsure and len(seen) == 1 and not repeated):
+            correction = Correction(predicted, np.zeros((step.observation.ids.size, 2), bool))
         else:
-            correction = correct(predicted, observation, receiver)
+            correction = correct(predicted, step.observation, step.receiver)
         self.belief = correction.belief
-        bearings, readings = correction.accepted.sum(0).tolist()
-        heard = int(observation.heard.sum())
-        agreeing = bearings or (0 if seen else readings)
-        against = strangers + (len(seen) - bearings if seen else (heard - readings) * (heard > 1))
+        agreeing, against = _votes(step, correction)
         self._support += agreeing
         self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
 
-        if fix.ok and against > agreeing - 2 and against > 0 and _contradicts(expected, fix):
-            start = self._start_at(fix, odom_from_base, observation, receiver, options)
-            if start is not None and self._rival_wins(start, fix, unsure, options):
-                return self._adopt(start, observation, fix, options)
-            if len(fix.leds) >= 3:
+        if fix.ok and against >= max(agreeing - 1, 1) and _contradicts(expected, fix):
+            start = self._start_at(step)
+            if start is not None and self._rival_wins(start, step, unsure):
+                return self._adopt(start, step), fix
+            if against >= 3 and not agreeing:
                 self._doubt = max(self._doubt, _LOST_DOUBT)
+            fix = Fix(fix.t, Status.BAD_FIT, "this frame's LEDs put the robot far from the tracked pose")
         elif agreeing:
             self._rival = None
-        return self.report(self.belief, _used(observation, correction), fix, options)
+        return self.report(self.belief, _used(step, correction), fix, options), fix
 
     def report(self, belief: Belief, leds: tuple[int, ...], fix: Fix, options: Options) -> Fix:
         estimate = belief.prediction()
@@ -127,39 +130,46 @@ class Tracker:
         remedy = "Bring the robot under three LEDs, or give an initial pose"
         return Fix(belief.t, Status.LOST, f"{why}. {remedy}" + (f" ({fix.detail})" if fix.detail else ""))
 
-    def _start_at(
-        self, fix: Fix, odom_from_base: Pose, observation: Observation, receiver: Receiver, options: Options
-    ) -> Correction | None:
-        pose = fix.pose
+    def _start_at(self, step: Step) -> Correction | None:
+        fix, pose = step.fix, step.fix.pose
         if fix.ok and not fix.has_heading:
-            pose = self._heading.with_heading(fix, odom_from_base)
-        if pose is None or not observation.ids.size:
+            pose = self._heading.with_heading(fix, step.odom_from_base)
+        if pose is None or not step.observation.ids.size:
             return None
-        belief = begin(fix.t, odom_from_base, Prediction(pose, _START_COVARIANCE), options)
-        start = correct(belief, observation, receiver)
+        belief = begin(fix.t, step.odom_from_base, Prediction(pose, _START_COVARIANCE), step.options)
+        start = correct(belief, step.observation, step.receiver)
         enough = start.accepted[:, 0].sum() >= 2 if fix.has_heading else start.accepted.any()
         return start if enough and not _contradicts(start.belief.prediction(), fix) else None
 
-    def _rival_wins(self, start: Correction, fix: Fix, unsure: bool, options: Options) -> bool:
+    def _rival_wins(self, start: Correction, step: Step, unsure: bool) -> bool:
         """Whether enough frames in a row have agreed on the same other place."""
-        evidence, confirmed = len(fix.leds), False
+        evidence, confirmed = int(start.accepted[:, 0].sum()), False
         if self._rival is not None:
-            earlier = advance(self._rival[0], fix.t, start.belief.odom_from_base, options)
-            if confirmed := not _contradicts(earlier.prediction(), fix):
+            earlier = advance(self._rival[0], step.fix.t, step.odom_from_base, step.options)
+            if confirmed := not _contradicts(earlier.prediction(), step.fix):
                 evidence += self._rival[1]
         self._rival = (start.belief, evidence)
-        weak = self._support < _TRUSTED_SUPPORT or (unsure and evidence >= 3) or not fix.has_heading
+        weak = self._support < _TRUSTED_SUPPORT or (unsure and evidence >= 3) or not step.fix.has_heading
         return weak or (confirmed and evidence >= _LOST_DOUBT)
 
-    def _adopt(self, start: Correction, observation: Observation, fix: Fix, options: Options) -> Fix:
+    def _adopt(self, start: Correction, step: Step) -> Fix:
         self.belief, self._rival = start.belief, None
         self._support, self._doubt = int(start.accepted[:, 0].sum()), 0
-        tracked = self.report(start.belief, _used(observation, start), fix, options)
-        return replace(tracked, method=fix.method) if tracked.ok else tracked
+        tracked = self.report(start.belief, _used(step, start), step.fix, step.options)
+        return replace(tracked, method=step.fix.method) if tracked.ok else tracked
 
 
-def _used(observation: Observation, correction: Correction) -> tuple[int, ...]:
-    return tuple(sorted(observation.ids[0, correction.accepted.any(1)].tolist()))
+def _votes(step: Step, correction: Correction) -> tuple[int, int]:
+    """LEDs that agree with the track, and LEDs against it. RSS votes only when nothing is seen."""
+    seen, heard = int(step.observation.seen.sum()), int(step.observation.heard.sum())
+    bearings, readings = correction.accepted.sum(0).tolist()
+    if seen:
+        return bearings, step.strangers + seen - bearings
+    return readings, step.strangers + (heard - readings if heard > 1 else 0)
+
+
+def _used(step: Step, correction: Correction) -> tuple[int, ...]:
+    return tuple(sorted(step.observation.ids[0, correction.accepted.any(1)].tolist()))
 
 
 def _contradicts(expected: Prediction, fix: Fix) -> bool:
