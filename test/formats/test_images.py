@@ -11,7 +11,15 @@ from support.formats import write
 from vlp_localizer.formats import images
 from vlp_localizer.formats.image_size import _size
 from vlp_localizer.formats.images import luma, read_picture
+from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.signal import Signal
+from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import InputError
+from vlp_localizer.simulation.render import Imaging, Renderer
+from vlp_localizer.simulation.scene import Scene
+from vlp_localizer.vision.detector import Detector
 
 CENTRE = (40.3, 30.6)
 V, U = np.mgrid[:64, :96]
@@ -183,3 +191,26 @@ def test_exif_rotation_does_not_reorder_the_rows(tmp_path):
 
 def test_a_real_portrait_photo_stays_in_portrait(data):
     assert read_picture(data / "luxapose/chandelier0/2013-05-11--02-08-21-25.jpg").shape == (7712, 4352)
+
+
+def test_inexact_encodings_give_the_same_detections():
+    spots = [(-0.5, -0.3), (0.6, -0.2), (0.1, 0.45)]
+    leds = tuple(
+        Led(n, (*spot, 2.0), tone, diameter=0.25)
+        for n, (spot, tone) in enumerate(zip(spots, (3100, 4300, 5900)))
+    )
+    site, camera = Site(leds, Signal("tones")), Camera(Lens(480, 360, 400, 400, 239.5, 179.5), 30000)
+    grey = Renderer(Scene(site), camera, Imaging(), 0).render(0, Pose())
+    filters = np.tile([[0.8, 1.0], [1.0, 0.4]], (180, 240))
+    messages = [
+        image("mono8", grey),
+        image("bayer_rggb8", (grey * filters).astype(np.uint8)),
+        image("mono16", (grey * 4095.0 / 255).astype(">u2")),
+        image("mono16", grey.astype(np.uint16) * 50),  # 16 bits at a fifth of the exposure.
+        compressed(".jpg", grey),
+    ]
+    for message in messages:
+        found = {blob.led: (blob.u, blob.v) for blob in Detector(site, camera).detect(luma(message), 0)}
+        assert found == {
+            n: pytest.approx((239.5 + 200 * x, 179.5 + 200 * y), abs=0.3) for n, (x, y) in enumerate(spots)
+        }

@@ -95,6 +95,12 @@ def test_a_broken_site_names_the_file_and_the_cause(tmp_path, text, cause):
         load_site(write(tmp_path, "broken.yaml", text))
 
 
+def test_a_site_yet_to_be_planned_may_lack_its_signals(tmp_path):
+    path = write(tmp_path, "s.yaml", f"signal: tdm\nleds: [{{id: 1, {AT}}}, {{id: 2, {AT}, slot: 4}}]")
+    site = load_site(path, need_signals=False)
+    assert (site.signal, [led.slot for led in site.leds]) == (Signal("tdm"), [None, 4])
+
+
 def test_an_unquoted_code_is_read_as_written_and_may_be_shared(tmp_path):
     site = load_site(write(tmp_path, "s.yaml", two_codes("0010111", "'0010111'")))
     assert [led.code for led in site.leds] == ["0010111", "0010111"]

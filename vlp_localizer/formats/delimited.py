@@ -22,7 +22,7 @@ _NOTHING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\
 _UNIT = re.compile(r"\s*[(\[]\s*(s|sec|seconds|m|px|pixels?|hz|deg|a\.?u\.?)\s*[)\]]$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -124,7 +124,7 @@ class Sheet(Numbers):
 
     def _is_comment(self, cells: list[str]) -> bool:
         """A whole row can begin with # too: with a spreadsheet's error, or with text such as "#3"."""
-        if not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        if not cells[0].startswith("#") or SPREADSHEET_ERROR.fullmatch(cells[0]):
             return False
         return len(cells) != len(self.columns) or self.columns[0] in ("t", "id", "led")
 

@@ -22,7 +22,7 @@ POSE_TOPIC, STATUS_TOPIC = "/vlp/pose", "/vlp/status"
 UPPER_TRIANGLE = np.triu_indices(6)
 _AXES = ("x", "y", "z", "rx", "ry", "rz")
 COVARIANCE_COLUMNS = tuple(f"cov_{_AXES[row]}_{_AXES[column]}" for row, column in zip(*UPPER_TRIANGLE))
-_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
 
 def write_fixes(
@@ -41,7 +41,7 @@ def write_fixes(
         _write_bag(fixes, path, frame_id)
         return
     with open_text(path) as stream:
-        if as_json or suffix in _JSON_SUFFIXES:
+        if as_json or suffix in JSON_SUFFIXES:
             stream.writelines(json_line(fix) + "\n" for fix in fixes)
         elif suffix == ".csv":
             _write_csv(fixes, stream)

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 UNKNOWN = -1
 """An RssReading's id or channel when the driver does not know it."""
 CLIPPED = 1
-_UNIT_TOLERANCE = 0.1  # Of a quaternion's length. Rounding stays far below; wrong fields do not.
+UNIT_TOLERANCE = 0.1  # Of a quaternion's length. Rounding stays far below; wrong fields do not.
 
 
 def stamp(time: Any) -> int:
@@ -60,7 +60,7 @@ def pose(message: Any) -> Pose:
         p, q = message.translation, message.rotation
     x, y, z, w = q.x, q.y, q.z, q.w
     length = math.hypot(x, y, z, w)
-    if not (abs(length - 1) < _UNIT_TOLERANCE and math.isfinite(p.x + p.y + p.z)):
+    if not (abs(length - 1) < UNIT_TOLERANCE and math.isfinite(p.x + p.y + p.z)):
         raise InputError(
             f"not a pose: position ({p.x:g}, {p.y:g}, {p.z:g}), quaternion ({x:g}, {y:g}, {z:g}, {w:g})"
         )

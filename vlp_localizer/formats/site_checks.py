@@ -11,19 +11,19 @@ from vlp_localizer.model.types import InputError
 
 logger = logging.getLogger(__name__)
 
-_KEY_OF_SCHEME = {"tones": "tone_hz", "codes": "code", "tdm": "slot"}
+KEY_OF_SCHEME = {"tones": "tone_hz", "codes": "code", "tdm": "slot"}
 _WIDEST_SPACING = 35.0  # Metres. High-bay lamps are 5 to 15 m apart.
 _HIGHEST_CEILING = 60.0
 _SAME_PLACE = 1e-3
 
 
-def check_site(site: Site, where: str, need_positions: bool) -> None:
+def check_site(site: Site, where: str, need_positions: bool, need_signals: bool) -> None:
     """Raises for what cannot work, and warns of what is unlikely to be meant."""
     if need_positions and not any(led.enabled for led in site.leds):
         raise InputError(f"{where}: {'every LED is disabled' if site.leds else 'leds is empty'}")
     seen = set()
     for led in site.leds:
-        fault = "the id is given twice" if led.id in seen else _fault(site, led, need_positions)
+        fault = "the id is given twice" if led.id in seen else _fault(site, led, need_positions, need_signals)
         if fault:
             raise InputError(f"{where}: LED {led.id}: {fault}")
         seen.add(led.id)
@@ -32,18 +32,17 @@ def check_site(site: Site, where: str, need_positions: bool) -> None:
     _check_geometry(site, where)
 
 
-def _fault(site: Site, led: Led, need_positions: bool) -> str | None:
+def _fault(site: Site, led: Led, need_positions: bool, need_signals: bool) -> str | None:
     signal = site.signal
-    key = _KEY_OF_SCHEME.get(signal.scheme)
+    key = KEY_OF_SCHEME.get(signal.scheme)
     if led.enabled and need_positions and led.position is None:
         return "position is missing; give it, find it with `vlp survey`, or set `enabled: false`"
-    if led.enabled and key and getattr(led, key) is None:
+    if led.enabled and need_signals and key and getattr(led, key) is None:
         return f"{key} is missing, which the scheme {signal.scheme} needs"
     if signal.scheme == "tdm" and led.slot is not None:
-        assert signal.id_bits is not None and signal.slots is not None
-        if not 0 <= led.id < 2**signal.id_bits:
+        if signal.id_bits is not None and not 0 <= led.id < 2**signal.id_bits:
             return f"the id does not fit id_bits: {signal.id_bits}, which holds 0 to {2**signal.id_bits - 1}"
-        if led.slot >= signal.slots:
+        if signal.slots is not None and led.slot >= signal.slots:
             return (
                 f"slot {led.slot} is out of range; the {signal.slots} slots run from 0 to {signal.slots - 1}"
             )

@@ -10,7 +10,7 @@ from typing import Any
 from vlp_localizer.formats.keys import FORMAT, REQUIRED, Section
 from vlp_localizer.formats.led_list import read_led_list
 from vlp_localizer.formats.limits import MAX_LEDS
-from vlp_localizer.formats.site_checks import check_site
+from vlp_localizer.formats.site_checks import KEY_OF_SCHEME, check_site
 from vlp_localizer.formats.yaml_file import OneLine, save_yaml
 from vlp_localizer.model.signal import SCHEMES, Signal
 from vlp_localizer.model.site import Led, Site
@@ -18,18 +18,19 @@ from vlp_localizer.model.site import Led, Site
 _SITE_KEYS = ("format", "frame_id", "signal", "position_sigma", "leds")
 _SIGNAL_KEYS = tuple(field.name for field in dataclasses.fields(Signal))
 _LED_KEYS = tuple(field.name for field in dataclasses.fields(Led))
-_SCHEME_OF_KEY = {"tone_hz": "tones", "code": "codes", "slot": "tdm"}
 _INT32_MAX = 2**31 - 1  # Messages carry ids and tones as int32.
 _MAX_CODE_CHIPS = 256
 _FARTHEST = 1e8  # Metres. UTM coordinates fit.
 
 
-def load_site(path: Path | str, need_positions: bool = True) -> Site:
-    """With `need_positions`, an enabled LED without a position is an error."""
-    return parse_site(Section.load(path, _SITE_KEYS), path, need_positions)
+def load_site(path: Path | str, need_positions: bool = True, need_signals: bool = True) -> Site:
+    """A site yet to be surveyed may lack positions, and one yet to be planned its tones, codes or slots."""
+    return parse_site(Section.load(path, _SITE_KEYS), path, need_positions, need_signals)
 
 
-def parse_site(top: Section, path: Path | str, need_positions: bool = True) -> Site:
+def parse_site(
+    top: Section, path: Path | str, need_positions: bool = True, need_signals: bool = True
+) -> Site:
     """From a mapping within any file. Files that it names are relative to `path`."""
     top.allow(_SITE_KEYS)
     leds: list[Led] = []
@@ -39,11 +40,11 @@ def parse_site(top: Section, path: Path | str, need_positions: bool = True) -> S
         leds.append(_led(entry))
     site = Site(
         leds=tuple(leds),
-        signal=_signal(top, leds),
+        signal=_signal(top, leds, need_signals),
         frame_id=top.text("frame_id", Site.frame_id).strip().lstrip("/") or Site.frame_id,
         position_sigma=top.number("position_sigma", Site.position_sigma, least=0, most=_FARTHEST),
     )
-    check_site(site, top.where, need_positions)
+    check_site(site, top.where, need_positions, need_signals)
     return site
 
 
@@ -123,14 +124,14 @@ def _code(entry: Section) -> str | None:
     return code
 
 
-def _signal(top: Section, leds: list[Led]) -> Signal:
+def _signal(top: Section, leds: list[Led], complete: bool) -> Signal:
     if isinstance(top.values.get("signal"), str):  # `signal: tones` can mean only one thing.
         section = Section({"scheme": top.values["signal"]}, f"{top.where}: signal", _SIGNAL_KEYS)
     else:
         section = top.section("signal", _SIGNAL_KEYS)
     scheme = section.choice("scheme", SCHEMES, None) or _implied_scheme(section, leds)
-    for_chips = REQUIRED if scheme in ("codes", "tdm") else None
-    for_tdm = REQUIRED if scheme == "tdm" else None
+    for_chips = REQUIRED if complete and scheme in ("codes", "tdm") else None
+    for_tdm = REQUIRED if complete and scheme == "tdm" else None
     section.where += f" (scheme {scheme})"
     return Signal(
         scheme=scheme,
@@ -142,7 +143,7 @@ def _signal(top: Section, leds: list[Led]) -> Signal:
 
 
 def _implied_scheme(section: Section, leds: list[Led]) -> str:
-    keys = [key for key in _SCHEME_OF_KEY if any(getattr(led, key) is not None for led in leds)]
-    if len(keys) > 1:
-        raise section.error(f"scheme is missing, and the LEDs have both {keys[0]} and {keys[1]}")
-    return _SCHEME_OF_KEY[keys[0]] if keys else "none"
+    given = {s: key for s, key in KEY_OF_SCHEME.items() if any(getattr(led, key) is not None for led in leds)}
+    if len(given) > 1:
+        raise section.error(f"scheme is missing, and the LEDs have {' and '.join(given.values())}")
+    return next(iter(given), "none")

@@ -25,7 +25,7 @@ _DOS_END_OF_FILE = "\x1a"
 
 def read_text(path: Path | str) -> str:
     """The whole of a small file, with \\n line ends and no byte-order mark."""
-    with _open(path) as stream:
+    with open_decoded(path) as stream:
         text = "" if Path(path).stat().st_size > MAX_TEXT_BYTES else stream.read(MAX_TEXT_BYTES + 1)
         if stream.read(1):
             raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
@@ -34,7 +34,7 @@ def read_text(path: Path | str) -> str:
 
 def read_lines(path: Path | str) -> Generator[str, None, None]:
     """The lines of a file of any length, each with its \\n."""
-    with _open(path) as stream:
+    with open_decoded(path) as stream:
         for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS + 1), ""), 1):
             if len(line) > MAX_LINE_CHARACTERS:
                 raise InputError(f"{path}, line {number}: over the limit of {MAX_LINE_CHARACTERS} characters")
@@ -53,7 +53,8 @@ def open_bytes(path: Path | str) -> Iterator[io.BufferedReader]:
 
 
 @contextmanager
-def _open(path: Path | str) -> Iterator[TextIO]:
+def open_decoded(path: Path | str) -> Iterator[TextIO]:
+    """A text file as a stream, with \\n line ends. It may begin with a byte-order mark."""
     with open_bytes(path) as raw:
         head = raw.peek(1024)[:1024]
         encoding = _encoding(head)

@@ -16,7 +16,7 @@ import numpy as np
 from vlp_localizer.formats import messages, tum
 from vlp_localizer.formats.bag_reader import BagReader, is_bag
 from vlp_localizer.formats.delimited import Sheet
-from vlp_localizer.formats.fixes import COVARIANCE_COLUMNS, UPPER_TRIANGLE
+from vlp_localizer.formats.fixes import COVARIANCE_COLUMNS, JSON_SUFFIXES, UPPER_TRIANGLE
 from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.text import read_lines
 from vlp_localizer.model.pose import Trajectory
@@ -44,6 +44,8 @@ def read_trajectory(
     """
     if is_bag(path):
         return _collect(_bag_rows(path, topic, prefer), path)
+    if Path(path).suffix.lower() in JSON_SUFFIXES:
+        return _collect(_json_rows(path), path)
     if Path(path).is_file():  # A pipe cannot be looked into twice.
         if next((line for line in read_lines(path) if line.strip()), "").lstrip().startswith("{"):
             return _collect(_json_rows(path), path)
@@ -65,8 +67,10 @@ def _collect(rows: Iterable[_Row], path: Path | str) -> tuple[Trajectory, Array 
 
 def _json_rows(path: Path | str) -> Iterator[_Row]:
     for number, line in enumerate(read_lines(path), 1):
+        if not line.strip() or line.startswith(("#", "//")):
+            continue
         try:
-            fix = json.loads(line, parse_float=Decimal) if line.strip() else {"status": "blank"}
+            fix = json.loads(line, parse_float=Decimal)
             if fix.get("status", "ok") == "ok":
                 parts = (("position", 3), ("orientation", 4))
                 pose = np.concatenate([np.array(fix[key], float).reshape(size) for key, size in parts])

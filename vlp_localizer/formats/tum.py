@@ -12,7 +12,8 @@ from typing import TextIO
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from vlp_localizer.formats.delimited import Numbers
+from vlp_localizer.formats.delimited import SPREADSHEET_ERROR, Numbers
+from vlp_localizer.formats.messages import UNIT_TOLERANCE
 from vlp_localizer.formats.stamps import format_seconds
 from vlp_localizer.formats.text import read_lines
 from vlp_localizer.model.pose import Pose, Trajectory
@@ -23,7 +24,6 @@ logger = logging.getLogger(__name__)
 COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 SYNONYMS = {"time": "t", "timestamp": "t", "stamp": "t", "tx": "x", "ty": "y", "tz": "z"}
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[-+\u2212]?[.,]?\d""")
-_UNIT_TOLERANCE = 0.1  # Of a quaternion's length. Rounding stays far below; wrong columns do not.
 
 
 def read_tum(path: Path | str) -> Trajectory:
@@ -32,7 +32,7 @@ def read_tum(path: Path | str) -> Trajectory:
     stamps, values = array("q"), array("d")
     for line in read_lines(path):
         numbers.line += 1
-        cells = _split(line.partition("#")[0])
+        cells = _split(line if SPREADSHEET_ERROR.match(line) else line.partition("#")[0])
         if not stamps and not _is_data(cells):
             names = [SYNONYMS.get(name, name) for name in _split(line.lower().lstrip("#% "))]
             columns = names if set(names) >= set(COLUMNS) else columns
@@ -70,7 +70,7 @@ def trajectory_from_rows(stamps: Sequence[int], values: Array, where: str) -> tu
         logger.warning("%s: left out %d poses that are not finite", where, len(times) - len(finite))
     rows = finite[np.unique(times[finite], return_index=True)[1]]
     lengths = np.linalg.norm(values[rows, 3:].clip(-1e9, 1e9), axis=1)
-    for row in rows[np.abs(lengths - 1) > _UNIT_TOLERANCE][:1]:
+    for row in rows[np.abs(lengths - 1) > UNIT_TOLERANCE][:1]:
         raise InputError(
             f"{where}: at t = {format_seconds(times[row])}, {values[row, 3:].tolist()} is not a unit "
             f"quaternion; expected {' '.join(COLUMNS)}"
