@@ -24,8 +24,7 @@ MAP_SIGMA = 0.005
 
 def run() -> list[Row]:
     receiver, options, rng = Setting().receiver, Options(), np.random.default_rng(0)
-    photodiode = receiver.photodiode
-    assert photodiode is not None
+    photodiode = Setting().photodiode
     batch = draw(Setting(), 3 * BATCH, rng).observation
     batch = batch[np.flatnonzero(batch.seen.all(1))[:BATCH]]
     # A site file's default map error, which costs the refinement time.

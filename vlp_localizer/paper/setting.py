@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,15 +43,24 @@ class Setting:
     image_noise: float = 2.5
     """Pixels, in one picture."""
     rss_sigma: float = RSS_SIGMA
+    fault: str = ""
+    """One of `faults.FAULTS`: a way in which the real light differs from the model."""
+    model_error: float = 0.0
+    """The fault's root-mean-square share of a reading. The receiver's `rss_sigma` includes it."""
+    fov_deg: float = 60.0
 
     @property
     def pixel_sigma(self) -> float:
         return self.image_noise / np.sqrt(IMAGES)
 
-    @property
+    @cached_property
+    def photodiode(self) -> Photodiode:
+        sigma = math.hypot(self.rss_sigma, self.model_error)
+        return Photodiode(offset=(self.offset, 0.0, 0.0), fov_deg=self.fov_deg, rss_sigma=sigma)
+
+    @cached_property
     def receiver(self) -> Receiver:
-        camera = Camera(LENS, pixel_sigma=max(self.pixel_sigma, _LEAST_PIXEL_SIGMA))
-        return Receiver(camera, Photodiode(offset=(self.offset, 0.0, 0.0), rss_sigma=self.rss_sigma))
+        return Receiver(Camera(LENS, pixel_sigma=max(self.pixel_sigma, _LEAST_PIXEL_SIGMA)), self.photodiode)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +71,15 @@ class Trials:
     positions: Array
     observation: Observation
 
+    def __getitem__(self, rows: Array) -> Trials:
+        return Trials(self.rotations[rows], self.positions[rows], self.observation[rows])
+
+
+def random_ceiling(count: int, rng: np.random.Generator) -> LedMap:
+    """LEDs at random over the middle of the room, where the paper's are."""
+    places = rng.uniform(1.0, 4.0, (count, 2))
+    return Site(tuple(Led(i, (x, y, ROOM[2])) for i, (x, y) in enumerate(places)), position_sigma=0.0).map
+
 
 def tilts(rng: np.random.Generator, count: int, max_deg: float) -> Array:
     """(count, 3, 3) turns about a random level axis, by an angle uniform up to `max_deg`."""
@@ -69,13 +89,11 @@ def tilts(rng: np.random.Generator, count: int, max_deg: float) -> Array:
 
 def draw_poses(setting: Setting, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Random poses at which the photodiode hears three LEDs that are not in a row."""
-    photodiode = setting.receiver.photodiode
-    assert photodiode is not None
     rotations, positions = np.empty((0, 3, 3)), np.empty((0, 3))
     while len(positions) < count:
         turns = turned(tilts(rng, count, MAX_TILT_DEG), rng.uniform(-np.pi, np.pi, count))
         places = rng.random((count, 3)) * (*ROOM[:2], MAX_HEIGHT * (setting.dimensions == 3))
-        power = received_power(LEDS, photodiode, turns, places)
+        power = received_power(LEDS, setting.photodiode, turns, places)
         keep = choose_triple(np.tile(LEDS.positions, (count, 1, 1)), power)[1]
         rotations, positions = (
             np.concatenate([rotations, turns[keep]]),
@@ -88,15 +106,13 @@ def measure(
     setting: Setting, rotations: Array, positions: Array, rng: np.random.Generator, leds: LedMap = LEDS
 ) -> Trials:
     """Noisy pixels and RSS of the LEDs within the photodiode's field of view."""
-    receiver = setting.receiver
-    assert receiver.photodiode is not None
-    power = received_power(leds, receiver.photodiode, rotations, positions)
+    power = received_power(leds, setting.photodiode, rotations, positions)
     pixels = LENS.project((leds.positions - positions[:, None]) @ rotations)
     pixels[power == 0] = np.nan
     pixels += rng.normal(0, setting.pixel_sigma, pixels.shape)
     rss = power * (1 + rng.normal(0, setting.rss_sigma, power.shape))
     rows = np.broadcast_to(np.arange(len(leds)), power.shape)
-    return Trials(rotations, positions, observe(leds, receiver, rows, pixels, rss))
+    return Trials(rotations, positions, observe(leds, setting.receiver, rows, pixels, rss))
 
 
 def draw(setting: Setting, count: int, rng: np.random.Generator) -> Trials:

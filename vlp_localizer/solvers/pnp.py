@@ -8,9 +8,20 @@ from vlp_localizer.model.rotations import unit
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.p3p import ray_lengths
 from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.solvers.triangle import align, dot
+from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
 
 NEEDED = 4
+
+
+def triangle_first(problem: Problem) -> tuple[Problem, Array]:
+    """With a wide triangle of central LEDs in each epoch's first columns, and (N,) whether there is one."""
+    corners, is_triangle = choose_triple(problem.positions, problem.seen * problem.bearings[..., 2])
+    later = np.ones(problem.seen.size, bool)
+    later[corners] = False
+    order = np.argsort(later.reshape(problem.seen.shape), axis=1, kind="stable")
+    order += np.arange(len(problem))[:, None] * problem.seen.shape[1]
+    seen, heard = problem.seen.take(order), problem.heard.take(order)
+    return Problem(problem.rig, pick(problem.table, order), seen, heard, problem.up), is_triangle
 
 
 def p3p_and_fourth(problem: Problem) -> tuple[Array, Array]:

@@ -13,17 +13,16 @@ COLLINEAR = 0.01
 _FAR_ENOUGH = 0.4**2
 """A corner must reach this share of the farthest candidate's reach (squared). Of those, the strongest wins."""
 _SMALL = 150
-"""From this many numbers on, flattening for one BLAS call pays for itself."""
+"""From this many numbers on, `einsum` earns back the cost of calling it."""
 _ONES = np.ones(3)
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def dot(first: Array, second: Array) -> Array:
     """(..., 3) twice -> (...). Several times faster than `sum` over so short an axis."""
-    product = first * second
-    if product.size < _SMALL:
-        return product.dot(_ONES)
-    return product.reshape(-1, 3).dot(_ONES).reshape(product.shape[:-1])
+    if first.size < _SMALL:
+        return (first * second).dot(_ONES)
+    return np.einsum("...i,...i->...", first, second)
 
 
 def choose_triple(positions: Array, strengths: Array) -> tuple[Array, Array]:

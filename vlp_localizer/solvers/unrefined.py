@@ -21,7 +21,7 @@ from vlp_localizer.solvers.eca_rssr import closed_form
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.starts import strengths, triples
-from vlp_localizer.solvers.triangle import choose_triple, dot, pick
+from vlp_localizer.solvers.triangle import choose_triple, dot
 from vlp_localizer.solvers.verdict import turn_vectors
 
 Estimator = Callable[[Problem, Array], tuple[Array, Array]]
@@ -53,21 +53,10 @@ def replace_with_estimates(problem: Problem, out: Solutions, slots: Array) -> No
     three = triples(problem, corners, problem.up)[rows]
     _estimate(lambda own, _: closed_form(own, compensate), three, 3, out, slots[rows])
     out.method[slots[~is_triangle & (both.sum(1) < np.minimum(problem.seen.sum(1), 3))]] = "pnp"
-    ordered, has_triangle = triangle_first(problem)
+    ordered, has_triangle = pnp.triangle_first(problem)
     rows = np.flatnonzero(~is_triangle & has_triangle & (problem.seen.sum(1) >= pnp.NEEDED))
     out.method[slots[rows]] = "pnp"
     _estimate(lambda own, _: pnp.p3p_and_fourth(own), ordered[rows], 3, out, slots[rows])
-
-
-def triangle_first(problem: Problem) -> tuple[Problem, Array]:
-    """With a wide triangle of central LEDs in each epoch's first columns, and (N,) whether there is one."""
-    corners, is_triangle = choose_triple(problem.positions, problem.seen * problem.bearings[..., 2])
-    later = np.ones(problem.seen.size, bool)
-    later[corners] = False
-    order = np.argsort(later.reshape(problem.seen.shape), axis=1, kind="stable")
-    order += np.arange(len(problem))[:, None] * problem.seen.shape[1]
-    seen, heard = problem.seen.take(order), problem.heard.take(order)
-    return Problem(problem.rig, pick(problem.table, order), seen, heard, problem.up), is_triangle
 
 
 def _estimate(estimator: Estimator, problem: Problem, leds: int, out: Solutions, slots: Array) -> None:

@@ -1,0 +1,81 @@
+"""The results as CSV files, and as one JSON file that holds them all."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from vlp_localizer.paper import coverage, faults, timing
+from vlp_localizer.paper.accuracy import experiments
+from vlp_localizer.paper.claims import claims
+from vlp_localizer.paper.methods import METHODS
+from vlp_localizer.paper.results import Results
+
+Row = dict[str, Any]
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    tables = {
+        name: [{key: _plain(cell) for key, cell in row.items()} for row in rows]
+        for name, rows in _tables(results)
+    }
+    for name, rows in tables.items():
+        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as stream:
+            writer = csv.DictWriter(stream, list(rows[0]), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+    whole = {"simulated": True, "runs": results.runs, "seed": results.seed, **tables}
+    (folder / "results.json").write_text(
+        json.dumps(whole, indent=1, allow_nan=False) + "\n", encoding="utf-8"
+    )
+
+
+def _tables(results: Results) -> Iterator[tuple[str, list[Row]]]:
+    yield "claims", [{**asdict(claim), "reproduced": claim.reproduced} for claim in claims(results)]
+    yield "accuracy", list(_accuracy(results))
+    yield (
+        "coverage",
+        _long(results.coverage, ("dimensions", "attitude", "method", "fov_deg", "share"), coverage.FOVS_DEG),
+    )
+    yield "leds", _long(results.solvable, ("dimensions", "method", "leds", "solved"), coverage.LED_COUNTS)
+    yield (
+        "timing",
+        _long(results.timing, ("dimensions", "mode", "method", "leds", "seconds"), timing.LED_COUNTS),
+    )
+
+
+def _accuracy(results: Results) -> Iterator[Row]:
+    for experiment, cells in experiments().items():
+        for cell in cells:
+            for method in METHODS:
+                errors = results.accuracy.of(method, cell)
+                yield {
+                    "experiment": experiment,
+                    "dimensions": cell.dimensions,
+                    "offset_m": cell.offset,
+                    "image_noise_px": cell.image_noise,
+                    "fault": cell.fault,
+                    "model_error": cell.model_error,
+                    "fault_strength": faults.strength(cell) if cell.fault else 0.0,
+                    "method": method,
+                    "solved": errors.solved,
+                    "mean_m": errors.mean,
+                    **{f"p{percent}_m": errors.percentile(percent) for percent in (50, 80, 95)},
+                    "share_over_1m": errors.large,
+                }
+
+
+def _long(curves: dict[Any, Any], columns: tuple[str, ...], along: tuple[int, ...]) -> list[Row]:
+    """A row for every point of every curve: its key, then x and y."""
+    return [dict(zip(columns, (*key, x, y))) for key, curve in curves.items() for x, y in zip(along, curve)]
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, float):
+        return float(f"{cell:.6g}") if math.isfinite(cell) else None
+    return cell
