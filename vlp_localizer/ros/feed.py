@@ -80,8 +80,8 @@ class Feed:
         for _ in range(self._depth):
             if self._subscription is None:
                 return
-            with self._subscription.handle as handle:
-                taken = handle.take_message(self._kind, False)
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._kind, False)
             if taken is None:
                 return
             self._receive(taken[0])
