@@ -10,7 +10,18 @@ import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.vision.masks import Box, above, bounds, bridged, crop, filled, gaps, outlines
+from vlp_localizer.vision.masks import (
+    Box,
+    above,
+    bounds,
+    bridged,
+    crop,
+    filled,
+    gaps,
+    grown,
+    kernel,
+    outlines,
+)
 
 MAX_CORES = 96
 """Bounds the work on a cluttered picture. The cores with the most light are kept."""
@@ -19,6 +30,7 @@ CORE_LEVEL = 0.3
 _MAX_REGIONS = 500
 _PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
 _WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
+_BACKDROP_RATIO = 5  # times the area of a lamp in front of it
 _FAINT = 2.5  # times the floor
 _SCRAP = 0.25  # of a lamp's peak, under which faint light next to it is its halo
 _THIN = 0.2  # width over length of a tube
@@ -43,25 +55,35 @@ def find_cores(rise: Array, floor: float, bridge: int) -> list[Core]:
     regions = outlines(bridged(above(rise, floor), bridge))
     if len(regions) > _MAX_REGIONS:
         regions = sorted(regions, key=len)[-_MAX_REGIONS:]
-    cores = [core for region in regions for core in _islands(rise, region, floor, bridge)]
-    cores.sort(key=lambda core: -core.peak * math.sqrt(core.box[2] * core.box[3]))
+    cores = [core for region in regions for core in _in_region(rise, region, floor, bridge)]
+    cores.sort(key=lambda core: -core.peak * math.sqrt(_area(core.box)))
     cores = cores[:MAX_CORES]
     cores = [core for core in cores if core.peak > _FAINT * floor or not _is_scrap(core, cores, bridge)]
     return _join_tubes(cores, bridge) if bridge else cores
 
 
-def _islands(rise: Array, region: Array, floor: float, bridge: int) -> Iterator[Core]:
-    """The lamps in one region: going down in level, each island that stands well over its shore."""
-    x, y, w, h = box = bounds(region)
+def _in_region(rise: Array, region: Array, floor: float, bridge: int) -> list[Core]:
+    box = bounds(region)
     own = cv2.min(crop(rise, box), filled([region], box))
     top = cv2.minMaxLoc(own)[1]
     level = CORE_LEVEL * top
-    if level <= floor or max(w, h) <= 3 or _is_plateau(own, level, floor):
-        yield Core([region], box, box, max(level, floor), top)
-        return
+    if level <= floor or max(box[2:]) <= 3 or _is_plateau(own, level, floor):
+        return [Core([region], box, box, max(level, floor), top)]
+    cores = list(_islands(rise, own, box, level, floor, bridge))
+    if own.size < _WIDE_AREA * rise.size:
+        return cores
+    for lamp in _on_backdrop(own, box, floor, bridge):
+        under = [core for core in cores if max(gaps(core.box, lamp.box)) < 0]
+        if all(_area(core.box) > _BACKDROP_RATIO * _area(lamp.box) for core in under):
+            cores = [core for core in cores if core not in under] + [lamp]
+    return cores
+
+
+def _islands(rise: Array, own: Array, box: Box, level: float, floor: float, bridge: int) -> Iterator[Core]:
+    """Going down from `level`, each island that stands well over its shore. `own` covers `box`."""
     summits: list[tuple[float, float]] = []
     while level > floor and len(summits) < MAX_CORES:
-        for contour in sorted(outlines(bridged(above(own, level), bridge), (x, y)), key=len)[-MAX_CORES:]:
+        for contour in sorted(outlines(bridged(above(own, level), bridge), box[:2]), key=len)[-MAX_CORES:]:
             if any(cv2.pointPolygonTest(contour, summit, False) >= 0 for summit in summits):
                 continue
             inner = bounds(contour)
@@ -69,10 +91,7 @@ def _islands(rise: Array, region: Array, floor: float, bridge: int) -> Iterator[
             _, peak, _, (column, row) = cv2.minMaxLoc(island)
             if peak >= _PROMINENCE * level:
                 summits.append((float(inner[0] + column), float(inner[1] + row)))
-                core = Core([contour], inner, box, level, peak)
-                yield core
-                if island.size > _WIDE_AREA * rise.size:
-                    yield from _on_backdrop(island, core, bridge)
+                yield Core([contour], inner, box, level, peak)
         level /= 2
 
 
@@ -82,15 +101,25 @@ def _is_plateau(own: Array, level: float, floor: float) -> bool:
     return lit - cv2.countNonZero(above(own, min(2.0 * level, 254.0))) <= 1.5 * sum(own.shape)
 
 
-def _on_backdrop(island: Array, core: Core, bridge: int) -> Iterator[Core]:
-    """Lamps in front of a wide bright area, such as a skylight or a lit wall."""
-    base = float(np.median(island[island > core.level]))
-    if core.peak > 1.5 * base:
-        level = (base + core.peak) / 2
-        for contour in outlines(bridged(above(island, level), bridge), core.box[:2]):
-            box = bounds(contour)
-            if box[2] * box[3] < island.size / 10:
-                yield Core([contour], box, box, level, core.peak, base)
+def _on_backdrop(own: Array, box: Box, floor: float, bridge: int) -> Iterator[Core]:
+    """Lamps in front of a wide bright area, such as a skylight or a lit ceiling."""
+    solid, side = bridged(own, bridge), min(box[2:]) // 2 | 1
+    backdrop = cv2.morphologyEx(solid, cv2.MORPH_OPEN, kernel(side, side))
+    raised = cv2.subtract(solid, cv2.dilate(backdrop, kernel(3, 3)))
+    top = cv2.minMaxLoc(raised, above(backdrop, floor))[1]
+    level = max(CORE_LEVEL * top, _FAINT * floor)
+    for contour in sorted(outlines(above(raised, level)), key=len)[-MAX_CORES:]:
+        inner = bounds(contour)
+        base, peak = float(crop(backdrop, inner).min()), float(crop(raised, inner).max())
+        # Near a brighter backdrop, it is only the rim of a large lamp that the opening's square missed.
+        around = float(crop(backdrop, grown(inner, side // 2, side // 2, (0, 0, *box[2:]))).max())
+        if base > floor and base + peak > 1.5 * around:
+            placed = contour + np.array(box[:2], np.int32)
+            yield Core([placed], bounds(placed), bounds(placed), base + 0.7 * peak, peak, base + level)
+
+
+def _area(box: Box) -> int:
+    return box[2] * box[3]
 
 
 def _is_scrap(core: Core, cores: list[Core], bridge: int) -> bool:
@@ -100,7 +129,7 @@ def _is_scrap(core: Core, cores: list[Core], bridge: int) -> bool:
     return any(
         core.peak < _SCRAP * other.peak
         and max(gaps(core.box, other.region)) <= bridge + 2
-        and core.box[2] * core.box[3] < other.region[2] * other.region[3] / 8
+        and _area(core.box) < _area(other.region) / 8
         for other in cores
     )
 

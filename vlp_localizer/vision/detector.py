@@ -81,14 +81,14 @@ class Detector:
     def _blob(self, lamp: Lamp, identity: Identity) -> Blob:
         shape = lamp.shape
         u, v = (shape.y, shape.x) if self._turned else (shape.x, shape.y)
-        du, dv = self._offsets.at(u, v, shape.moments[::-1] if self._turned else shape.moments)
+        du, dv, error = self._offsets.at(u, v, shape.moments[::-1] if self._turned else shape.moments)
         striped = lamp.evidence is not None
         return Blob(
             u=float(u + du),
             v=float(v + dv),
             led=identity.led,
             channels=identity.channels,
-            sigma=math.hypot(shape.sigma, 0.2 * math.hypot(du, dv)),
+            sigma=math.hypot(shape.sigma, error),
             size=float(shape.bottom - shape.top),
             striped=striped,
             saturated=lamp.saturated,

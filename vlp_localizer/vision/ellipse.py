@@ -13,7 +13,7 @@ from vlp_localizer.vision.edges import Edges, Shape
 _MIN_POINTS = 6
 _EDGE_SIGMA = 0.08  # pixels; no edge point is better than this
 _ROUNDNESS_SIGMA = 0.3  # of B and C about a circle's, which decides when few rows are lit
-_TRIMMING_STEPS = 8
+_SECTORS = 8
 _MIN_SEEN = 0.5  # share of the edge points that must lie on the outline of a partly covered lamp
 
 
@@ -38,17 +38,24 @@ def fit_ellipse(edges: Edges) -> Shape | None:
 
 
 def fit_covered_ellipse(edges: Edges, tolerance: float) -> Shape | None:
-    """For a lamp partly behind something: covering only moves edges inward, so the outer points are kept."""
-    if len(edges.x) < 4 * _MIN_POINTS:
+    """For a lamp partly behind something, which moves the edges of one sector inward and no others."""
+    if len(edges.x) < 3 * _MIN_POINTS:
         return None
-    conic, weights = _Conic(edges), edges.weights
-    for _ in range(_TRIMMING_STEPS):
-        if (result := conic.fit(weights)) is None:
-            return None
-        shape, distances = result
-        weights = edges.weights / (1.0 + (np.minimum(distances, 0.0) / max(shape.misfit, 0.1)) ** 2) ** 3
-    on_outline = np.abs(distances) < tolerance
-    return shape if on_outline.mean() > _MIN_SEEN and (distances > 2 * tolerance).mean() < 0.03 else None
+    conic = _Conic(edges)
+    directions = np.arctan2(conic.terms[3], conic.terms[2])
+    fits = (
+        conic.fit(edges.weights * (np.cos(directions - 2 * np.pi * sector / _SECTORS) < 0.3))
+        for sector in range(_SECTORS)
+    )
+    rough = min((fit for fit in fits if fit is not None), key=lambda fit: fit[0].misfit, default=None)
+    final = None if rough is None else conic.fit(edges.weights * (rough[1] > -tolerance))
+    if final is None:
+        return None
+    shape, distances = final
+    seen, outside = (
+        edges.weights @ on / edges.weights.sum() for on in (distances > -tolerance, distances > tolerance)
+    )
+    return shape if seen > _MIN_SEEN and outside < 0.08 and distances.min() < -3 * tolerance else None
 
 
 class _Conic:
@@ -71,7 +78,7 @@ class _Conic:
         solvable, inverse = cv2.invert(sums[:5, :5], flags=cv2.DECOMP_CHOLESKY)
         b, c, d, e, f = (-inverse @ sums[:5, 5]).tolist()
         det = 4.0 * c - b * b
-        if not solvable or det < 1e-3:
+        if not solvable or det < 1e-3 or sums[4, 4] < 1e-3:
             return None
         x, y = (b * e - 2.0 * c * d) / det, (b * d - 2.0 * e) / det
         size = -(f + (d * x + e * y) / 2)

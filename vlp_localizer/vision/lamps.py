@@ -17,9 +17,10 @@ from vlp_localizer.vision.spots import Spot
 from vlp_localizer.vision.stripes import Scheme, level_stripes
 
 _SHARP = 0.3  # pixels of centre error under which an outline is trusted beyond the lit rows
+_FAINT_PART = 0.45  # of the brightest piece of a spot
 _MIN_ROWS = 6  # the fewest that can show two lit stripes and two dark ones
 _MIN_BROKEN_POINTS = 30  # fewer edge points fit some outline by chance
-_GLOW_RATIO = 1.4  # a glow this much taller than its core is worth reading
+_GLOW_RATIO = 1.4  # a glow this much wider than its core is worth reading
 _HALO_FLOOR = 0.04  # of the brightest row, under which a halo's rows are not read
 _MAX_HALO_ELONGATION = 9.0
 
@@ -49,21 +50,28 @@ class LampMeter:
     def measure(self, picture: Array, spot: Spot) -> list[Lamp]:
         patch = cut_patch(picture, self._masked, spot)
         parts = separate(patch, self.dark_rows)
-        if len(parts) > 1 and (whole := self._broken_lamp(patch)):
+        bright = [part for part in parts if part.peak > _FAINT_PART * patch.peak]
+        if len(bright) > 1 and (whole := self._broken_lamp(patch)):
             return [whole]
-        lamps = []
-        for part in parts:
+        lamps = [lamp for part in parts if part not in bright and (lamp := self._faint_lamp(part))]
+        for part in bright:
             edges = find_edges(part)
             regular = self._outliner.regular(part, edges)
             if regular is None and not is_soft(edges) and (pair := self._two_lamps(part)):
                 lamps += pair
             elif shape := regular or self._outliner.irregular(part, edges):
                 lamp = self._lamp(part, edges, shape)
-                glows = spot.glow[3] > _GLOW_RATIO * spot.box[3] or (regular is None and is_soft(edges))
-                if len(parts) == 1 and (glows or part.saturated):
+                glows = spot.glow[2] > _GLOW_RATIO * spot.box[2] or (regular is None and is_soft(edges))
+                if len(bright) == 1 and (glows or part.saturated):
                     lamp = self._with_glow(lamp, picture, spot, glows and not edges.cut)
                 lamps.append(lamp)
         return lamps
+
+    def _faint_lamp(self, patch: Patch) -> Lamp | None:
+        """Faint light beside a lamp is a scrap of its halo, unless it has a sharp outline of its own."""
+        edges = find_edges(patch)
+        shape = None if is_soft(edges) else self._outliner.regular(patch, edges)
+        return self._lamp(patch, edges, shape) if shape is not None and shape.sigma < _SHARP else None
 
     def _broken_lamp(self, patch: Patch) -> Lamp | None:
         """One lamp that a bar, or the stripes across a thin tube, broke into pieces."""
@@ -79,7 +87,7 @@ class LampMeter:
             edges = find_edges(half)
             if shape := self._outliner.regular(half, edges):
                 lamps.append(self._lamp(half, edges, shape))
-        return lamps if len(lamps) == 2 or any(lamp.shape.sigma < _SHARP for lamp in lamps) else []
+        return lamps if len(lamps) == 2 or any(lamp.shape.sigma < 2 * _SHARP for lamp in lamps) else []
 
     def _lamp(self, patch: Patch, edges: Edges, shape: Shape) -> Lamp:
         # Rows nearer a tip than this are dimmed by blur, and rows beyond the light may be hidden.
@@ -87,7 +95,9 @@ class LampMeter:
         first, last = max(math.ceil(shape.top + inset), 0), math.floor(shape.bottom - inset)
         if patch.hidden is not None or shape.sigma > _SHARP or shape.elongation > _MAX_HALO_ELONGATION:
             first, last = max(first, edges.first), min(last, edges.last)
-        contrast, evidence = self._read(edges.levels[first : max(last + 1, 0)], patch.noise / 2)
+        contrast, evidence = self._read(
+            edges.levels[first : max(last + 1, 0)], patch.noise / 2, shape.misfit < math.inf
+        )
         return Lamp(_placed(shape, patch), edges.width, edges.brightest, patch.saturated, contrast, evidence)
 
     def _with_glow(self, lamp: Lamp, picture: Array, spot: Spot, has_halo: bool) -> Lamp:
@@ -106,25 +116,36 @@ class LampMeter:
             if agrees and halo.sigma < 3.0 * shape.sigma:
                 lamp = replace(lamp, shape=replace(halo, sigma=min(halo.sigma, 1.5 * shape.sigma)))
         if scheme is not None and reread:
-            contrast, evidence = self._read(*_flank_profile(glow))
+            contrast, evidence = self._read(*_flank_profile(glow, lamp.shape.x), outlined=False)
             if evidence is not None and (lamp.evidence is None or scheme.is_ample(evidence)):
                 lamp = replace(lamp, contrast=contrast, evidence=evidence)
         return lamp
 
-    def _read(self, profile: Array, noise: float) -> tuple[float, Any]:
+    def _read(self, profile: Array, noise: float, outlined: bool) -> tuple[float, Any]:
         """The contrast of a lamp's rows, and the scheme's evidence."""
-        if self._scheme is None or len(profile) < _MIN_ROWS:
+        scheme = self._scheme
+        if scheme is None or len(profile) < _MIN_ROWS:
             return 0.0, None
-        stripes = level_stripes(profile[::-1] if self._bottom_up else profile, noise, self._scheme.cycle_rows)
-        return stripes.contrast, self._scheme.read(stripes)
+        stripes = level_stripes(profile[::-1] if self._bottom_up else profile, noise, scheme.cycle_rows)
+        evidence = scheme.read(stripes)
+        # Two or three even bands are common in shapeless clutter.
+        if evidence is not None and scheme.periodic and not outlined and not scheme.is_ample(evidence):
+            return 0.0, None
+        return stripes.contrast, evidence
 
 
-def _flank_profile(glow: Patch) -> tuple[Array, float]:
-    """The rows' brightness beside the saturated core, where stripes last longest, and its noise."""
+def _flank_profile(glow: Patch, middle: float) -> tuple[Array, float]:
+    """The rows' brightness beside the saturated core, where stripes last longest, and its noise.
+
+    A row counts as lit only if both flanks are: the two tips of a slanting shape are not two stripes.
+    """
     tops = glow.light.max(0)
-    weights = np.where(tops < glow.white, np.maximum(tops, 0.0), np.float32(0.0))
-    weights /= max(float(weights.sum()), 1e-3)
-    profile, noise = glow.light @ weights, glow.noise * math.sqrt(weights @ weights)
+    on_left = np.arange(len(tops)) < middle - glow.left
+    weights = np.array([on_left, ~on_left]) * np.where(
+        tops < glow.white, np.maximum(tops, 0.0), np.float32(0.0)
+    )
+    weights /= np.maximum(weights.sum(1, keepdims=True), 1e-3)
+    profile, noise = (weights @ glow.light.T).min(0), glow.noise * math.sqrt((weights**2).sum(1).max())
     rows = np.flatnonzero(profile > max(_HALO_FLOOR * profile.max(), 6.0 * noise, 3.0))
     return profile[rows[0] : rows[-1] + 1] if len(rows) else profile[:0], noise
 

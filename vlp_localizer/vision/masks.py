@@ -57,11 +57,11 @@ def scaled(box: Box, factor: int) -> Box:
     return box[0] * factor, box[1] * factor, box[2] * factor, box[3] * factor
 
 
-def grown(box: Box, margin: int, limit: Box) -> Box:
-    """The box with a margin, as far as it stays within `limit`."""
-    x, y = max(box[0] - margin, limit[0]), max(box[1] - margin, limit[1])
-    right = min(box[0] + box[2] + margin, limit[0] + limit[2])
-    bottom = min(box[1] + box[3] + margin, limit[1] + limit[3])
+def grown(box: Box, across: int, along: int, limit: Box) -> Box:
+    """The box with margins across and along the readout, as far as it stays within `limit`."""
+    x, y = max(box[0] - across, limit[0]), max(box[1] - along, limit[1])
+    right = min(box[0] + box[2] + across, limit[0] + limit[2])
+    bottom = min(box[1] + box[3] + along, limit[1] + limit[3])
     return x, y, right - x, bottom - y
 
 

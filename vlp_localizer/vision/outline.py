@@ -31,33 +31,56 @@ class Outliner:
         tolerance = _tolerance(patch, edges)
         best = self._ellipse(patch, edges)
         if best is None or best.misfit > tolerance / (4 if edges.cut else 2):
-            unseen = edges.unseen_rows(self.dark_rows, self.periodic)
-            panel = fit_panel(edges, unseen)
-            # Each row of a glow is about as wide as the next, which looks like an upright panel.
-            glow = panel is not None and is_soft(edges) and panel.moments[0] < _MAX_OBLONG * panel.moments[2]
-            if panel is not None and not glow and (best is None or panel.misfit < 0.7 * best.misfit):
+            panel = self._panel(patch, edges)
+            if panel is not None and (best is None or panel.misfit < 0.7 * best.misfit):
                 best = panel
-                if not edges.cut and not any(unseen) and edges.is_steady():
-                    best = replace(centroid(patch, edges, unseen) or panel, misfit=panel.misfit)
-        if best is None or best.misfit > tolerance * (0.6 if edges.cut else 1.0):
+        if best is not None and best.misfit > tolerance / 2 and not (is_soft(edges) or patch.saturated):
+            best = self._covered(patch, edges) or best
+        if best is None or best.sigma == math.inf or best.misfit > tolerance * (0.6 if edges.cut else 1.0):
             return None
-        if patch.saturated:  # then a half-lit row looks fully lit, but narrower
-            best = replace(
-                best, sigma=math.hypot(best.sigma, 5.0 * self.dark_rows / max(edges.width, 5.0) ** 2)
-            )
-        return _allow_for_cut(best, edges)
+        # Saturation narrows the half-lit rows, which averages out. Any other large misfit does not.
+        if patch.saturated:
+            bias = 5.0 * self.dark_rows / max(edges.width, _MIN_OUTLINE) ** 2
+        else:
+            bias = max(best.misfit - tolerance / 3, 0.0)
+        sigma = math.hypot(best.sigma, bias)
+        if sigma > _MAX_CUT_SIGMA and self._may_be_cut(patch, edges):
+            return None
+        return _allow_for_cut(
+            Shape(best.x, best.y, sigma, best.top, best.bottom, best.moments, best.misfit), edges
+        )
 
     def irregular(self, patch: Patch, edges: Edges) -> Shape | None:
-        """A partly covered disc, or else the middle of the light. None if the border cuts it."""
-        if edges.cut:
+        """The middle of the light. None if the border cuts it."""
+        if self._may_be_cut(patch, edges):
             return None
-        covered = None if is_soft(edges) else fit_covered_ellipse(edges, _tolerance(patch, edges) / 2)
-        if covered is not None and _is_round(covered):
-            return replace(covered, sigma=math.hypot(3.0 * covered.sigma, 0.3))
         shape = centroid(patch, edges, edges.unseen_rows(self.dark_rows, self.periodic))
         if shape is None or edges.width < 2 * _MIN_OUTLINE:
             return shape
-        return replace(shape, sigma=math.hypot(shape.sigma, 0.05 * edges.width))
+        return replace(shape, sigma=math.hypot(shape.sigma, 0.1 * edges.width))
+
+    def _panel(self, patch: Patch, edges: Edges) -> Shape | None:
+        unseen, cut = edges.unseen_rows(self.dark_rows, self.periodic), self._may_be_cut(patch, edges)
+        panel = fit_panel(edges, unseen, cut)
+        # Each row of a glow is about as wide as the next, which looks like an upright panel.
+        if panel is None or (is_soft(edges) and panel.moments[0] < _MAX_OBLONG * panel.moments[2]):
+            return None
+        whole = None if cut or any(unseen) or not edges.is_steady() else centroid(patch, edges, unseen)
+        return panel if whole is None else replace(whole, misfit=panel.misfit)
+
+    def _covered(self, patch: Patch, edges: Edges) -> Shape | None:
+        shape = fit_covered_ellipse(edges, _tolerance(patch, edges) / 2)
+        if shape is None or not _is_round(shape):
+            return None
+        return replace(shape, sigma=math.hypot(3.0 * shape.sigma, 0.3))
+
+    def _may_be_cut(self, patch: Patch, edges: Edges) -> bool:
+        """A dark stripe at the border hides whether the lamp goes on beyond it."""
+        if edges.cut or patch.hidden is None or not len(edges.x):
+            return edges.cut
+        reach = math.ceil(self.dark_rows)
+        rows = patch.hidden[max(edges.first - reach, 0) : edges.last + reach + 1]
+        return bool(rows[:, math.ceil(edges.x.min()) + 1 : math.floor(edges.x.max())].any())
 
     def _ellipse(self, patch: Patch, edges: Edges) -> Shape | None:
         """None if more of it is missing than a dark stripe or the border can hide."""

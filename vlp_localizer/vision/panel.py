@@ -13,6 +13,7 @@ from vlp_localizer.vision.edges import Edges, Shape
 
 _MIN_POINTS = 8
 _STEPS = 3
+_WELL_MET = 2.0  # row ends on a side; fewer may belong to the next side, or to a cut
 _FLAT = 0.12  # sine of the angle within which a side runs along the rows, and has no row ends
 
 
@@ -26,10 +27,10 @@ class _Sides:
     sigma: float = 0.0
     """Error of the line midway between them."""
     met: bool = False
-    """Lit rows end on both."""
+    """Several lit rows end on each."""
 
 
-def fit_panel(edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
+def fit_panel(edges: Edges, unseen_rows: tuple[float, float], cut: bool) -> Shape | None:
     """None if the points are too few. With a side out of view, the error is infinite.
 
     A side that no lit row meets lies within `unseen_rows` of the light, above it and below it.
@@ -57,7 +58,7 @@ def fit_panel(edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
     miss = _distances(points, pairs).min(0)
     misfit = math.sqrt(edges.weights @ miss**2 / edges.weights.sum())
     sigma = math.hypot(*(pair.sigma for pair in pairs), 0.3 * misfit)
-    if edges.cut and not all(pair.met for pair in pairs):
+    if cut and not all(pair.met for pair in pairs):
         sigma = math.inf
     return Shape(x, y, sigma, y - reach, y + reach, (moments[0, 0], moments[0, 1], moments[1, 1]), misfit)
 
@@ -104,4 +105,4 @@ def _refit(
     beyond = 0.35 * unseen + 0.5 * abs(normal[1])  # nearer than halfway, since stripes fade over a row
     low, high = np.where(met, means @ normal, (offsets.min() - beyond[0], offsets.max() + beyond[1]))
     errors = np.where(met, 0.25 / np.sqrt(np.maximum(totals, 0.5)), 0.4 + 0.35 * unseen)
-    return _Sides(normal, low, high, math.hypot(*errors) / 2, bool(met.all()))
+    return _Sides(normal, low, high, math.hypot(*errors) / 2, bool(met.all() and totals.min() > _WELL_MET))

@@ -14,9 +14,9 @@ from vlp_localizer.vision.masks import Box, above, bridged, crop, filled, kernel
 from vlp_localizer.vision.spots import Spot
 
 _SATURATED = 250  # JPEG ringing takes a few levels off white
+_LIT_CEILING = 25  # grey levels of background from which its slope is worth removing
 _MIN_PIXELS = 3  # fewer are hot pixels
 _MAX_PARTS = 6
-_FAINT_PART = 0.45  # of the peak; a separate piece under this is a scrap of halo
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +41,26 @@ def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = Fal
     """The spot's core, or all of its glow. `masked` is uint8, 255 on the pixels to ignore."""
     x, y, w, h = box = spot.glow if glow else spot.box
     grey = crop(picture, box)
+    hidden = _border(box, picture.shape, spot.cell)
     # A low quantile, since the sides may hold the lit stripes of a halo.
     sides = np.sort(grey[:, :: w - 1], axis=None)
-    background = min(float(sides[h // 2]) + 0.5 * spot.noise, float(sides[h]), spot.backdrop + spot.noise)
+    darkest, low, middle = sides.item(h // 8), sides.item(h // 2), sides.item(h)
+    background = min(low + 0.5 * spot.noise, middle, spot.backdrop + spot.noise)
     light = np.subtract(grey, background, dtype=np.float32, order="C")
+    if darkest > _LIT_CEILING and middle - darkest > 2.0 * spot.noise + 2.0 and hidden is None:
+        light -= _slope(light)
     if spot.foreign is not None and not glow:
         light[cv2.resize(spot.foreign, (w, h), interpolation=cv2.INTER_NEAREST) > 0] = 0.0
-    hidden = _border(box, picture.shape, spot.cell)
+    peak = cv2.minMaxLoc(light)[1]
+    if sides.item(-1) - background > peak / 2:  # the lamp may run on into other light
+        hidden = np.zeros((h, w), np.uint8) if hidden is None else hidden
+        hidden[:, :: w - 1][light[:, :: w - 1] > peak / 2] = 255
     if masked is not None and (covered := crop(masked, box)).any():
         light[covered > 0] = 0.0
+        peak = cv2.minMaxLoc(light)[1]
         covered = cv2.dilate(np.ascontiguousarray(covered), kernel(3, 3))
         hidden = covered if hidden is None else hidden | covered
-    return Patch(light, x, y, hidden, cv2.minMaxLoc(light)[1], _SATURATED - background, spot.noise)
+    return Patch(light, x, y, hidden, peak, _SATURATED - background, spot.noise)
 
 
 def separate(patch: Patch, dark_rows: float) -> list[Patch]:
@@ -66,8 +74,7 @@ def separate(patch: Patch, dark_rows: float) -> list[Patch]:
     masks = [_mask(piece, lit) for piece in sorted(pieces, key=cv2.contourArea)[: -_MAX_PARTS - 1 : -1]]
     sizes = [cv2.countNonZero(mask & lit) for mask in masks]
     least = max(_MIN_PIXELS, max(sizes) / 50)
-    parts = [_without(patch, lit & ~mask, False) for mask, size in zip(masks, sizes) if size >= least]
-    return [part for part in parts if part.peak > _FAINT_PART * patch.peak]
+    return [_without(patch, lit & ~mask, False) for mask, size in zip(masks, sizes) if size >= least]
 
 
 def halves(patch: Patch, dark_rows: float) -> list[Patch]:
@@ -89,6 +96,14 @@ def halves(patch: Patch, dark_rows: float) -> list[Patch]:
     if len(pieces) < 2:
         return []
     return [_without(patch, lit & ~_mask(piece, lit), True) for piece in pieces]
+
+
+def _slope(light: Array) -> Array:
+    """The plane through the dark rows of the two sides, each side taken in an upper and a lower half."""
+    h, w = light.shape
+    corners = np.sort(light[: h // 2 * 2, :: w - 1].reshape(2, h // 2, 2), axis=1)[:, h // 8]
+    down, across = np.diff(corners.mean(1)).item(), np.diff(corners.mean(0)).item()
+    return corners.mean() + down * np.linspace(-1.0, 1.0, h)[:, None] + across * np.linspace(-0.5, 0.5, w)
 
 
 def _mask(outline: Array, like: Array) -> Array:

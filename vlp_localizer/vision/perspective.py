@@ -13,6 +13,7 @@ from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.types import Array
 
 _GRID = 48  # points a side
+_RESIDUE = 0.2  # of the terms: the picture is egg-shaped, and stripes choose which part of it is fitted
 _MIN_ELEVATION = 0.15  # sine; towards the horizon the offset depends too much on the base being level
 
 
@@ -32,12 +33,13 @@ class CentreOffsets:
         growth = np.einsum("...iik->...k", bend)
         terms = bend / 2 + np.einsum("ik,...l->...ikl", np.eye(2), growth)
         self._terms = np.nan_to_num(terms * usable[..., None, None, None]).reshape(_GRID, _GRID, 2, 4)
+        self._errors = _RESIDUE * np.linalg.norm(self._terms, axis=(2, 3))
 
-    def at(self, u: float, v: float, moments: tuple[float, float, float]) -> tuple[float, float]:
-        """Pixels to add to a centre, given the (uu, uv, vv) second moments of the lamp's picture."""
+    def at(self, u: float, v: float, moments: tuple[float, float, float]) -> tuple[float, float, float]:
+        """Pixels to add to a centre, and their error, given the lamp's (uu, uv, vv) second moments."""
         i, j = (min(max(round(place / step), 0), _GRID - 1) for place, step in zip((u, v), self._steps))
         du, dv = (self._terms[i, j] @ (moments[0], moments[1], moments[1], moments[2])).tolist()
-        return du, dv
+        return du, dv, self._errors.item(i, j) * (moments[0] + moments[2])
 
     def _gradient(self, field: Array) -> Array:
         return np.stack(np.gradient(field, *self._steps, axis=(0, 1), edge_order=2), axis=-1)

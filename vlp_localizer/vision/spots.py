@@ -53,10 +53,11 @@ def find_spots(luma: Array, turned: bool, dark_rows: float, ignored: Array | Non
         rise, backdrop = cv2.transpose(rise), backdrop.T
     spread = _spread(cells)
     whole = (0, 0, rise.shape[1], rise.shape[0])
+    bridge = math.ceil(dark_rows / cell)
     spots = []
-    for core in find_cores(rise, max(_MIN_RISE, _NOISE_SIGMAS * spread), math.ceil(dark_rows / cell)):
-        x, y, w, h = box = grown(core.box, _MARGIN, whole)
-        glow = grown(box, 3 * max(w, h), grown(core.region, _MARGIN, whole))
+    for core in find_cores(rise, max(_MIN_RISE, _NOISE_SIGMAS * spread), bridge):
+        x, y, w, h = box = grown(core.box, _MARGIN, max(_MARGIN, bridge), whole)
+        glow = grown(box, 3 * w, 3 * w, grown(core.region, _MARGIN, _MARGIN, whole))
         foreign = cv2.subtract(above(crop(rise, box), core.level), filled(core.contours, box))
         spots.append(
             Spot(

@@ -15,12 +15,13 @@ from vlp_localizer.vision.stripes import Identity, Stripes, crossings
 
 _MIN_PERIODS = 1.45  # lit, dark, lit
 _MIN_PERIODS_TO_NAME = 1.7  # under this, a bar across a steady lamp looks the same
+_SHORT = 8  # rows, in which the two dim tips of a lamp can pass for stripes
 _AMPLE_PERIODS = 3.0
 _MIN_CONTRAST = 0.03
 _MIN_EXPLAINED = 0.55  # share of the variance; a square wave has 0.81 in its fundamental
 _OVERSAMPLING = 8
 _MAX_ERROR = 0.06  # a row rate 5 % off, and a driver's clock 1 % off
-_CONFIDENT = 0.99
+_CONFIDENT = 0.98
 _WORTH_LISTING = 1e-4
 _UNKNOWN_TONE = 0.05  # density, per unit of relative error, of stripes that are not the site's
 _COMMON_ERRORS = np.linspace(-_MAX_ERROR, _MAX_ERROR, 25)
@@ -58,6 +59,8 @@ class Tones:
         total = float(wave @ wave)
         amplitude, periods = math.sqrt(2.0 * energy / count), frequency * count
         if energy < _MIN_EXPLAINED * total or energy < 30.0 * stripes.noise**2 or periods < _MIN_PERIODS:
+            return None
+        if count < _SHORT and periods < _MIN_PERIODS_TO_NAME:
             return None
         if amplitude < _MIN_CONTRAST / 2 or stripes.contrast < amplitude:
             return None

@@ -17,6 +17,7 @@ _MAX_GAP = 0.35  # seconds for which a lamp is remembered unseen
 _MAX_SWEEP = 3.0  # rad/s at which a lamp may cross the view
 _MAX_SURPRISE = 0.15  # radians from its predicted place, however long the gap
 _CLEARANCE = 3.0  # every rival must be this many times farther than the match
+_USUAL_SWEEP = 1.5  # rad/s; a rival that this much motion would bring here makes the match a guess
 _SIZE_RATIO = 1.5
 
 
@@ -65,8 +66,9 @@ class Tracks:
     def _pairs(self, new: list[_Track], old: list[_Track], distances: Array) -> list[tuple[int, int]]:
         """The (new, old) that are near, alike in size, and have no rival on either side."""
         nearest = distances.argmin(1)
-        close = distances < _CLEARANCE * distances.min(1, keepdims=True) + 1.0
-        rivals = distances[:, nearest] < _CLEARANCE * distances.min(1) + 1.0
+        sweeps = [_USUAL_SWEEP * self._focal_length * (new[0].t - track.t) / SECOND for track in old]
+        clear = np.maximum(_CLEARANCE * distances.min(1) + 1.0, np.take(sweeps, nearest))
+        close, rivals = distances < clear[:, None], distances[:, nearest] < clear
         pairs = []
         for i in np.flatnonzero((close.sum(1) == 1) & (rivals.sum(0) == 1)).tolist():
             j = int(nearest[i])

@@ -1,0 +1,106 @@
+"""Picture to pose, beside two marker detectors and the least that reading a picture can cost."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+
+import cv2
+import numpy as np
+import pupil_apriltags
+from scipy.spatial.transform import Rotation
+
+from benchmarks.timing import Row, cpu_seconds
+from vlp_localizer.localizer import Localizer
+from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Camera, Receiver
+from vlp_localizer.model.signal import Signal
+from vlp_localizer.model.site import Led, Site
+from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.simulation.render import Imaging, Renderer
+from vlp_localizer.simulation.scene import Scene
+from vlp_localizer.vision.detector import Detector
+
+SIZES = {(640, 480): None, (1280, 960): 0.1, (1920, 1080): 0.1}
+"""With the largest share of AprilTag's time that is wanted."""
+PLACES = ((1.0, 1.0), (1.0, 4.0), (4.0, 4.0), (4.0, 1.0), (2.5, 2.5))
+SITE = Site(
+    tuple(Led(i, (x, y, 3.0), 3000 + 900 * i, diameter=0.2) for i, (x, y) in enumerate(PLACES)),
+    Signal("tones"),
+)
+BASE = Pose(Rotation.from_euler("z", 0.1).as_matrix(), np.array([2.4, 2.6, 0.2]))
+NOISE = 2.0
+FRAME = SECOND // 30
+FRAMES = 8  # different pictures, so that stripes move and no picture stays in the cache
+
+
+def run() -> list[Row]:
+    rows = []
+    for (width, height), target in SIZES.items():
+        focal = 0.52 * height
+        lens = Lens(
+            width, height, focal, focal, (width - 1) / 2, (height - 1) / 2, coefficients=(-0.05, 0.01)
+        )
+        camera = Camera(lens, row_rate_hz=31.25 * height, exposure=50e-6)
+        renderer = Renderer(Scene(SITE), camera, Imaging(noise=NOISE))
+        pictures = [renderer.render(i * FRAME + 37_000 * i, BASE) for i in range(FRAMES)]
+        localizer = Localizer(SITE, Receiver(camera))
+        _check_pose(localizer, pictures[0])
+        ours = _milliseconds(_feed(localizer.locate_picture, pictures))
+        name, tags = f"Picture to pose, {width}×{height}", _tags(width, height)
+        rows += [
+            Row(name, ours, "ms", "AprilTag 3", _markers(pupil_apriltags.Detector().detect, tags), target),
+            Row(name, ours, "ms", "ArUco", _markers(_aruco(), tags)),
+            Row(
+                f"Picture to blobs, {width}×{height}",
+                _milliseconds(_feed(Detector(SITE, camera).detect, pictures)),
+                "ms",
+                "one pass over the pixels",
+                _milliseconds(partial(cv2.sumElems, pictures[0])),
+            ),
+        ]
+    return rows
+
+
+def _milliseconds(work: Callable[[], object]) -> float:
+    return 1e3 * cpu_seconds(work, budget=0.6)
+
+
+def _feed(consume: Callable[[Array, int], object], pictures: list[Array]) -> Callable[[], object]:
+    frames = zip(itertools.cycle(pictures), itertools.count(FRAME, FRAME))
+    return lambda: consume(*next(frames))
+
+
+def _check_pose(localizer: Localizer, picture: Array) -> None:
+    fix = localizer.locate_picture(picture, 0).fix
+    if fix.pose is None or len(fix.leds) != 5 or np.linalg.norm(fix.pose.position - BASE.position) > 0.02:
+        raise RuntimeError(f"the benchmark's picture was not located from its five LEDs: {fix}")
+
+
+def _markers(detect: Callable[[Array], list], picture: Array) -> float:
+    if (found := len(detect(picture))) != 5:
+        raise RuntimeError(f"the peer found {found} of the five tags")
+    return _milliseconds(partial(detect, picture))
+
+
+def _tags(width: int, height: int) -> Array:
+    """Five tag36h11 markers, each with its white margin, on grey."""
+    dictionary = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
+    draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker  # renamed in OpenCV 4.7
+    picture, cell = np.full((height, width), 128.0), height // 80
+    for i, (x, y) in enumerate(PLACES):
+        tag = np.pad(draw(dictionary, i, 8 * cell), cell, constant_values=255)
+        left, top = int(width * x / 5) - 5 * cell, int(height * y / 5) - 5 * cell
+        picture[top : top + 10 * cell, left : left + 10 * cell] = 30 + 0.75 * tag
+    noise = np.random.default_rng(0).normal(0.0, NOISE, picture.shape)
+    return np.rint(cv2.GaussianBlur(picture, (0, 0), 0.7) + noise).astype(np.uint8)
+
+
+def _aruco() -> Callable[[Array], list]:
+    dictionary = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
+    if hasattr(cv2.aruco, "ArucoDetector"):
+        detector = cv2.aruco.ArucoDetector(dictionary)
+        return lambda picture: list(detector.detectMarkers(picture)[0])
+    return lambda picture: list(cv2.aruco.detectMarkers(picture, dictionary)[0])
