@@ -1,0 +1,192 @@
+"""Robust sparse least squares over named unknowns, which also learns each term's noise.
+
+Every unknown is a correction, so zero means "as the files say". SciPy's `least_squares` has no sparse
+factorization, and the information matrix is needed to judge what the data determine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from vlp_localizer.model.types import Array
+
+SHARED = np.zeros(1, int)
+"""The index by which every row of a term uses an unknown that has one row."""
+_KNEE = 3.0
+"""Sigmas at which the Cauchy loss halves a weight."""
+_STEP = 1e-6
+_SETTLED = 2e-4
+"""A fall in cost, for each row, that is not worth another step."""
+_LEAST_REDUNDANCY = 0.15
+"""A row whose error the fit absorbs more than this says nothing about the noise."""
+_FEWEST_ROWS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    values: Array  # (n, k)
+    free: Array  # (n, k) bool
+    spread: Array  # (n, k) standard deviation of the prior about zero
+    heavy_tailed: bool = False
+    """A few rows may lie far outside `spread`."""
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, int], spread: Array | float, free: Array | bool = True) -> Unknown:
+        return cls(np.zeros(shape), np.ones(shape, bool) & free, np.ones(shape) * spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    errors: Callable[..., Array]
+    """Takes the rows of the unknowns that `uses` selects, and gives (R, k) errors."""
+    uses: tuple[tuple[str, Array], ...]
+    scale: float = 1.0
+    """Standard deviation of an error."""
+    least_scale: float | None = None
+    """When given, `scale` is learnt, and stays above this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    unknowns: Mapping[str, Unknown]
+    terms: Mapping[str, Term]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.unknowns[name].values
+
+    def changed(self, name: str, **fields: Array | bool) -> Model:
+        unknown = replace(self.unknowns[name], **fields)  # type: ignore[arg-type]
+        return replace(self, unknowns={**self.unknowns, name: unknown})
+
+    def errors(self, name: str) -> Array:
+        term = self.terms[name]
+        return term.errors(*(self[used][index] for used, index in term.uses))
+
+    @cached_property
+    def columns(self) -> Mapping[str, Array]:
+        """For each unknown, (n, k) places in the vector of free numbers; -1 where it is held."""
+        columns, count = {}, 0
+        for name, unknown in self.unknowns.items():
+            places = count + np.cumsum(unknown.free).reshape(unknown.free.shape) - 1
+            columns[name], count = np.where(unknown.free, places, -1), count + int(unknown.free.sum())
+        return columns
+
+    def flat(self, of: Callable[[Unknown], Array]) -> Array:
+        return np.concatenate([of(unknown)[unknown.free] for unknown in self.unknowns.values()])
+
+    def stepped(self, step: Array) -> Model:
+        padded = np.append(step, 0.0)
+        moved = {n: replace(u, values=u.values + padded[self.columns[n]]) for n, u in self.unknowns.items()}
+        return replace(self, unknowns=moved)
+
+    @cached_property
+    def cost(self) -> float:
+        """On the scale of a chi-square."""
+        total = sum(_loss(self.errors(name) / term.scale) for name, term in self.terms.items())
+        for unknown in self.unknowns.values():
+            sigmas = unknown.free * unknown.values / unknown.spread
+            total += _loss(sigmas) if unknown.heavy_tailed else (sigmas**2).sum()
+        return float(total)
+
+
+class Linear:
+    """A model's weighted errors and their slopes, at its present values."""
+
+    def __init__(self, model: Model, weighted_as: Linear | None = None) -> None:
+        self.model = model
+        self.errors = {name: model.errors(name) for name in model.terms}
+        self.weights: Mapping[str, Array] = (
+            weighted_as.weights
+            if weighted_as
+            else {n: np.sqrt(_trust(self.errors[n] / t.scale)) / t.scale for n, t in model.terms.items()}
+        )
+        self.prior = model.flat(
+            lambda u: (_trust(u.values / u.spread) if u.heavy_tailed else 1.0) / u.spread**2
+        )
+        self.jacobian = sparse.vstack([self._slopes(name) for name in model.terms], format="csr")
+        self.information = (self.jacobian.T @ self.jacobian + sparse.diags(self.prior)).tocsc()
+
+    @cached_property
+    def factor(self) -> SuperLU:
+        return factorize(self.information)
+
+    def step(self) -> Array:
+        errors = np.concatenate([(self.errors[name] * self.weights[name]).ravel() for name in self.errors])
+        return -self.factor.solve(self.jacobian.T @ errors + self.prior * self.model.flat(lambda u: u.values))
+
+    def noise(self) -> dict[str, float]:
+        """The scale of each term that has errors to spare: its errors against what a fit leaves of unit noise."""
+        probes = np.random.default_rng(0).standard_normal((self.jacobian.shape[0], 8))
+        left = probes - self.jacobian @ self.factor.solve(self.jacobian.T @ probes)
+        scales, start = {}, 0
+        for name, errors in self.errors.items():
+            own = np.abs(left[start : start + errors.size])
+            telling = own.mean(1) > _LEAST_REDUNDANCY
+            if telling.sum() >= _FEWEST_ROWS:
+                scales[name] = float(np.median(np.abs(errors.ravel()[telling])) / np.median(own[telling]))
+            start += errors.size
+        return scales
+
+    def _slopes(self, name: str) -> sparse.csr_matrix:
+        """By finite differences. A row depends on one row of each unknown, so all move at once."""
+        model, term, errors = self.model, self.model.terms[name], self.errors[name]
+        arguments = [model[used][index] for used, index in term.uses]
+        slopes, places = [np.zeros(errors.shape)], [np.full(errors.shape, -1)]
+        for position, (used, index) in enumerate(term.uses):
+            columns = model.columns[used][index]
+            for k in np.flatnonzero((columns >= 0).any(0)):
+                nudged = list(arguments)
+                nudged[position] = arguments[position] + _STEP * (np.arange(columns.shape[1]) == k)
+                slopes.append((term.errors(*nudged) - errors) * self.weights[name] / _STEP)
+                places.append(np.broadcast_to(columns[:, k, None], errors.shape))
+        values, columns = (np.stack(parts, -1).reshape(errors.size, len(parts)) for parts in (slopes, places))
+        kept = columns >= 0
+        starts = np.append(0, np.cumsum(kept.sum(1)))
+        return sparse.csr_matrix((values[kept], columns[kept], starts), (errors.size, len(self.prior)))
+
+
+def fit(model: Model, steps: int = 25) -> Model:
+    """Gauss-Newton with a Cauchy loss. Learnt scales start as wide as the errors, which anneals the loss."""
+    rows = sum(len(model.errors(name)) for name in model.terms)
+    for _ in range(steps):
+        linear = Linear(model)
+        step = linear.step()
+        trials = (model.stepped(share * step) for share in (1.0, 0.4, 0.1, 0.02))
+        better = next((trial for trial in trials if trial.cost < model.cost), model)
+        settled = model.cost - better.cost < _SETTLED * rows + 0.1
+        model, change = _rescaled(better, linear)
+        if settled and change < 0.05:
+            break
+    return model
+
+
+def factorize(matrix: sparse.spmatrix) -> SuperLU:
+    """Of a positive definite matrix, which needs no pivoting."""
+    return splu(matrix.tocsc(), diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def _rescaled(model: Model, linear: Linear) -> tuple[Model, float]:
+    """With the noise that the errors showed, and the largest relative change of a scale."""
+    if all(term.least_scale is None for term in model.terms.values()):
+        return model, 0.0
+    terms, change = dict(model.terms), 0.0
+    for name, scale in linear.noise().items():
+        term = terms[name]
+        if term.least_scale is not None:
+            terms[name] = replace(term, scale=max(scale, term.least_scale, term.scale / 3))
+            change = max(change, abs(np.log(terms[name].scale / term.scale)))
+    return replace(model, terms=terms), change
+
+
+def _trust(sigmas: Array) -> Array:
+    return 1.0 / (1.0 + (sigmas**2).sum(-1, keepdims=True) / _KNEE**2)
+
+
+def _loss(sigmas: Array) -> float:
+    return float(-(_KNEE**2) * np.log(_trust(sigmas)).sum())
