@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 from collections.abc import Callable
 from functools import partial
@@ -36,8 +37,23 @@ FRAME = SECOND // 30
 FRAMES = 8  # different pictures, so that stripes move and no picture stays in the cache
 
 
+class _Family(ctypes.Structure):
+    """The start of AprilTag 3's `apriltag_family_t`."""
+
+    _fields_ = (
+        ("count", ctypes.c_uint32),
+        ("codes", ctypes.POINTER(ctypes.c_uint64)),
+        ("width_at_border", ctypes.c_int),
+        ("total_width", ctypes.c_int),
+        ("reversed_border", ctypes.c_bool),
+        ("bits", ctypes.c_uint32),
+        ("bit_x", ctypes.POINTER(ctypes.c_uint32)),
+        ("bit_y", ctypes.POINTER(ctypes.c_uint32)),
+    )
+
+
 def run() -> list[Row]:
-    rows = []
+    rows, apriltag = [], pupil_apriltags.Detector()
     for (width, height), target in SIZES.items():
         focal = 0.52 * height
         lens = Lens(
@@ -49,10 +65,12 @@ def run() -> list[Row]:
         localizer = Localizer(SITE, Receiver(camera))
         _check_pose(localizer, pictures[0])
         ours = _milliseconds(_feed(localizer.locate_picture, pictures))
-        name, tags = f"Picture to pose, {width}×{height}", _tags(width, height)
+        name, tags = f"Picture to pose, {width}×{height}", _tags(apriltag, width, height)
         rows += [
-            Row(name, ours, "ms", "AprilTag 3", _markers(pupil_apriltags.Detector().detect, tags), target),
-            Row(name, ours, "ms", "ArUco", _markers(_aruco(), tags)),
+            Row(name, ours, "ms", "AprilTag 3", _markers(apriltag.detect, tags), target),
+            Row(name, ours, "ms", "ArUco", _markers(_aruco(), tags))
+            if hasattr(getattr(cv2, "aruco", None), "ArucoDetector")
+            else Row(f"{name} (ArUco not measured: it needs OpenCV 4.7)", ours, "ms"),
             Row(
                 f"Picture to blobs, {width}×{height}",
                 _milliseconds(_feed(Detector(SITE, camera).detect, pictures)),
@@ -85,13 +103,15 @@ def _markers(detect: Callable[[Array], list], picture: Array) -> float:
     return _milliseconds(partial(detect, picture))
 
 
-def _tags(width: int, height: int) -> Array:
-    """Five tag36h11 markers, each with its white margin, on grey."""
-    dictionary = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
-    draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker  # renamed in OpenCV 4.7
+def _tags(apriltag: pupil_apriltags.Detector, width: int, height: int) -> Array:
+    """Five tag36h11 markers on grey, drawn from the detector's own table of codes."""
+    family = ctypes.cast(apriltag.tag_families["tag36h11"], ctypes.POINTER(_Family)).contents
     picture, cell = np.full((height, width), 128.0), height // 80
     for i, (x, y) in enumerate(PLACES):
-        tag = np.pad(draw(dictionary, i, 8 * cell), cell, constant_values=255)
+        cells = np.zeros((family.width_at_border,) * 2)
+        for bit, digit in enumerate(f"{family.codes[i]:0{family.bits}b}"):
+            cells[family.bit_y[bit], family.bit_x[bit]] = 255 * int(digit)
+        tag = np.kron(np.pad(cells, 1, constant_values=255), np.ones((cell, cell)))
         left, top = int(width * x / 5) - 5 * cell, int(height * y / 5) - 5 * cell
         picture[top : top + 10 * cell, left : left + 10 * cell] = 30 + 0.75 * tag
     noise = np.random.default_rng(0).normal(0.0, NOISE, picture.shape)
@@ -99,8 +119,5 @@ def _tags(width: int, height: int) -> Array:
 
 
 def _aruco() -> Callable[[Array], list]:
-    dictionary = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
-    if hasattr(cv2.aruco, "ArucoDetector"):
-        detector = cv2.aruco.ArucoDetector(dictionary)
-        return lambda picture: list(detector.detectMarkers(picture)[0])
-    return lambda picture: list(cv2.aruco.detectMarkers(picture, dictionary)[0])
+    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11))
+    return lambda picture: list(detector.detectMarkers(picture)[0])

@@ -26,7 +26,7 @@ def watch(site, chips, size, frames=1, seed=0, rows_per_chip=3.0, **picture):
     ]
 
 
-@pytest.mark.parametrize("picture", [{}, dict(gamma=2.2), dict(exposure=3.0, blur_last=True)])
+@pytest.mark.parametrize("picture", [{}, {"gamma": 2.2}, {"exposure": 3.0, "blur_last": True}])
 @pytest.mark.parametrize("rows_per_chip", [2.85, 3.0, 3.15])
 def test_one_frame_names_a_large_lamp(rows_per_chip, picture):
     for site, led, chips in [(CODES, i, WORDS[i]) for i in range(5)] + [

@@ -94,11 +94,13 @@ def test_a_striped_wall_does_not_take_or_move_the_lamp():
 
 def clutter(rng, shape=(240, 320)):
     """Steady shapes, some of them overlapping, crossed by dark bars."""
-    lights = [
-        Light(*rng.uniform(0, shape[::-1]), rng.uniform(2, 40), level=rng.uniform(20, 400), square=rng.random() < 0.5,
-              aspect=rng.uniform(0.3, 3), angle=rng.uniform(0, 7) * (rng.random() < 0.6), dome=rng.uniform(0, 0.7))
-        for _ in range(10)
-    ]  # fmt: skip
+    lights = []
+    for _ in range(10):
+        light = Light(*rng.uniform(0, shape[::-1]), rng.uniform(2, 40), level=rng.uniform(20, 400))
+        light = replace(light, square=rng.random() < 0.5, aspect=rng.uniform(0.3, 3))
+        lights.append(
+            replace(light, angle=rng.uniform(0, 7) * (rng.random() < 0.6), dome=rng.uniform(0, 0.7))
+        )
     picture = paint(lights, shape, seed=int(rng.integers(99)))
     for _ in range(4):
         ends = rng.integers(0, max(shape), (2, 2)).tolist()

@@ -41,9 +41,7 @@ def test_every_striped_led_is_named_and_no_clutter_is(data, name):
             np.hypot(u - float(labels[blob.led]["u_landscape"]), v - float(labels[blob.led]["v_landscape"]))
         )
     worst_tone = max(abs(blob.rate_hz / blob.led - 1) for blob in named)
-    print(
-        f"\n{name}: {len(named)} named of {len(blobs)} blobs, within {max(offsets):.1f} px and {worst_tone:.1%}"
-    )
+    print(f"\n{name}: {len(named)} of {len(blobs)} named, within {max(offsets):.1f} px and {worst_tone:.1%}")
     assert max(offsets) < 4
     assert worst_tone < 0.035
 

@@ -48,7 +48,7 @@ class Detector:
         """The blobs of an (H, W) uint8 picture taken at `t` nanoseconds, the most lamp-like first."""
         if luma.shape != self._shape or luma.dtype != np.uint8:
             raise InputError(
-                f"the picture is {luma.dtype} of shape {luma.shape}, but the camera gives uint8 of {self._shape}"
+                f"the picture is {luma.dtype} {luma.shape}; the camera's are uint8 {self._shape}"
             )
         upright = luma.T if self._turned else luma
         spots = find_spots(luma, self._turned, self._meter.dark_rows, self._ignored)

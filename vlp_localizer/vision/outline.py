@@ -41,6 +41,7 @@ class Outliner:
         # Saturation narrows the half-lit rows, which averages out. Any other large misfit does not.
         if patch.saturated:
             bias = 5.0 * self.dark_rows / max(edges.width, _MIN_OUTLINE) ** 2
+            bias += 0.1 * edges.blur * is_soft(edges)
         else:
             bias = max(best.misfit - tolerance / 3, 0.0)
         sigma = math.hypot(best.sigma, bias)
