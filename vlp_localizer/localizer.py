@@ -26,6 +26,7 @@ from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.tracking.alignment import Alignment
 from vlp_localizer.tracking.health import LedHealth
 from vlp_localizer.tracking.last_pose import LastPose
+from vlp_localizer.tracking.own_motion import identify_in_motion
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
 from vlp_localizer.tracking.tracker import Step, Tracker
 from vlp_localizer.vision.detector import Detector
@@ -98,7 +99,10 @@ class Localizer:
         view = View(
             self.site, self.receiver, epoch, odometry.twist if odometry else self._last.twist(t), near
         )
-        found = identify(view, options, prediction, odometry.up if odometry else None)
+        if odometry is None and not self._independent:
+            found = identify_in_motion(view, options, self._last)
+        else:
+            found = identify(view, options, prediction, odometry.up if odometry else None)
         pose = fix = found.fix
         if not fix.ok and self._gaps:
             pose = fix = replace(fix, detail="; ".join([fix.detail, *self._gaps.values()]))

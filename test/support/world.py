@@ -59,7 +59,9 @@ def measure(site, sensors, pose, rng=None, t=0, labels="id", rss_labels="id"):
         channel = None if led.tone_hz is None else round(led.tone_hz)
         if camera is not None:
             lens = camera.lens
-            u, v = np.array([lens.fx * x / z + lens.cx, lens.fy * y / z + lens.cy]) + camera.pixel_sigma * noise(2)
+            u, v = np.array(
+                [lens.fx * x / z + lens.cx, lens.fy * y / z + lens.cy]
+            ) + camera.pixel_sigma * noise(2)
             blobs.append(Blob(u, v, led.id if labels == "id" else None, (channel,) * (labels == "channel")))
         if rss_labels:
             rss = ray[2] / distance * cos_psi / distance**2 * (1 + diode.rss_sigma * noise(1)[0])

@@ -78,7 +78,7 @@ class _Task:
             found = self._solve(verdict.labelling)
             better = count_seen(found.labelling) > count_seen(so_far.labelling) or not so_far.fix.ok
             return found if found.fix.ok and better else so_far
-        if verdict.doubt and not so_far.fix.ok:
+        if verdict.doubt and not so_far.fix.has_heading:
             detail = f"{verdict.doubt}. Give an initial pose, or move to where more LEDs are seen"
             return replace(so_far, fix=Fix(so_far.fix.t, Status.AMBIGUOUS, detail))
         return so_far

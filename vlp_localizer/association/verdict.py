@@ -24,7 +24,7 @@ _DISTANT = (0.15, 0.15)
 _SILENCE = 5.0
 """Cost of an LED that a pose puts well inside the photodiode's view, but that is not heard."""
 _RIGHT_SLOT = 8.0
-_MAX_CHANCE_FITS = 0.25
+_MAX_CHANCE_FITS = 0.6
 _CHANCE_PER_COORDINATE = 0.02
 """Probability that one coordinate of a stray blob lands where an LED is expected."""
 _SEARCH_TILT_DEG = 0.5
@@ -79,7 +79,10 @@ def choose(
     kept = {
         row: blob if used else UNSEEN for (row, blob), used in zip(labellings[n].items(), solutions.used[n])
     }
-    if _could_be_chance(view, kept, 6 - 2 * (up is not None) - (options.height is not None)):
+    unknowns = 6 - 2 * (up is not None) - (options.height is not None)
+    if _could_be_chance(
+        view, kept, unknowns, int(solutions.used_rss[n].sum()), int(observation.heard[n].sum())
+    ):
         return Verdict(
             None, f"{count_seen(kept)} of {len(view.epoch.blobs)} blobs fit LEDs, which could be chance"
         )
@@ -96,11 +99,15 @@ def sensors_disagree(view: View, labelling: Labelling, map_from_base: Pose) -> s
     if not unheard or not unseen or view.camera.lens is None:
         return ""
     sensor = map_from_base @ view.receiver.base_from_sensor
-    power = received_power(view.leds, view.photodiode, sensor.rotation, sensor.position, np.array(unheard))
-    pixels = view.camera.lens.project(sensor.inverse().apply(view.leds.positions[unseen]))
-    if not power.any() or not view.camera.lens.contains(pixels).any():
+    rows = np.array(unheard + unseen)
+    audible = received_power(view.leds, view.photodiode, sensor.rotation, sensor.position, rows) > 0
+    visible = view.camera.lens.contains(
+        view.camera.lens.project(sensor.inverse().apply(view.leds.positions[rows]))
+    )
+    should_be_heard, should_be_seen = audible[: len(unheard)], (visible | ~audible)[len(unheard) :]
+    if not should_be_heard.any() or not should_be_seen.any():
         return ""
-    seen, heard = view.leds.ids[[unheard[power.argmax()], unseen[view.camera.lens.contains(pixels).argmax()]]]
+    seen, heard = view.leds.ids[[unheard[should_be_heard.argmax()], unseen[should_be_seen.argmax()]]]
     return f"the camera sees LED {seen} but the photodiode hears LED {heard} instead, so an id is wrong"
 
 
@@ -142,13 +149,13 @@ def _slot_sender(view: View) -> tuple[int, int] | None:
     return (senders[0], striped[0]) if len(senders) == 1 else None
 
 
-def _could_be_chance(view: View, labelling: Labelling, unknowns: int) -> bool:
+def _could_be_chance(view: View, labelling: Labelling, unknowns: int, rss_used: int, rss_heard: int) -> bool:
     """Whether stray blobs are expected to give a fit this good. The more blobs, the more must agree."""
     plain = sum(blob in view.unnamed for blob in labelling.values())
     if not plain:
         return False
     spare_coordinates = max(2 * count_seen(labelling) - unknowns, 0)
-    ratios = max(sum(view.reading(row) is not None for row in labelling) - 1, 0)
+    ratios = max(rss_used - 1, 0) if rss_used == rss_heard or spare_coordinates else 0
     tries = math.perm(len(view.unnamed), plain) - math.factorial(plain)
     chance = _CHANCE_PER_COORDINATE**spare_coordinates * min(1.0, 2 * view.photodiode.rss_sigma) ** ratios
     return spare_coordinates + ratios < 2 or tries * chance > _MAX_CHANCE_FITS

@@ -12,8 +12,8 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 
 _EXPECTED_CHI2 = 16.0
-_CARRY_REACH = 5.0
-"""Metres. A pose this near the last one beats look-alikes that are several times farther."""
+_CARRY_REACH, _CLEAR_LEAD = 5.0, 3.0
+"""Metres. A pose within reach of the last one beats look-alikes that are twice as far, and the lead more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,6 @@ class Prediction:
             return int(best)
         metres = np.array([np.linalg.norm(pose.position - self.map_from_base.position) for pose in poses])
         best, second = np.argsort(metres)[:2]
-        if metres[best] < _CARRY_REACH and metres[second] > _CARRY_REACH + 2 * metres[best]:
+        if metres[best] < _CARRY_REACH and metres[second] > _CLEAR_LEAD + 2 * metres[best]:
             return int(best)
         return None

@@ -130,7 +130,13 @@ def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> 
     # Sensors with different delays did not measure one row at one time, so its RSS is interpolated too.
     rss_files = [path for path in files if with_pixels and (apart or path not in with_pixels)]
     rss = _Lookahead(_merged(rss_files))
+    rolling = camera is not None and camera.row_rate_hz is not None and odometry.is_empty and with_pixels
+    previous = None
     for epoch in _merged(with_pixels or files):
+        if rolling and previous is not None and epoch.t - previous < SECOND // 2:
+            logger.warning("without --odometry, a moving rolling shutter is not corrected in a table")
+            rolling = False
+        previous = epoch.t
         rss.feed(localizer, epoch.t + nanoseconds(apart + 2 * localizer.options.max_rss_age))
         odometry.advance(epoch.t)
         yield localizer.locate(Epoch(epoch.t, epoch.blobs) if apart and epoch.blobs else epoch)

@@ -51,8 +51,12 @@ class OdometryFeed:
         self._trajectory, self._localizer = trajectory, localizer
         self._next = self._covered = self._missed = 0
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._trajectory
+
     def advance(self, t: int) -> None:
-        if self._trajectory is None or not len(self._trajectory):
+        if not self._trajectory:
             return
         stamps = self._trajectory.stamps
         inside = stamps[0] - SECOND // 5 <= t <= stamps[-1] + SECOND // 5

@@ -31,12 +31,32 @@ _SCALE_SIGMA = 0.03
 _DRIFT_SIGMAS = np.array([0.01, 0.002, 0.03])
 _WANDER = 0.03
 """Share of its prior by which a systematic error may change over one metre."""
-_WOBBLE_SECONDS = 0.3
+_WOBBLE_SECONDS = 0.15
+_SLIP = (0.1, 0.05)
+"""Metres and radians."""
 _STANDSTILL = 0.01
 """A second at rest adds as much noise as driving this many metres."""
-_NOISE_LEVELS = np.array([(wobble, slip) for wobble in (0.0, 0.2, 0.7, 2.4) for slip in (1.0, 3.0, 10.0)])
-"""Wobble in degrees, and a factor on the odometry's noise. The filter uses the pair that explains most."""
-LEVEL_PRIOR = -np.array([wobble + slip for wobble in (0, 2, 4, 6) for slip in (0, 3, 6)], dtype=float)
+_NOISE_LEVELS = np.array(
+    [
+        (0, 0.4),
+        (0, 1),
+        (0, 3),
+        (0, 10),
+        (0.2, 0.4),
+        (0.2, 1),
+        (0.2, 3),
+        (0.7, 2),
+        (0.7, 10),
+        (2.4, 3),
+        (2.4, 10),
+    ]
+)
+"""Wobble in degrees, and a factor on the odometry's noise. The filter uses the pair that explains most.
+
+A floor that rocks the robot also spoils its odometry, so no level has much wobble and little noise.
+"""
+LEVEL_PRIOR = -np.array([3.0, 0, 3, 6, 5, 2, 5, 6, 9, 10, 12])
+ROUGH, ROUGHEST = 8, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +78,6 @@ class Belief:
     @property
     def covariance(self) -> Array:
         return self.settled + np.diag(self.step_noises[self.level])
-
-    @property
-    def wobble_deg(self) -> float:
-        return float(_NOISE_LEVELS[self.level, 0])
 
     def pose(self, state: Array) -> tuple[Pose, Array]:
         """map_from_base at a state, and its derivative (6, SIZE) in the order of a Fix's covariance."""
@@ -128,6 +144,13 @@ def advance(belief: Belief, t: int, odom_from_base: Pose, options: Options) -> B
         cross=np.tensordot(change, belief.cross, 1),
     )
     return _at_known_height(advanced, options)
+
+
+def shaken(belief: Belief) -> Belief:
+    """The belief after a slip of the wheels that the odometry's noise does not cover."""
+    variances = np.zeros(SIZE)
+    variances[:2], variances[TURN] = _SLIP[0] ** 2, _SLIP[1] ** 2
+    return replace(belief, settled=belief.settled + np.diag(variances))
 
 
 def _prior_variances() -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import Array
-from vlp_localizer.tracking.belief import LEVEL_PRIOR, SIZE, Belief
+from vlp_localizer.tracking.belief import LEVEL_PRIOR, ROUGH, ROUGHEST, SIZE, Belief
 from vlp_localizer.tracking.residuals import residuals
 
 _GATES = np.array([18.4, 15.1])
@@ -38,12 +38,16 @@ def correct(belief: Belief, observation: Observation, receiver: Receiver) -> Cor
     accepted = np.stack([observation.seen[0], observation.heard[0]], axis=1)
     known = _remembering(belief, observation.ids[0].tolist())
     start = _Innovation(known, observation, receiver, belief.state)
-    # Gate at the loosest noise level first, so that a wrong id has no say in which level is chosen.
-    accepted &= start.alone(-1) < _GATES
-    start, accepted = _settle(start, accepted, -1)
+    # Gate at a loose noise level first, so that a wrong id has no say in which level is chosen.
+    # It takes three LEDs to tell a large tilt from a slip of the wheels.
+    loose = ROUGHEST if accepted[:, 0].sum() >= 3 or belief.level > ROUGH else ROUGH
+    accepted &= start.alone(loose) < _GATES
+    start, accepted = _settle(start, accepted, loose)
     if not accepted.any():
         return Correction(belief, accepted)
-    scores = _LEVEL_MEMORY * (belief.level_scores - LEVEL_PRIOR) + start.log_likelihoods(accepted)
+    evidence = start.log_likelihoods(accepted)
+    evidence[loose + 1 :] = np.minimum(evidence[loose + 1 :], evidence[: loose + 1].max())
+    scores = _LEVEL_MEMORY * (belief.level_scores - LEVEL_PRIOR) + evidence
     scores = scores - scores.max() + LEVEL_PRIOR
     level = int(scores.argmax())
     final, accepted = _settle(start, accepted, level)

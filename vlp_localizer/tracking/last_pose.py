@@ -15,7 +15,7 @@ _STEADY = 0.35
 _SURPRISE = np.array([0.5, 0.5, 0.2, 0.2, 0.2, 0.5])
 """Metres and radians per second, unforeseen."""
 _WIDEST = np.array([30.0, 30.0, 3.0, 0.5, 0.5, 2.0])
-_PRECISE = 0.03
+_TOP_SPEED = 6.0
 _ROUGH_GUESS = np.array([0.25, 0.25, 0.1, 0.05, 0.05, 0.25])
 """A pose that a person gives is taken as no better than this."""
 
@@ -37,13 +37,18 @@ class LastPose:
     def remember(self, fix: Fix) -> None:
         if fix.pose is None or fix.covariance is None:
             return
-        last, self._twist = self._last, None
+        self._twist = self.twist_to(fix)
         self._last, self.initial = (fix.t, Prediction(fix.pose, fix.covariance)), None
-        if last is not None and 0 < (seconds := (fix.t - last[0]) / SECOND) < _STEADY:
-            twist = Twist.between(last[1].map_from_base, fix.pose, seconds)
-            precise = max(np.trace(fix.covariance), np.trace(last[1].covariance)) < 3 * _PRECISE**2
-            if precise and np.abs([twist.linear, twist.angular]).max() < 5:  # Faster is a jump.
-                self._twist = twist
+
+    def twist_to(self, fix: Fix) -> Twist | None:
+        """The velocity from the last pose to this fix, if that was a moment ago and no jump."""
+        if self._last is None or fix.pose is None or not fix.has_heading:
+            return None
+        seconds = (fix.t - self._last[0]) / SECOND
+        if not 0 < seconds < _STEADY:
+            return None
+        twist = Twist.between(self._last[1].map_from_base, fix.pose, seconds)
+        return twist if np.abs([twist.linear, twist.angular]).max() < _TOP_SPEED else None
 
     def twist(self, t: int) -> Twist | None:
         return self._twist if self._last is not None and t - self._last[0] < _STEADY * SECOND else None

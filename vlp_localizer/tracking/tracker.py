@@ -15,7 +15,7 @@ from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import SECOND
-from vlp_localizer.tracking.belief import Belief, advance, begin
+from vlp_localizer.tracking.belief import Belief, advance, begin, shaken
 from vlp_localizer.tracking.correction import Correction, correct
 from vlp_localizer.tracking.heading import HeadingFinder
 
@@ -101,6 +101,10 @@ class Tracker:
         agreeing, against = _votes(step, correction)
         self._support += agreeing
         self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
+
+        if repeated and 1 < self._doubt < 2 * _LOST_DOUBT:
+            # An LED that keeps missing the gate is no stray id. If the wheels slipped, this lets it in.
+            self.belief = shaken(self.belief)
 
         if fix.ok and against >= max(agreeing - 1, 1) and _contradicts(expected, fix):
             start = self._start_at(step)

@@ -1,0 +1,45 @@
+"""Whole simulated drives. Run with -s to print their figures."""
+
+import numpy as np
+import pytest
+from support import runs
+
+from vlp_localizer.evaluation import metrics
+from vlp_localizer.model.options import Options
+
+
+def test_hall_with_wrong_ids_and_a_blackout():
+    hall = runs.drive("hall")
+    scored = runs.on_table(hall, Options(level=True, height=0.0))
+    alone = metrics.compare(metrics.started_on(hall.odometry, hall.truth), hall.truth)
+    print(f"hall: {scored}; odometry alone: worst {100 * alone.position.max():.0f} cm")
+    assert len(scored.results[0].blobs) == 2
+    assert scored.ok.all()
+    assert scored.percentile(95) <= 0.03
+    assert scored.percentile(100) <= 0.15
+    assert scored.inside >= 0.9
+    assert np.median(scored.chi2) > 0.15  # An honest covariance is not many times too wide either.
+
+
+def test_rendered_warehouse():
+    warehouse = runs.drive("warehouse")
+    scored = runs.on_frames(warehouse)
+    lifted, set_down = warehouse.scene.blackouts[-1]
+    driving = (scored.seconds < lifted) | (scored.seconds > set_down + 1)
+    wrong = scored.seconds[(scored.seconds > set_down) & ~(scored.errors < 0.1)]
+    p95, worst = np.percentile(scored.errors[driving], [95, 100])
+    print(f"warehouse: P95 {100 * p95:.1f} cm, worst {100 * worst:.1f} cm, {driving.sum()} frames;")
+    print(f"right again {wrong.max(initial=set_down) + 0.1 - set_down:.1f} s after being set down")
+    assert scored.ok[driving].all()
+    assert p95 <= 0.05
+    assert worst < 0.15
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_rendered_frames_with_distortion_and_clutter_by_camera_alone(odometry):
+    room = runs.drive("demo", errors={"position": 0.0})
+    scored = runs.on_frames(room, odometry=odometry, rss=False)
+    print(f"camera only, {'with' if odometry else 'no'} odometry: {scored}")
+    assert scored.ok.mean() > 0.9
+    assert scored.percentile(90) <= 0.005
+    assert scored.percentile(100) <= 0.05

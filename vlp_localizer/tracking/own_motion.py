@@ -1,0 +1,51 @@
+"""Undoes the rolling shutter for a robot without odometry, using the velocity that its own fixes show."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_localizer.association.identify import Identified, identify
+from vlp_localizer.association.view import View
+from vlp_localizer.model.fix import Status
+from vlp_localizer.model.motion import Twist
+from vlp_localizer.model.options import Options
+from vlp_localizer.tracking.last_pose import LastPose
+
+_UNKNOWN_SWEEP = 1.0
+"""Radians a second at which the LEDs may be crossing the picture."""
+_SAME_SWEEP = 0.08
+
+
+def identify_in_motion(view: View, options: Options, last: LastPose) -> Identified:
+    """A first fix measures the velocity. If that is not what was assumed, the frame is solved again."""
+    prediction = last.predict(view.epoch.t)
+    found = identify(view, options, prediction, None)
+    if view.camera.row_rate_hz is None or not view.epoch.blobs:
+        return found
+    misfit = found.fix.status is Status.BAD_FIT
+    rough = identify(_smeared(view), options, prediction, None).fix if misfit else found.fix
+    twist, assumed = last.twist_to(rough), view.twist or Twist()
+    if twist is not None and _sweep(twist, assumed) > _SAME_SWEEP:
+        redone = identify(
+            View(view.site, view.receiver, view.epoch, twist, rough.pose), options, prediction, None
+        )
+        found = redone if redone.fix.ok else found
+    if not found.fix.ok:
+        last.remember(rough)
+    return found
+
+
+def _sweep(first: Twist, second: Twist) -> float:
+    """Radians a second by which two velocities differ, as seen against a ceiling 3 m away."""
+    return float(
+        np.linalg.norm(first.angular - second.angular) + np.linalg.norm(first.linear - second.linear) / 3
+    )
+
+
+def _smeared(view: View) -> View:
+    assert view.camera.lens is not None
+    smears = _UNKNOWN_SWEEP * view.camera.lens.fx * np.abs(view.camera.readout_delays(view.pixels))
+    blobs = tuple(replace(blob, sigma=blob.sigma + smear) for blob, smear in zip(view.epoch.blobs, smears))
+    return View(view.site, view.receiver, replace(view.epoch, blobs=blobs), view.twist, view.near)
