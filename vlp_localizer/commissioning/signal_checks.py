@@ -71,9 +71,16 @@ def on_flicker(tones: Array, window: float) -> Array:
 def photodiode_clashes(site: Site, sample_rate: float | None, window: float = 0.1) -> list[Finding]:
     """With no `sample_rate`, only what holds for any ADC is checked."""
     chip_rate, tones = site.signal.chip_rate_hz, tones_of(site)
-    if site.signal.scheme == "tdm" and chip_rate and sample_rate and sample_rate < 2 * MIN_SAMPLES_PER_CHIP * chip_rate:
+    if (
+        site.signal.scheme == "tdm"
+        and chip_rate
+        and sample_rate
+        and sample_rate < 2 * MIN_SAMPLES_PER_CHIP * chip_rate
+    ):
         advice = f"sample at {4 * chip_rate:g} Hz or more, or lower chip_rate_hz"
-        return [Finding("sample_rate_low", f"a chip has only {sample_rate / chip_rate:.2g} samples; {advice}")]
+        return [
+            Finding("sample_rate_low", f"a chip has only {sample_rate / chip_rate:.2g} samples; {advice}")
+        ]
     findings = []
     too_high = tones[tones * (1 + CLOCK_ERROR) >= (sample_rate or np.inf) / 2]
     if len(too_high):

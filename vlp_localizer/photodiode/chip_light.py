@@ -28,12 +28,14 @@ class ChipLight:
 
     def __init__(self, samples: Array, chip_rate: float, sample_rate: float, packet_chips: int) -> None:
         """`samples` must be finite."""
-        total = np.concatenate([[0.0], np.cumsum(samples - samples.mean())])
+        total = np.zeros(len(samples) + 1)
+        np.cumsum(samples - samples[0], out=total[1:])
         per_chip = sample_rate / chip_rate
         whole, part = _grid(len(samples), per_chip)
         sums = total[whole]
         sums += part * (total[whole + 1] - sums)
         self._raw = (sums[STEPS:] - sums[:-STEPS]) / per_chip
+        self._raw -= self._raw.sum() / len(self._raw)
         self._ambient = _ambient_basis(len(self._raw), chip_rate, self._mains(chip_rate))
         light = self._raw - self._ambient_in(self._raw)
         # A packet is half on, so its mean is ambient light, whoever sends.
@@ -47,8 +49,11 @@ class ChipLight:
         return before + (steps - whole) * (self.values[whole + 1] - before)
 
     def refit_ambient(self, times: Array, packets: Array) -> None:
-        """The first fit took a part of the packets. This one leaves out those known, at rising `times`."""
-        known = np.interp(np.arange(len(self._raw)) / STEPS, times.ravel(), packets.ravel(), 0.0, 0.0)
+        """The first fit took a part of the packets. This one leaves out those known: (K, chips) levels at rising `times`."""
+        knots, levels = np.empty((2, len(times), times.shape[1] + 2))
+        knots[:, 1:-1], knots[:, 0], knots[:, -1] = times, times[:, 0] - 0.5, times[:, -1] + 0.5
+        levels[:, 1:-1], levels[:, 0], levels[:, -1] = packets, 0.0, 0.0
+        known = np.interp(np.arange(len(self._raw)) / STEPS, knots.ravel(), levels.ravel(), 0.0, 0.0)
         self.values = self._raw - self._ambient_in(self._raw - known)
 
     def _ambient_in(self, light: Array) -> Array:

@@ -12,6 +12,7 @@ _MIN_PILE_SHARE = 0.004
 _LOPSIDED = 4
 _NOISY_TURNS = 0.3
 """Share of samples that are a peak or a dip. White noise has two thirds; a clean square wave has none."""
+_NEAR = 0.2
 _CLOSE = 0.02
 
 
@@ -38,8 +39,9 @@ def _is_rail(samples: Array, extreme: float, other: float) -> bool:
         return False
     depths = np.abs(samples - extreme)
     step = depths[depths > 0].min()
-    if pile <= 2 * np.count_nonzero(depths == step) and step < 0.1 * abs(other - extreme):
-        return False  # The last of the ADC's steps that the noise reaches.
+    near = depths[(depths > 0) & (depths < _NEAR * abs(other - extreme))]
+    if len(near) and pile <= 2 * np.unique(near, return_counts=True)[1].max():
+        return False  # Just the last of the ADC's steps that the noise reaches.
     if pile > _LOPSIDED * np.count_nonzero(samples == other) and pile > _LOPSIDED * _MIN_PILE:
         return True
     slopes = np.diff(samples)

@@ -64,9 +64,7 @@ class Demodulator:
 
         NaN marks a missing sample. A stamp that jumps back starts a new stream.
         """
-        with np.errstate(invalid="ignore"):
-            values = np.array(samples, dtype=float).ravel()
-            values[np.abs(values) > _LARGEST_SAMPLE] = np.nan
+        values = np.array(samples, dtype=float).ravel()
         return [self._epoch(window) for window in self._windows.push(int(t_first_sample_ns), values)]
 
     def reset(self) -> None:
@@ -75,9 +73,10 @@ class Demodulator:
         self._decoder.reset()
 
     def _epoch(self, window: Window) -> Epoch:
-        heard = self._decoder.decode(
-            window.samples, clipped_samples(window.samples, self._clip), window.middle
-        )
+        samples = window.samples
+        if not -_LARGEST_SAMPLE < samples.min() <= samples.max() < _LARGEST_SAMPLE:
+            samples = np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, np.nan)
+        heard = self._decoder.decode(samples, clipped_samples(samples, self._clip), window.middle)
         return Epoch(window.t, readings=tuple(self._reading(one, window) for one in heard))
 
     def _reading(self, heard: Heard, window: Window) -> Reading:

@@ -7,6 +7,7 @@ aliases can be subtracted, and high tones restored to their true strength.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +19,7 @@ from vlp_localizer.model.types import Array
 
 ORDERS = np.arange(3, 33, 2)
 """The harmonics that are modelled."""
-_FITTED_HARMONICS = 40
+_FITTED_HARMONICS = 32
 _CORNER_STEP = 1.06
 _SIGNIFICANT = 12.0
 """Chi-square that one more filter stage must save."""
@@ -38,8 +39,8 @@ def _flat(f: Array) -> Array:
 
 
 def _butterworth(order: int, corner: Array | float, f: Array) -> Array:
-    s = 1j * f / corner
-    return 1 / np.polyval(np.poly(buttap(order)[1]).real, s)
+    s = 1j * (f / corner)
+    return 1 / math.prod(s - pole for pole in buttap(order)[1])
 
 
 def _digital_butterworth(order: int, corner: Array | float, f: Array) -> Array:
@@ -95,8 +96,8 @@ class _Chain:
 def _relative(response: Response, tones: Array, orders: Array) -> Array:
     """A harmonic over its ideal value, when that is reckoned from the fundamental as received."""
     fundamental = response(tones)
-    turn = np.exp(-1j * orders * np.angle(fundamental))
-    return response(tones * orders) * turn / np.maximum(np.abs(fundamental), 1e-9)
+    gain = np.maximum(np.abs(fundamental), 1e-9)
+    return response(tones * orders) * (fundamental.conj() / gain) ** orders / gain
 
 
 class FrontEnd:
@@ -109,16 +110,13 @@ class FrontEnd:
         """(B, len(ORDERS)): each harmonic over that of an ideal square wave."""
         self.gains = np.ones(len(tones))
         """(B,) at each tone."""
+        self.is_open = True
+        """Whether even the highest harmonics reach the ADC."""
 
     @property
     def evidence(self) -> float:
         """Grows with every harmonic noted."""
         return float(self._weights.sum())
-
-    @property
-    def is_open(self) -> bool:
-        """Whether even the highest harmonics reach the ADC."""
-        return bool(np.abs(self.harmonics[:, -1]).max() > 0.4)
 
     def note(self, bands: Array, ratios: Array, weights: Array) -> None:
         """Adds measured `harmonics` of the tones `bands`, with their inverse variances."""
@@ -136,6 +134,7 @@ class FrontEnd:
         weights = 1 / (1 / weights + (_MODEL_ERROR * ORDERS[columns]) ** 2)
         chain = self._search(self._tones[bands], ORDERS[columns], ratios, weights)
         self.harmonics = _relative(chain, self._tones[:, None], ORDERS) * chain.square
+        self.is_open = bool(np.abs(self.harmonics[:, -1]).max() > 0.4)
         # Near half the sample rate an ADC's filter may be of any kind, and it has no bearing on the tones.
         weights = weights * (
             self._tones[bands] * ORDERS[columns] < max(_PASSBAND, 3.1 * self._tones[bands].min())

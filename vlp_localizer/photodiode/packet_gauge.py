@@ -7,13 +7,13 @@ all the LEDs together, and each LED then has only its strength to fit.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.signal import lfilter
 
+from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.types import Array
 
 _FINE = 12
@@ -25,7 +25,7 @@ _COPIES = len(_DELAYS) + len(_KEEPS)
 _TURN = -2j * np.pi * 0.25
 """Strength is that at a quarter of the chip rate, where every id has some of its power."""
 _RESPONSES = np.r_[np.exp(_TURN * _DELAYS), (1 - _KEEPS) / (1 - _KEEPS * np.exp(_TURN / _FINE))]
-_RIDGE = 1e-4
+_RIDGE = 1e-4 * np.eye(_COPIES)
 _MEMORY = 0.9
 """Share of what is known about the front end that outlives a window."""
 
@@ -36,23 +36,23 @@ def gauge_times(chips: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
-    """One id's packet at `gauge_times`."""
+class Patterns:
+    """The packets of I ids at `gauge_times`, less whatever ambient light could mimic."""
 
-    copies: Array
-    """(C, T) filtered copies, less whatever ambient light could mimic."""
-    slopes: Array
-    """(C, T) how the copies change with an error in timing."""
-    gram: Array
-    """(C, C) their products."""
-    unexplained: Array
-    """(T, T) takes the light to what no front end would make of this packet."""
-    noise_left: float
-    """Mean square of the unexplained part when a chip has variance one."""
+    copies: Array  # (I, C, T) filtered copies
+    slopes: Array  # (I, C, T) how they change with an error in timing
+    grams: Array  # (I, C, C) products of the copies
+    bases: Array  # (I, T, M) orthonormal columns that span all that a front end and ambient light can make
+    noise_left: Array  # (I,) sum of squares that noise leaves outside them, when a chip has variance one
+
+
+@lru_cache(maxsize=32)
+def patterns(signal: Signal, leds: tuple[int, ...]) -> Patterns:
+    return Patterns(*map(np.array, zip(*(_pattern(signal.packet(led)) for led in leds))))
 
 
 @lru_cache(maxsize=256)
-def pattern(packet: tuple[int, ...]) -> Pattern:
+def _pattern(packet: tuple[int, ...]) -> tuple[Array, Array, Array, Array, float]:
     times = gauge_times(len(packet))
     wave = np.convolve(np.repeat(np.array(packet) - 0.5, _FINE), np.full(_FINE, 1 / _FINE))
     places = np.rint(times * _FINE).astype(int) + _FINE - 1
@@ -66,11 +66,8 @@ def pattern(packet: tuple[int, ...]) -> Pattern:
     copies, slopes = (
         rows - rows @ basis[:, : len(others)] @ basis[:, : len(others)].T for rows in (copies, slopes)
     )
-    unexplained = np.eye(len(times)) - basis @ basis.T
     overlap = np.maximum(1 - np.abs(times[:, None] - times), 0.0)
-    return Pattern(
-        copies, slopes, copies @ copies.T, unexplained, float(np.vdot(unexplained, overlap)) / len(times)
-    )
+    return copies, slopes, copies @ copies.T, basis, len(times) - float(np.vdot(basis, overlap @ basis))
 
 
 class Gauge:
@@ -78,23 +75,34 @@ class Gauge:
         self._mix = np.eye(_COPIES)[0]
         self._gram, self._moment = np.zeros((_COPIES, _COPIES)), np.zeros(_COPIES)
 
-    def swings(self, patterns: Sequence[Pattern], shapes: Array, weights: Array) -> Array:
+    def swings(self, known: Patterns, shapes: Array, weights: Array) -> Array:
         """(I,) from each id's mean light (I, T). `weights` (I,) say how much each may teach."""
-        grams = np.array([one.gram for one in patterns])
-        moments = np.array([one.copies @ shape for one, shape in zip(patterns, shapes)])
+        moments = (known.copies @ shapes[..., None])[..., 0]
         for _ in range(1 if self._moment.any() else 4):
-            swings = moments @ self._mix / (grams @ self._mix @ self._mix)
-            gram = _MEMORY * self._gram + np.einsum("i,ijk->jk", weights * swings**2, grams)
+            swings = moments @ self._mix / (known.grams @ self._mix @ self._mix)
+            gram = _MEMORY * self._gram + known.grams.T @ (weights * swings**2)
             moment = _MEMORY * self._moment + (weights * swings) @ moments
-            mix = np.linalg.solve(gram + _RIDGE * gram[0, 0] * np.eye(_COPIES), moment)
+            mix = np.linalg.solve(gram + gram[0, 0] * _RIDGE, moment)
             gain = abs(mix @ _RESPONSES)
             self._mix = mix / gain
         self._gram, self._moment = gram * gain**2, moment * gain
-        return np.array([self._swing(one, shape) for one, shape in zip(patterns, shapes)])
+        # What an error in timing takes from a packet reappears along its slope.
+        waves, slopes = self._mix @ known.copies, self._mix @ known.slopes
+        powers = _dots(waves, waves)
+        slopes -= (_dots(slopes, waves) / powers)[:, None] * waves
+        along = _dots(waves, shapes) ** 2 / powers + _dots(slopes, shapes) ** 2 / _dots(slopes, slopes)
+        return np.sqrt(along / powers)
 
-    def _swing(self, one: Pattern, shape: Array) -> float:
-        """What an error in timing takes from the packet reappears along its slope."""
-        wave, slope = self._mix @ one.copies, self._mix @ one.slopes
-        power = wave @ wave
-        slope -= (slope @ wave) / power * wave
-        return float(np.sqrt(((wave @ shape) ** 2 / power + (slope @ shape) ** 2 / (slope @ slope)) / power))
+
+def unexplained(known: Patterns, members: Array, shapes: Array, means: Array) -> tuple[Array, Array]:
+    """Sums of squares (I,) that no front end explains: in each id's mean, and on average in its packets.
+
+    `members` (I, K) marks each id's rows of `shapes` (K, T), and `means` (I, T) are their averages.
+    """
+    explained = (means[:, None] @ known.bases)[:, 0]
+    each = _dots(shapes, shapes) - ((shapes @ known.bases) ** 2).sum(-1)
+    return _dots(means, means) - _dots(explained, explained), _dots(each, members) / members.sum(1)
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return (first * second).sum(1)

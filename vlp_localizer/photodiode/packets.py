@@ -43,13 +43,13 @@ def find_packets(light: ChipLight, chips: int) -> Candidates:
     peaks = np.flatnonzero((fit == maximum_filter1d(fit, int(1.5 * STEPS * chips))) & (fit > _MIN_FIT))
     half = STEPS * (chips - 1) / 2
     peaks = peaks[(peaks >= half - 1) & (peaks <= len(fit) - half)]
-    peaks = peaks[np.diff(peaks, prepend=-len(fit)) > half]
+    peaks = np.concatenate([peaks[:1], peaks[1:][peaks[1:] - peaks[:-1] > half]])  # Ties come in runs.
     below, top, above = score[peaks - 1], score[peaks], score[peaks + 1]
-    shift = np.clip((above - below) / np.maximum(2 * (2 * top - below - above), 1e-300), -1, 1)
+    shift = (above - below) / np.maximum(2 * (2 * top - below - above), np.abs(above - below) + 1e-300)
     idle = np.arange(STEPS * chips // 2, len(fit), STEPS * chips)
-    idle = idle[np.searchsorted(peaks, idle - STEPS * chips) == np.searchsorted(peaks, idle + STEPS * chips)]
+    idle = idle[peaks.searchsorted(idle - STEPS * chips) == peaks.searchsorted(idle + STEPS * chips)]
     left = np.concatenate([variance[idle], variance[peaks] * np.maximum(1 - fit[peaks], 0.0)])
-    noise = float(np.median(left)) if len(left) else 0.0
+    noise = float(np.sort(left)[len(left) // 2]) if len(left) else 0.0
     return Candidates((peaks + shift) / STEPS + 0.5, stretches[scores[:, peaks].argmax(0)], fit[peaks], noise)
 
 

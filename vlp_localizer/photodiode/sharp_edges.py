@@ -12,7 +12,7 @@ import numpy as np
 from vlp_localizer.model.types import Array
 from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
 from vlp_localizer.photodiode.spectrum import transform
-from vlp_localizer.photodiode.square_waves import Waves, ideal_harmonics
+from vlp_localizer.photodiode.square_waves import Bands, Waves, ideal_harmonics
 
 _ROUNDS = 5
 _GRID = np.stack(np.meshgrid(np.linspace(-1, 1, 9), np.linspace(-2, 2, 9))).reshape(2, -1)
@@ -26,15 +26,15 @@ _OUTLIER = 1.5
 _FUNDAMENTAL = 4 / np.pi
 
 
-def fit_edges(samples: Array, waves: Waves, noise: Array, bin_hz: float) -> Waves:
-    """`waves` and the (L,) noise around them come from the spectrum of the same samples."""
+def fit_edges(samples: Array, waves: Waves, bands: Bands) -> Waves:
+    """`waves` come from the spectrum of the same samples."""
     valid = ~np.isnan(samples)
     times = np.arange(len(samples)) / len(samples) - 0.5
     weights = np.minimum((0.5 - np.abs(times)) / _TAPER, 1.0) * valid
     light = np.where(valid, samples - samples[valid].mean(), 0.0)
-    ambient = _ambient_terms(times, waves.positions, bin_hz)
+    ambient = _ambient_terms(times, waves.positions, bands.bin_hz)
     phases, positions = np.angle(waves.amplitudes) / (2 * np.pi), waves.positions.copy()
-    reaches = np.clip(noise / np.abs(waves.amplitudes) / 2, *_REACH)
+    reaches = np.clip(waves.noise / np.abs(waves.amplitudes) / 2, *_REACH)
     levels = _level(phases[:, None] + positions[:, None] * times)
     for _ in range(_ROUNDS):
         sizes, left = _solve(light, levels, ambient, weights)
@@ -54,7 +54,7 @@ def fit_edges(samples: Array, waves: Waves, noise: Array, bin_hz: float) -> Wave
     amplitudes = _FUNDAMENTAL * np.maximum(sizes, 1e-12 * np.abs(sizes).max()) * np.exp(2j * np.pi * phases)
     residual = transform(left * valid)
     ideal = ideal_harmonics(amplitudes)
-    return Waves(waves.bands, positions, amplitudes, ideal, ideal, residual)
+    return Waves(waves.bands, positions, amplitudes, ideal, ideal, residual, bands.noise(residual))
 
 
 def _level(cycles: Array) -> Array:

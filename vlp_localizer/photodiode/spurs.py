@@ -1,4 +1,4 @@
-"""How much of a line may be something other than an LED: a harmonic, an alias or mains flicker."""
+"""How much of a line may be something other than an LED: a harmonic, an alias, flicker or a skirt."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from vlp_localizer.model.types import Array
 from vlp_localizer.photodiode.front_end import ORDERS
 from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
-from vlp_localizer.photodiode.spectrum import Lines, fold, leakage
+from vlp_localizer.photodiode.spectrum import LINE_BINS, Lines, fold, leakage, peak_shifts
 from vlp_localizer.photodiode.square_waves import Waves
 
 _ALL_ORDERS = np.concatenate([np.arange(2, 64), np.arange(65, 160, 2)])
@@ -16,26 +16,43 @@ _LEAST_DOUBT = np.where(_MODELLED, 0.05, 0.6) / _ALL_ORDERS
 """Share of the fundamental that each harmonic may leave behind, however well the others were subtracted."""
 _BINS_PER_ORDER = 0.01
 """An error in a tone's frequency moves its k-th harmonic k times as far."""
-_FAINT = 0.06
-_ABOVE_SPURS = 2.5
+_SKIRT = np.arange(-24, 25)
+"""Bins around a line that hold nearly all the power which a phase jump scatters."""
+_CORE = slice(21, 28)
+_SCATTER_NOISES = 20.0
+_SCATTER_SPREAD = 3.0
+_ABOVE_SKIRTS = 2.5
+_SMEARED = 0.3
+_STRANGER = 2.0
+"""A line must be this many times a tone for its harmonics to pass for that tone."""
+_MOST_STRANGERS = 12
+_STRANGE_ORDERS = np.r_[1, _ALL_ORDERS]
+_STRANGE_DOUBT = 0.7
 _NEAR = 3.0
 _MAINS_TOLERANCE = 0.004
 _COMB_NEIGHBOURS = np.array([-2, -1, 1, 2])
 
 
-def harmonic_doubt(waves: Waves) -> Array:
+def doubts(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
+    """(L,) amplitude of each fundamental that may not be its LED's."""
+    lamps = np.hypot(_harmonic_doubt(waves), _stranger_doubt(waves, spectrum, bin_hz))
+    return np.hypot(lamps, _flicker_doubt(waves, spectrum, bin_hz))
+
+
+def _harmonic_doubt(waves: Waves) -> Array:
     """(L,) amplitude that the other waves' harmonics may have left on each fundamental."""
     sizes, length = np.abs(waves.amplitudes), 2 * (len(waves.residual) - 1)
     landings = fold(waves.positions[:, None] * _ALL_ORDERS, length)
-    distances = np.abs(landings - waves.positions[:, None, None]) - _BINS_PER_ORDER * _ALL_ORDERS
-    victims, parents, columns = np.nonzero(distances < _NEAR)
-    other = victims != parents
-    victims, parents, columns = victims[other], parents[other], columns[other]
+    fences = (waves.positions[1:] + waves.positions[:-1]) / 2
+    nearest = fences.searchsorted(landings)
+    distances = np.abs(landings - waves.positions[nearest]) - _BINS_PER_ORDER * _ALL_ORDERS
+    parents, columns = np.nonzero((distances < _NEAR) & (nearest != np.arange(len(sizes))[:, None]))
+    victims = nearest[parents, columns]
     doubt = sizes[parents] * _LEAST_DOUBT[columns]
     modelled = np.flatnonzero(_MODELLED[columns])
     if len(modelled):
         doubt[modelled] += _left_by_neighbours(waves, parents[modelled], _ALL_ORDERS[columns[modelled]])
-    doubt *= leakage(np.maximum(distances[victims, parents, columns], 0.0))
+    doubt *= leakage(np.maximum(distances[parents, columns], 0.0))
     return np.sqrt(np.bincount(victims, doubt * doubt, len(sizes)))
 
 
@@ -53,7 +70,29 @@ def _left_by_neighbours(waves: Waves, parents: Array, orders: Array) -> Array:
     return np.where(seen > 0, np.minimum(typical, whole), whole / 2)
 
 
-def flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
+def _stranger_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
+    """(L,) amplitude that lamps which the site does not list, such as dimmed ones, may put on each fundamental."""
+    sizes, levels = np.abs(waves.amplitudes), np.abs(waves.residual)
+    levels[: round(max(MAINS_FLICKER_HZ) / bin_hz) + 3] = 0.0
+    peaks = np.flatnonzero(levels[:-1] > np.maximum(_STRANGER * sizes.min(), levels[1:]))
+    peaks = peaks[levels[peaks] >= levels[peaks - 1]]
+    for spacing in np.array(MAINS_FLICKER_HZ) / bin_hz if len(peaks) else ():
+        teeth = np.rint(peaks / spacing)
+        off_comb = np.abs(peaks - teeth * spacing) > 1 + _MAINS_TOLERANCE * peaks
+        peaks = peaks[
+            off_comb | (levels[peaks] * teeth > 1.5 * abs(spectrum[min(round(spacing), len(levels) - 1)]))
+        ]
+    if not len(peaks):
+        return np.zeros(len(sizes))
+    peaks = peaks[np.argsort(-levels[peaks])[:_MOST_STRANGERS]]
+    positions = peaks + peak_shifts(*waves.residual[peaks + np.array([[-1], [0], [1]])])
+    landings = fold(positions[:, None] * _STRANGE_ORDERS, 2 * (len(levels) - 1))
+    distances = np.abs(landings - waves.positions[:, None, None]) - _BINS_PER_ORDER * _STRANGE_ORDERS
+    heights = levels[peaks, None] / _STRANGE_ORDERS * leakage(np.maximum(distances, 0.0))
+    return _STRANGE_DOUBT * np.maximum(heights.sum(2).max(1), levels[peaks[0]] / _STRANGE_ORDERS[-1] * 2)
+
+
+def _flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
     """(L,) amplitude that a harmonic of mains flicker may have under each fundamental.
 
     Flicker is a comb, so the teeth on either side tell how tall the hidden one is.
@@ -71,12 +110,33 @@ def flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
     return (np.sort(heights, axis=-1)[..., -2] * leakage(distances)).max(0)
 
 
-def stands_out(waves: Waves, wanted: Array) -> Array:
-    """(L,) bool: not one of the many faint lines that strong tones leave all over the spectrum."""
+def scatter(waves: Waves, real: Array) -> tuple[Array, Array]:
+    """What dropped samples did: the (L,) amplitude that lies around each line instead of in it.
+
+    Also returns those of the (L,) `real` lines that stand well above what the others scatter onto them.
+    """
     sizes = np.abs(waves.amplitudes)
-    clear = sizes > _FAINT * sizes.max()
-    for index in np.flatnonzero(wanted & ~clear):
-        centre, reach = round(waves.positions[index]), len(waves.residual) // 16
-        around = np.abs(waves.residual[max(centre - reach, centre * 2 // 3) : centre + reach + 2])
-        clear[index] = sizes[index] > _ABOVE_SPURS * np.sort(around)[-min(len(around), 3)]
-    return clear
+    bins = np.minimum(
+        np.abs(np.rint(waves.positions).astype(np.intp)[:, None] + _SKIRT), len(waves.residual) - 1
+    )
+    noise = waves.noise**2
+    excess = np.abs(waves.residual[bins]) ** 2 - 2 * noise[:, None]
+    if not (real & (excess[:, _CORE].sum(1) > np.maximum(_SCATTER_NOISES * noise, 1e-3 * sizes**2))).any():
+        return np.zeros(len(sizes)), real
+    # Skirts fall with the square of the distance, which is how each bin is shared out among the lines.
+    claims = (sizes * real) ** 2 / (1 + (bins[..., None] - waves.positions) ** 2)
+    each = np.arange(len(sizes))
+    excess *= claims[each, :, each] / claims.sum(-1)
+    core = excess[:, _CORE].sum(1)
+    scattered = np.sqrt(np.clip(excess.sum(1), core, 2 * core) * (core > _SCATTER_NOISES * noise) / LINE_BINS)
+    distances = np.abs(waves.positions[:, None] - waves.positions)
+    np.fill_diagonal(distances, np.inf)
+    real = real & (sizes > _ABOVE_SKIRTS * (scattered / (1 + distances)).sum(1))
+    # A jump scatters every tone. Power beside only a few of them is some other light.
+    usual = np.median((scattered / sizes)[real]) if real.any() else 0.0
+    # It also smears the harmonics, which are then not subtracted.
+    landings = fold(waves.positions[:, None] * ORDERS[:4], 2 * (len(waves.residual) - 1))
+    smears = np.minimum(np.hypot(sizes, scattered)[:, None] / ORDERS[:4], 2 * scattered[:, None])
+    reached = np.abs(landings - waves.positions[:, None, None]) < _SKIRT[-1]
+    real &= sizes > np.maximum(1.5 * (smears * reached).sum((1, 2)), min(usual, _SMEARED) * sizes.max())
+    return np.minimum(scattered, _SCATTER_SPREAD * usual * sizes), real

@@ -11,9 +11,9 @@ from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.photodiode.front_end import ORDERS, FrontEnd
 from vlp_localizer.photodiode.heard import Heard
 from vlp_localizer.photodiode.sharp_edges import fit_edges
-from vlp_localizer.photodiode.spectrum import Lines, leakage, transform
-from vlp_localizer.photodiode.spurs import flicker_doubt, harmonic_doubt, stands_out
-from vlp_localizer.photodiode.square_waves import Bands, Waves, fit_waves
+from vlp_localizer.photodiode.spectrum import LINE_BINS, transform
+from vlp_localizer.photodiode.spurs import doubts, scatter
+from vlp_localizer.photodiode.square_waves import Bands, Waves, fit_waves, measure_harmonics
 
 _SWING = np.pi / 2
 """A square wave's on-off swing over the amplitude of its fundamental."""
@@ -27,23 +27,20 @@ _FAINTEST_OF_LIGHT = 1e-9
 _MIN_PERIODS = 3
 _MIN_SAMPLES = 32
 _MIN_PIECE = 0.25
+_BRIDGED_PERIODS = 0.4
 _LONG_HOLE = 0.005
 """Share of a window. Across a longer hole the phase is not trusted to carry on."""
-_SKIRT = 24
-"""Bins on each side of a line that hold nearly all the power which a phase jump scatters."""
 _BROKEN = 0.1
 """Scattered amplitude, as a share of the tones', above which samples were probably dropped."""
-_SCATTER_SPREAD = 3.0
-_LINE_BINS = 1.5
-"""The power of a line under a Hann window, over that of its peak."""
 _FAST_ADC = 50_000.0
 """Hertz. Above it aliases are spread so thin that fitting edges is not worth its cost."""
 _WORTH_REFITTING = 0.008
 _SHARP_ALLOWANCE = 1.5
 """The edge fit weighs all samples alike, so it is the more precise even with a slightly larger residual."""
 _TEACHER_DOUBTS = 8.0
-_REFIT_EVERY = 100
-_REFIT_GROWTH = 5.0
+_EAGER, _NOTE_EVERY, _REFIT_EVERY = 4, 10, 300
+"""In windows. The front end does not change, so it is looked at less often once it is known."""
+_REFIT_GROWTH = 4.0
 
 
 @dataclass(frozen=True)
@@ -80,9 +77,11 @@ class ToneDecoder:
     def reset(self) -> None:
         self._front_end = FrontEnd(self._tones / self._rate)
         self._fitted_evidence, self._since_fit = 0.0, 0
+        self._expected = np.ones(len(self._tones), bool)
 
     def decode(self, samples: Array, clipped: Array, middle: float) -> list[Heard]:
         """Measures the longest unbroken stretch. If that hides a phase jump, a sound part of it serves."""
+        samples = self._bridged(samples)
         start, stop = _longest_stretch(samples)
         if stop - start < self._shortest:
             return []
@@ -97,6 +96,18 @@ class ToneDecoder:
                     best = piece
         return best.heard
 
+    def _bridged(self, samples: Array) -> Array:
+        """With straight lines across the holes that are short beside the highest tone's period."""
+        missing = np.isnan(samples)
+        if not missing.any() or missing.all():
+            return samples
+        valid, holes = np.flatnonzero(~missing), np.flatnonzero(missing)
+        widths = np.diff(valid, prepend=-np.inf, append=np.inf)[valid.searchsorted(holes)]
+        holes = holes[widths <= _BRIDGED_PERIODS * self._rate / self._tones[-1]]
+        bridged = samples.copy()
+        bridged[holes] = np.interp(holes, valid, samples[valid])
+        return bridged
+
     def _measure(self, samples: Array, clipped: Array, start: int, stop: int) -> _Piece:
         length = (stop - start) // 2 * 2
         piece, is_clipped = samples[start : start + length], bool(clipped[start:stop].any())
@@ -104,69 +115,69 @@ class ToneDecoder:
             return _Piece([], 0.0)
         bands = self._bands if length == self._length else Bands(self._tones, self._rate, length)
         spectrum = transform(piece)
-        waves = fit_waves(spectrum, bands, self._front_end.harmonics)
-        noise = bands.noise(waves.residual, waves.bands)
-        strong = np.abs(waves.amplitudes) > _DETECTION * noise
-        if len(waves.bands) and not is_clipped and self._learn(waves, noise, strong):
-            waves = fit_waves(spectrum, bands, self._front_end.harmonics)
-            noise = bands.noise(waves.residual, waves.bands)
-        if self._is_alias_limited(waves, noise):
-            sharp = fit_edges(piece, waves, noise, bands.bin_hz)
-            if _power(sharp.residual) < _SHARP_ALLOWANCE * _power(waves.residual):
-                waves, noise = sharp, bands.noise(sharp.residual, sharp.bands)
-        sizes = np.abs(waves.amplitudes)
+        waves = self._fit(piece, spectrum, bands, is_clipped)
+        sizes, noise = np.abs(waves.amplitudes), waves.noise
         real = sizes > np.maximum(_DETECTION * noise, _FAINTEST_OF_LIGHT * abs(np.fmax.reduce(piece)))
         if not real.any():
             return _Piece([], 0.0)
-        doubt = np.hypot(harmonic_doubt(waves), flicker_doubt(waves, spectrum, bands.bin_hz))
-        real &= stands_out(waves, real)
+        doubt = doubts(waves, spectrum, bands.bin_hz)
         real &= sizes > np.maximum(_DOUBTS * doubt, is_clipped * _CLIPPED_FAINTEST * sizes.max())
-        scattered = _scattered(waves, noise, real)
-        real &= _clear_of_skirts(waves, scattered)
-        # A jump scatters every tone. Power beside only a few of them is some other light.
-        scatter = float(np.median((scattered / sizes)[real])) if real.any() else 0.0
-        scattered = np.minimum(scattered, _SCATTER_SPREAD * scatter * sizes)
-        slack = scattered / sizes * 2  # A phase jump moves the peak as well.
-        real &= (waves.positions > bands.low[waves.bands] - slack) & (
-            waves.positions < bands.high[waves.bands] + slack
+        scattered, real = scatter(waves, real)
+        slack = 2 * scattered / sizes  # A phase jump moves the peak as well.
+        real &= (
+            np.abs(
+                waves.positions - np.clip(waves.positions, bands.low[waves.bands], bands.high[waves.bands])
+            )
+            <= slack
         )
+        self._expected = np.zeros(len(self._tones), bool)
+        self._expected[waves.bands[real]] = True
         scale = _SWING / self._front_end.gains[waves.bands]
         swings = np.hypot(sizes, scattered) * scale
-        errors = np.sqrt((noise**2 + doubt**2) / 2 + (scattered**2 / sizes / 2) ** 2) * scale
+        errors = np.sqrt(np.maximum(noise, doubt) ** 2 / 2 + (scattered**2 / sizes / 2) ** 2) * scale
         heard = [
             Heard(
                 self._channels[band], self._leds[band], swing, error, start + length / 2, length, is_clipped
             )
-            for band, swing, error in zip(waves.bands[real], swings[real].tolist(), errors[real].tolist())
+            for band, swing, error in zip(
+                waves.bands[real].tolist(), swings[real].tolist(), errors[real].tolist()
+            )
         ]
-        return _Piece(heard, float(np.linalg.norm(scattered[real]) / np.linalg.norm(sizes)))
+        return _Piece(heard, float(np.sqrt((scattered * real) @ scattered / (sizes @ sizes))))
 
-    def _is_alias_limited(self, waves: Waves, noise: Array) -> bool:
+    def _fit(self, piece: Array, spectrum: Array, bands: Bands, is_clipped: bool) -> Waves:
+        waves = fit_waves(spectrum, bands, self._front_end.harmonics, self._expected)
+        if not len(waves.bands):
+            return waves
+        if not is_clipped and self._learn(waves, spectrum, bands.bin_hz):
+            waves = fit_waves(spectrum, bands, self._front_end.harmonics, self._expected)
+        if self._is_alias_limited(waves):
+            sharp = fit_edges(piece, waves, bands)
+            if _power(sharp.residual) < _SHARP_ALLOWANCE * _power(waves.residual):
+                return sharp
+        return waves
+
+    def _is_alias_limited(self, waves: Waves) -> bool:
         """Whether the harmonics beyond `ORDERS` reach the ADC, and matter to the weakest tone."""
         sizes = np.abs(waves.amplitudes)
         if self._rate > _FAST_ADC or not len(sizes) or not self._front_end.is_open:
             return False
-        floor = np.sqrt(sizes @ sizes / (2 * ORDERS[-1]) * _LINE_BINS / len(waves.residual))
-        return bool(floor > max(_WORTH_REFITTING * sizes.min(), noise.min() / 4))
+        floor = np.sqrt(sizes @ sizes / (2 * ORDERS[-1]) * LINE_BINS / len(waves.residual))
+        return bool(floor > max(_WORTH_REFITTING * sizes.min(), waves.noise.min() / 4))
 
-    def _learn(self, waves: Waves, noise: Array, strong: Array) -> bool:
+    def _learn(self, waves: Waves, spectrum: Array, bin_hz: float) -> bool:
         """Shows the harmonics to the front end. True if that made it revise its response."""
-        sizes, ideal = np.abs(waves.amplitudes), np.abs(waves.ideal).ravel()
-        strong = strong | (sizes > sizes.max() / 2) & (sizes > _DETECTION / 1.5 * noise)
         self._since_fit += 1
-        if not strong.any() or (self._since_fit > 16 and self._since_fit % 4):
+        if self._fitted_evidence and self._since_fit > _EAGER and self._since_fit % _NOTE_EVERY:
             return False
-        strong &= sizes > _TEACHER_DOUBTS * harmonic_doubt(waves)  # A leftover harmonic is no square wave.
-        lines = Lines((waves.positions[:, None] * ORDERS).ravel(), len(waves.residual))
-        measured = waves.drawn + lines.measure(waves.residual).reshape(waves.ideal.shape)
-        crowd = lines.draw(ideal + 0j)
-        others = np.abs(np.abs(lines.measure(crowd)) - ideal)
-        under_tones = leakage(lines.positions[:, None] - waves.positions) @ sizes
-        at_edge = (lines.positions < 3) | (lines.positions > len(waves.residual) - 4)
-        variances = (others**2 + under_tones**2).reshape(measured.shape) + (noise[:, None] * ORDERS / 3) ** 2
-        variances += (1e-4 * sizes[:, None]) ** 2
-        weights = (ideal**2 * ~at_edge).reshape(measured.shape) / variances
-        self._front_end.note(waves.bands[strong], (measured / waves.ideal)[strong], weights[strong])
+        sizes = np.abs(waves.amplitudes)
+        bar = np.where(sizes > sizes.max() / 2, _DETECTION / 1.5, _DETECTION) * waves.noise
+        # A leftover harmonic is no square wave.
+        teachers = sizes > np.maximum(bar, _TEACHER_DOUBTS * doubts(waves, spectrum, bin_hz))
+        if not teachers.any():
+            return False
+        ratios, weights = measure_harmonics(waves)
+        self._front_end.note(waves.bands[teachers], ratios[teachers], weights[teachers])
         evidence = self._front_end.evidence
         if evidence <= _REFIT_GROWTH * self._fitted_evidence and self._since_fit < _REFIT_EVERY:
             return False
@@ -191,25 +202,3 @@ def _longest_stretch(samples: Array) -> tuple[int, int]:
     starts, stops = valid[np.r_[0, breaks + 1]], valid[np.r_[breaks, -1]] + 1
     longest = (stops - starts).argmax()
     return int(starts[longest]), int(stops[longest])
-
-
-def _scattered(waves: Waves, noise: Array, real: Array) -> Array:
-    """(L,) amplitude that lies around each line instead of in it, as after a phase jump."""
-    offsets = np.arange(-_SKIRT, _SKIRT + 1)
-    bins = np.clip(np.rint(waves.positions).astype(np.intp)[:, None] + offsets, 0, len(waves.residual) - 1)
-    sizes = np.abs(waves.amplitudes)
-    # Skirts fall with the square of the distance, which is how each bin is shared out among the lines.
-    claims = (sizes * real + 1e-300) ** 2 / (1 + (bins[..., None] - waves.positions) ** 2) + 1e-300
-    each = np.arange(len(sizes))
-    shares = claims[each, :, each] / claims.sum(-1)
-    excess = (np.abs(waves.residual[bins]) ** 2 - 2 * noise[:, None] ** 2) * shares
-    near, whole = excess[:, _SKIRT - 3 : _SKIRT + 4].sum(1), excess.sum(1)
-    significant = near > 20 * noise**2
-    return np.sqrt(np.clip(whole, near, 2 * near) * significant / _LINE_BINS)
-
-
-def _clear_of_skirts(waves: Waves, scattered: Array) -> Array:
-    """(L,) bool: the line stands well above what the other lines scatter onto it."""
-    distances = np.abs(waves.positions[:, None] - waves.positions)
-    np.fill_diagonal(distances, np.inf)
-    return np.abs(waves.amplitudes) > _DOUBTS * (scattered / (1 + distances)).sum(1)

@@ -1,0 +1,113 @@
+"""`vlp demodulate`: a file of photodiode samples to a table of RSS."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from vlp_localizer.cli.common import finite, positive, progress
+from vlp_localizer.commissioning.signal_checks import photodiode_clashes
+from vlp_localizer.formats.output import open_text
+from vlp_localizer.formats.samples import SampleFile, read_samples
+from vlp_localizer.formats.site_file import load_site
+from vlp_localizer.formats.stamps import parse_seconds
+from vlp_localizer.formats.table import READING_COLUMNS, write_table
+from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.photodiode.demodulator import Demodulator
+
+logger = logging.getLogger(__name__)
+
+_WINDOW = 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="samples as text, WAV or NPY")
+    parser.add_argument("--site", type=Path, required=True, help="the site file; LEDs need no position")
+    parser.add_argument("--sample-rate", type=positive, metavar="HZ", help="a WAV file gives its own")
+    parser.add_argument(
+        "--window",
+        type=positive,
+        metavar="SECONDS",
+        help=f"default: {_WINDOW}; at least one tdm cycle is used",
+    )
+    parser.add_argument("--rate", type=positive, metavar="HZ", help="windows a second; default: they abut")
+    parser.add_argument("--start", default="0", metavar="T", help="the time of the first sample, in seconds")
+    parser.add_argument("--clip", type=finite, nargs=2, metavar=("LOW", "HIGH"), help="the ADC's range")
+    parser.add_argument(
+        "--model-sigma",
+        type=positive,
+        default=0.05,
+        metavar="SHARE",
+        help="the receiver file's rss_sigma, which is added to each reading's noise (default: %(default)s)",
+    )
+    parser.add_argument("--column", help="which column or channel: a number from 1, a heading, or `all`")
+    parser.add_argument("--decimal-comma", action="store_true", help="in text, 1,5 is one number")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="the table; default: stdout")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.out is not None and args.out.resolve() in (args.file.resolve(), args.site.resolve()):
+        raise InputError(f"{args.out}: that is an input; choose another --out")
+    site = load_site(args.site, need_positions=False)
+    source = read_samples(args.file, args.column, args.decimal_comma)
+    sample_rate = _sample_rate(source, args)
+    clip = (args.clip[0], args.clip[1]) if args.clip else source.clip
+    try:
+        demodulator = Demodulator(
+            site, sample_rate, args.window or _WINDOW, args.rate, args.model_sigma, clip
+        )
+    except InputError as error:
+        raise InputError(f"{args.site}: {error}") from None
+    if demodulator.window > (args.window or _WINDOW) + 1 / sample_rate:
+        logger.info("using windows of %.4g s, which is one tdm cycle", demodulator.window)
+    for finding in photodiode_clashes(site, sample_rate, demodulator.window):
+        if finding.kind == "tones_unresolved":
+            logger.warning("%s: %s", args.site, finding.message)
+    epochs = _summarized(_epochs(demodulator, source, parse_seconds(args.start), args.file), args.file)
+    first = next(epochs)  # So that an unusable file prints nothing.
+    with open_text(args.out) as stream:
+        write_table(chain([first], epochs), stream, READING_COLUMNS)
+
+
+def _sample_rate(source: SampleFile, args: argparse.Namespace) -> float:
+    if args.sample_rate is None and source.sample_rate is None:
+        raise InputError(f"{args.file}: the file does not give its sample rate; add --sample-rate")
+    if args.sample_rate and source.sample_rate and not math.isclose(args.sample_rate, source.sample_rate):
+        logger.warning(
+            "%s: says %g Hz; using --sample-rate %g", args.file, source.sample_rate, args.sample_rate
+        )
+    return args.sample_rate or source.sample_rate
+
+
+def _epochs(demodulator: Demodulator, source: SampleFile, start: int, path: Path) -> Iterator[Epoch]:
+    count = windows = 0
+    for chunk in progress(source.chunks, "demodulating", source.chunk_count):
+        epochs = demodulator.push(start + nanoseconds(count / demodulator.sample_rate), chunk)
+        count, windows = count + len(chunk), windows + len(epochs)
+        yield from epochs
+    if not windows:
+        raise InputError(
+            f"{path}: its {count} samples last {count / demodulator.sample_rate:.4g} s, "
+            f"less than one window of {demodulator.window:.4g} s"
+        )
+
+
+def _summarized(epochs: Iterable[Epoch], path: Path) -> Iterator[Epoch]:
+    """Passes the epochs on, and then says what was heard."""
+    windows = clipped = 0
+    channels: set[int | None] = set()
+    for epoch in epochs:
+        windows += 1
+        clipped += any(reading.clipped for reading in epoch.readings)
+        channels.update(reading.channel for reading in epoch.readings)
+        yield epoch
+    logger.info("%d windows, %d channels heard", windows, len(channels))
+    if not channels:
+        logger.warning("%s: no LED was heard; check the sample rate and the site's signals", path)
+    if clipped:
+        logger.warning("%s: clipped in %d windows; lower the photodiode's gain", path, clipped)
