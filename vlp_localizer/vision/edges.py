@@ -84,10 +84,10 @@ def find_edges(patch: Patch) -> Edges:
     width = patch.light.shape[1]
     light = cv2.blur(patch.light, (3, 1)) if width >= _SMOOTHED_FROM else patch.light
     levels = light.max(1)
-    brightest = max(float(levels.max()), 0.0)
-    rows = (levels >= _LIT * brightest).nonzero()[0]
+    brightest = levels.item(levels.argmax())
+    rows = (levels >= min(_LIT * brightest, brightest)).nonzero()[0]
     lit, level = light[rows], levels[rows]
-    over = lit - _thresholds(lit, level, patch.noise)
+    over = lit - _thresholds(lit, level, _FAINTEST * brightest + 8.0 * patch.noise)
     inside = over > 0
     count = len(rows)
     inner = np.array([inside.argmax(1), width - 1 - inside[:, ::-1].argmax(1)])  # (2, count)
@@ -104,25 +104,15 @@ def find_edges(patch: Patch) -> Edges:
     if patch.hidden is not None:
         covered = patch.hidden[rows] > 0
         seen, cut = points[:, ~covered.take(flat)], bool((covered & inside).any())
-    return Edges(
-        seen[0],
-        seen[1],
-        seen[2],
-        levels,
-        brightest,
-        rows.item(0),
-        rows.item(-1),
-        spans.item(widest),
-        blur,
-        cut,
-    )
+    first, last = rows.item(0), rows.item(-1)
+    return Edges(seen[0], seen[1], seen[2], levels, brightest, first, last, spans.item(widest), blur, cut)
 
 
-def _thresholds(lit: Array, level: Array, noise: float) -> Array:
-    """Half of the light nearby, but over the noise and over a halo, whose light has no dark beside it."""
+def _thresholds(lit: Array, level: Array, floor: float) -> Array:
+    """Half of the light nearby, but over the floor and over a halo, whose light has no dark beside it."""
     nearby = kernel(1, 7 + 2 * (lit.shape[1] // 16))
-    halo = np.minimum(
-        3.0 * cv2.erode(lit, nearby) + (_FAINTEST * float(level.max()) + 8.0 * noise),
-        CORE_LEVEL * level[:, None],
-    )
-    return np.maximum(0.5 * cv2.dilate(lit, nearby), halo)
+    halo = cv2.erode(lit, nearby)
+    halo *= 3.0
+    halo += floor
+    np.minimum(halo, CORE_LEVEL * level[:, None], out=halo)
+    return np.maximum(0.5 * cv2.dilate(lit, nearby), halo, out=halo)

@@ -76,7 +76,7 @@ class _Conic:
         sums[1, 1] += prior
         sums[1, 5] -= prior
         solvable, inverse = cv2.invert(sums[:5, :5], flags=cv2.DECOMP_CHOLESKY)
-        b, c, d, e, f = (-inverse @ sums[:5, 5]).tolist()
+        b, c, d, e, f = (-value for value in inverse.dot(sums[:5, 5]).tolist())
         det = 4.0 * c - b * b
         if not solvable or det < 1e-3 or sums[4, 4] < 1e-3:
             return None
@@ -90,9 +90,9 @@ class _Conic:
         distances = scale * residuals / np.maximum(np.hypot(across, along), 0.2 * math.sqrt(size))
         total = float(sums[4, 4])
         misfit = math.sqrt(float(weights @ (distances * distances)) / total)
-        # How the centre moves with (B, C, D, E).
-        slopes = np.array([[2 * c * y - b * x, -2 * b * y, 2 * c, -b], [2 * x - b * y, 4 * y, -b, 2]]) / det
-        spread = float(((slopes @ inverse[:4, :4]) * slopes).sum())
+        # How x and y of the centre move with (B, C, D, E), times det.
+        slopes = np.array([[2 * c * y - b * x, -2 * b * y, 2 * c, -b], [2 * x - b * y, 4 * y, -b, 2]])
+        spread = float(np.vdot(slopes @ inverse[:4, :4], slopes)) / det**2
         error = max(misfit * math.sqrt(total / max(total - 4.0, 1.0)), _EDGE_SIGMA)
         sigma = 2.0 * math.sqrt(size * max(spread, 0.0)) * error
         unit = size * scale * scale / det

@@ -78,10 +78,11 @@ def shrink(picture: Array) -> Array:
     height, width = picture.shape[0] // cell, picture.shape[1] // cell
     if not height or not width:
         return np.zeros((0, 0), np.uint8)
-    rows = picture[: height * cell, : width * cell]
-    while len(rows) > height:
-        rows = cv2.max(rows[0::2], rows[1::2])
-    widest = cv2.dilate(rows, kernel(1, cell), anchor=(0, 0))
+    whole = picture[: height * cell, : width * cell]
+    rows = cv2.max(whole[0::cell], whole[1::cell])
+    for row in range(2, cell):
+        cv2.max(rows, whole[row::cell], dst=rows)
+    widest = cv2.dilate(rows, kernel(1, cell), dst=rows, anchor=(0, 0))
     return cv2.resize(widest, (width, height), interpolation=cv2.INTER_NEAREST)
 
 
@@ -103,6 +104,8 @@ def _spread(cells: Array) -> float:
     """Standard deviation of the cells' noise, from the smaller three quarters of neighbours' differences."""
     sample = cells[:: max(1, len(cells) // 12)]
     steps = cv2.absdiff(sample[:, 1:], sample[:, :-1])
-    counts = np.cumsum(np.bincount(steps.ravel()))
-    upper_quartile = np.interp(0.75 * steps.size, counts, np.arange(len(counts)) + 0.5)
-    return float(upper_quartile) / 1.63  # that quartile, for unit normal noise
+    counts, wanted = np.bincount(steps.ravel()).cumsum(), 0.75 * steps.size
+    step = int(counts.searchsorted(wanted))
+    below = counts.item(step - 1) if step else 0
+    upper_quartile = step - 0.5 + (wanted - below) / (counts.item(step) - below)
+    return max(upper_quartile, 0.5) / 1.63  # that quartile, for unit normal noise

@@ -19,11 +19,13 @@ _SHORT = 8  # rows, in which the two dim tips of a lamp can pass for stripes
 _AMPLE_PERIODS = 3.0
 _MIN_CONTRAST = 0.03
 _MIN_EXPLAINED = 0.55  # share of the variance; a square wave has 0.81 in its fundamental
+_SLOWEST = 1 / 300  # cycles a row; slower stripes would join lamps far apart
 _OVERSAMPLING = 8
 _MAX_ERROR = 0.06  # a row rate 5 % off, and a driver's clock 1 % off
 _CONFIDENT = 0.98
 _WORTH_LISTING = 1e-4
 _UNKNOWN_TONE = 0.05  # density, per unit of relative error, of stripes that are not the site's
+_OWN_ERROR, _COMMON_ERROR = (0.007, 0.025), (0.01, 0.04)  # usual and rare, of a driver and of the row rate
 _COMMON_ERRORS = np.linspace(-_MAX_ERROR, _MAX_ERROR, 25)
 
 
@@ -42,11 +44,12 @@ class Tones:
 
     def __init__(self, site: Site, row_rate_hz: float) -> None:
         self._site, self._row_rate = site, row_rate_hz
-        self._channels = np.array(list(site.channels))
-        self._sent = np.array([leds[0].tone_hz for leds in site.channels.values()], float) / row_rate_hz
-        # A tone over half the row rate shows as its alias.
-        self._shown = np.abs(self._sent - np.round(self._sent))
-        self.cycle_rows = (1.0 + _MAX_ERROR) / max(float(self._shown.min()), 1e-3)
+        sent = np.array([leds[0].tone_hz for leds in site.channels.values()], float) / row_rate_hz
+        # A tone over half the row rate shows as its alias, and an error of its rate shows magnified.
+        offsets = sent - np.round(sent)
+        self._shown, self._channels = np.abs(offsets), list(site.channels)
+        self._gains = np.where(offsets < 0, -1.0, 1.0) / sent
+        self.cycle_rows = (1.0 + _MAX_ERROR) / max(float(self._shown.min()), _SLOWEST)
         self.dark_rows = self.cycle_rows / 2 + 1.0
 
     def read(self, stripes: Stripes) -> Tone | None:
@@ -82,24 +85,16 @@ class Tones:
         return Tone(frequency, sigma, max(old.periods, new.periods))
 
     def identify(self, lamps: Sequence[Tone]) -> list[Identity]:
-        """Weighs each lamp's tones over the error that all share, which the other lamps reveal."""
-        measured = np.array([[lamp.frequency, lamp.sigma] for lamp in lamps]).reshape(-1, 2)
-        errors = (measured[:, :1] - self._shown) / self._sent  # (lamps, tones)
-        errors *= np.where(self._sent % 1.0 > 0.5, -1.0, 1.0)
-        sigmas = measured[:, 1:] * measured[:, :1] / self._sent
-        lamp, tone = (np.abs(errors) < _MAX_ERROR + 2.0 * sigmas).nonzero()
-        own = errors[lamp, tone, None] - _COMMON_ERRORS
-        densities = _mixture(own, sigmas[lamp, tone, None], 0.007, 0.025)  # (pairs, common errors)
-        members = (lamp == np.arange(len(lamps))[:, None]).astype(float)
-        any_tone = members @ densities + _UNKNOWN_TONE
-        common = _COMMON_PRIOR * (any_tone / any_tone.max(1, keepdims=True)).prod(0)
-        weights = (densities / any_tone[lamp]) @ common
-        chances = weights / np.maximum(members @ weights, 1e-300)[lamp]
+        measured = np.array([[lamp.frequency, lamp.sigma * lamp.frequency] for lamp in lamps]).reshape(-1, 2)
+        errors = (measured[:, :1] - self._shown) * self._gains  # (lamps, tones)
+        sigmas = measured[:, 1:] * np.abs(self._gains)
+        near = np.abs(errors) < _MAX_ERROR + 2.0 * sigmas
+        owners, tones = (index.tolist() for index in near.nonzero())
+        contested = len(set(owners)) < len(owners)
+        chances = _chances(near, errors, sigmas).tolist() if contested else [1.0] * len(owners)
         ranked: list[list[tuple[float, int, float]]] = [[] for _ in lamps]
-        for index, *entry in zip(
-            *(a.tolist() for a in (lamp, chances, self._channels[tone], errors[lamp, tone]))
-        ):
-            ranked[index].append(tuple(entry))
+        for owner, tone, chance in zip(owners, tones, chances):
+            ranked[owner].append((chance, self._channels[tone], errors.item(owner, tone)))
         return [self._identity(tone, sorted(entries, reverse=True)) for tone, entries in zip(lamps, ranked)]
 
     def _identity(self, tone: Tone, ranked: list[tuple[float, int, float]]) -> Identity:
@@ -109,14 +104,27 @@ class Tones:
         return Identity(led, channels, tone.frequency * self._row_rate)
 
 
+def _chances(near: Array, errors: Array, sigmas: Array) -> Array:
+    """For each `near` pair of lamp and tone, the chance that the lamp sends it.
+
+    The error that all lamps share is summed out, so lamps with one clear tone settle it for the rest.
+    """
+    owners = near.nonzero()[0]
+    densities = _mixture(errors[near, None] - _COMMON_ERRORS, sigmas[near, None], *_OWN_ERROR)
+    members = (owners == np.arange(len(near))[:, None]).astype(float)
+    any_tone = members @ densities + _UNKNOWN_TONE
+    common = _mixture(_COMMON_ERRORS, 0.0, *_COMMON_ERROR) * (any_tone / any_tone.max(1, keepdims=True)).prod(
+        0
+    )
+    weights = (densities / any_tone[owners]) @ common
+    return weights / np.maximum(members @ weights, 1e-300)[owners]
+
+
 def _mixture(errors: Array, sigmas: Array | float, usual: float, rare: float) -> Array:
     """Density of errors that are usually small and one time in six large, measured to `sigmas`."""
     narrow, wide = np.hypot(sigmas, usual), np.hypot(sigmas, rare)
     squares = -0.5 * errors * errors
     return np.exp(squares / narrow**2) / (3.0 * narrow) + np.exp(squares / wide**2) / (15.0 * wide)
-
-
-_COMMON_PRIOR = _mixture(_COMMON_ERRORS, 0.0, 0.01, 0.04)
 
 
 def _strongest_sine(wave: Array) -> tuple[float, float]:
