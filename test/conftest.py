@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.command import runner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -19,6 +20,12 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no recordings in {folder}; set VLP_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def vlp(capsys):
+    """Runs a `vlp` command, and gives its exit status and output."""
+    return runner(capsys)
 
 
 @pytest.hookimpl(hookwrapper=True)

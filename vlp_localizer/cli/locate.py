@@ -55,8 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.compensation_threshold < 0:
-        raise InputError("--compensation-threshold is a distance and cannot be negative")
     site, receiver = load_site(args.site), load_receiver(args.receiver)
     options = Options(
         method=args.method,

@@ -28,25 +28,31 @@ COMMANDS = {
 _OFFLINE_PACKAGES = ("rosbags", "matplotlib", "tqdm")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    argv = list(sys.argv[1:] if argv is None else argv)
+def dispatch(argv: Sequence[str]) -> int:
+    """Runs one subcommand. Only its module is imported, so that each needs only its own libraries."""
     parser = argparse.ArgumentParser(prog="vlp", description="Robot poses from the ceiling lights.")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {name: subparsers.add_parser(name, help=job, description=job) for name, job in COMMANDS.items()}
     if not argv or argv[0] not in COMMANDS:
         parser.parse_args(argv)
-    name = argv[0]
+    command = importlib.import_module(f"vlp_localizer.cli.{argv[0]}")
+    command.add_arguments(parsers[argv[0]])
+    return command.run(parser.parse_args(argv)) or 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
     logger = logging.getLogger("vlp_localizer")
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(f"vlp {name}: %(message)s"))
+    handler.setFormatter(
+        logging.Formatter(f"vlp {argv[0]}: %(message)s" if argv and argv[0] in COMMANDS else None)
+    )
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     # SIGTERM unwinds as Ctrl-C does, so that unfinished output is removed.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        command = importlib.import_module(f"vlp_localizer.cli.{name}")
-        command.add_arguments(parsers[name])
-        return command.run(parser.parse_args(argv)) or 0
+        return dispatch(argv)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
+
+from vlp_localizer.model.types import InputError
 
 METHODS = ("eca-rssr", "ca-rssr", "rssr", "pnp")
 
@@ -27,3 +30,12 @@ class Options:
     """Random position error of the odometry, in metres after driving 1 m."""
     odometry_yaw_sigma: float = 0.008
     """Random heading error of the odometry, in radians after driving 1 m."""
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method {self.method!r} is not one of {', '.join(METHODS)}")
+        for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):
+            if isinstance(value, (int, float)) and not (
+                math.isfinite(value) and (value >= 0 or name == "height")
+            ):
+                raise InputError(f"{name} cannot be {value}")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import re
 
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import InputError
 from vlp_localizer.replay.sources import Sources
+
+logger = logging.getLogger(__name__)
 
 ROLES = {
     "image": (("Image", "CompressedImage"), ("/camera/image_raw", "/camera/image_raw/compressed")),
@@ -40,6 +43,9 @@ def choose_topics(bag: BagReader, receiver: Receiver, sources: Sources) -> dict[
             f"{bag.path}: it needs {needs}; name another with --image-topic or --rss-topic. "
             f"The bag has: {bag.listing()}"
         )
+    if "image" in wanted and "image" not in chosen:
+        hint = "".join(f"; for {name}, pass --image-topic {name}" for name in _of_type(bag, "image")[:3])
+        logger.warning("%s: no pictures on %s, so only RSS is used%s", bag.path, ROLES["image"][1][0], hint)
     if "image" in chosen and "camera_info" not in chosen:
         sibling = chosen["image"].removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
         if sibling in bag.topics:
