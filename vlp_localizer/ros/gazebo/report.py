@@ -1,0 +1,113 @@
+"""Judges a Gazebo run by its bag alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vlp_localizer.evaluation import metrics
+from vlp_localizer.evaluation.plots import plot_run
+from vlp_localizer.formats import messages
+from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.formats.trajectories import read_trajectory
+from vlp_localizer.model.fix import Status
+from vlp_localizer.model.pose import Trajectory
+from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.simulation.gazebo.course import Course
+from vlp_localizer.simulation.gazebo.robot import ODOM_FRAME
+
+_REACHED = 0.1  # Metres from the true path to a waypoint. nav2's default goal tolerance is 0.25.
+_AT_REST = 1e-4  # Metres from where the robot ends up.
+_STOPPED = SECOND  # At rest for so long.
+
+
+@dataclass
+class _Events:
+    """Log times. None: it never happened."""
+
+    dark: int | None = None
+    lost: int | None = None
+    last_tf: int | None = None
+    last_status: str = ""
+
+
+def report(course: Course, folder: Path) -> bool:
+    """Prints the figures and writes the plot. True if every waypoint was reached and the robot stopped."""
+    bag = folder / "bag"
+    events, truth = _events(bag), read_trajectory(bag, "/truth")[0]
+    lit = _part(truth, truth.stamps <= (events.dark or truth.stamps[-1]))
+    misses = _closest_approaches(lit, course.waypoints)
+    reached = int((misses <= _REACHED).sum())
+    print(f"\nSimulated in Gazebo: {_length(lit):.1f} m in closed loop")
+    print(
+        f"waypoints reached: {reached} of {len(misses)}, the farthest missed by {100 * misses.max():.1f} cm"
+    )
+    if events.last_tf is not None:
+        _report_errors(course, folder, lit)
+    print(f"bag: {bag}")
+    if events.dark is None:
+        print(f"The robot did not finish the round. The localizer's last status: {events.last_status}")
+        return False
+    return _report_darkness(events, events.dark, truth) and reached == len(misses)
+
+
+def _report_errors(course: Course, folder: Path, truth: Trajectory) -> None:
+    estimate, covariances = read_trajectory(folder / "bag", "/vlp/pose")
+    odometry = read_trajectory(folder / "bag", "/odom")[0]
+    odometry, lit = _part(odometry, truth.covers(odometry.stamps)), truth.covers(estimate.stamps)
+    errors = metrics.compare(_part(estimate, lit), truth, None if covariances is None else covariances[lit])
+    drift = metrics.compare(metrics.started_on(odometry, truth), truth).position
+    print(metrics.report(errors))
+    print(f"odometry alone, cm: P95 {100 * np.percentile(drift, 95):.1f}, max {100 * drift.max():.1f}")
+    plot_run(errors, folder / "errors.png", course.site, odometry, "Closed loop in Gazebo (simulated)")
+    print(f"plot: {folder / 'errors.png'}")
+
+
+def _report_darkness(events: _Events, dark: int, truth: Trajectory) -> bool:
+    moving = np.linalg.norm(truth.positions - truth.positions[-1], axis=1) > _AT_REST
+    rest = int(truth.stamps[moving].max(initial=dark))
+    stopped = truth.stamps[-1] - rest > _STOPPED
+    print(f"\nThe lights went out at {dark / SECOND:.1f} s. Seconds from then:")
+    for what, t in (
+        ("last map to odom", events.last_tf),
+        ("status lost", events.lost),
+        ("robot stopped", rest if stopped else None),
+    ):
+        print(f"{what:<18}{'never' if t is None else f'{(t - dark) / SECOND:5.1f}'}")
+    print(f"driven in the dark: {_length(_part(truth, truth.stamps >= dark)):.1f} m")
+    return stopped and events.lost is not None
+
+
+def _events(path: Path) -> _Events:
+    events = _Events()
+    with BagReader(path) as bag:
+        for topic, t, message in bag.messages({"/lights_out", "/vlp/status", "/tf"} & bag.topics.keys()):
+            if topic == "/lights_out":
+                events.dark = t
+            elif topic == "/vlp/status":
+                events.last_status = f"{message.status} {message.detail}"
+                if events.dark is not None and events.lost is None and message.status == Status.LOST.value:
+                    events.lost = messages.stamp(message.header.stamp)
+            elif any(child == ODOM_FRAME for _, _, child, _ in messages.transforms(message)):
+                events.last_tf = t
+    return events
+
+
+def _closest_approaches(truth: Trajectory, waypoints: Array) -> Array:
+    """(N,) metres. A waypoint counts only after the robot has come near the one before."""
+    places, misses = truth.positions[:, :2], []
+    for waypoint in waypoints:
+        distances = np.linalg.norm(places - waypoint, axis=1)
+        misses.append(distances.min())
+        places = places[np.argmax(distances <= _REACHED) :]
+    return np.array(misses)
+
+
+def _part(trajectory: Trajectory, kept: Array) -> Trajectory:
+    return Trajectory(trajectory.stamps[kept], trajectory.rotations[kept], trajectory.positions[kept])
+
+
+def _length(trajectory: Trajectory) -> float:
+    return float(np.linalg.norm(np.diff(trajectory.positions, axis=0), axis=1).sum())

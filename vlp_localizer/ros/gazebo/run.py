@@ -1,0 +1,85 @@
+"""`vlp_gazebo`: drives a robot round a course in headless Gazebo on our map to odom, then cuts the lights."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import sys
+from functools import partial
+
+import numpy as np
+from rclpy.node import Node
+
+from vlp_localizer.cli.common import progress
+from vlp_localizer.model.motion import Twist
+from vlp_localizer.model.types import SECOND, nanoseconds
+from vlp_localizer.ros import process
+from vlp_localizer.ros.gazebo import child, course_options
+from vlp_localizer.ros.gazebo.bridge import Bridge
+from vlp_localizer.ros.gazebo.follower_node import FollowerTopics
+from vlp_localizer.ros.gazebo.sensors_node import SensorTopics
+from vlp_localizer.simulation.gazebo import stepper
+from vlp_localizer.simulation.gazebo.course import Course, load_course
+from vlp_localizer.simulation.gazebo.follower import Follower
+from vlp_localizer.simulation.gazebo.sensors import Sensors
+from vlp_localizer.simulation.gazebo.world import RECEIVER_FILE, SITE_FILE, write_world
+
+_REST = 3 * SECOND  # A robot that has stood for so long ends the run.
+_STILL = 0.001  # Metres and radians per second.
+_TIME_ALLOWANCE = 3.0  # Times what the route should take.
+_LONGEST_DARK = 180 * SECOND
+_INTERRUPTED = 130
+
+
+def main() -> int:
+    parser = course_options.parser("vlp_gazebo", __doc__, "for the world, the bag and the plot")
+    parser.add_argument("--params-file", metavar="FILE", help="parameters for the localizer")
+    return process.run(lambda: Node(parser.prog), partial(_run, parser.parse_args()))
+
+
+def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:
+    from vlp_localizer.formats.bag_writer import BagWriter
+    from vlp_localizer.ros.gazebo.recorder import record
+    from vlp_localizer.ros.gazebo.report import report
+
+    stepper.installation()
+    course = load_course(args.scenario, args.site, args.receiver)
+    write_world(course, args.out, real_time=False)
+    sensors, follower = SensorTopics(node, course).sensors, FollowerTopics(node, course).follower
+    options = ["-p", "use_sim_time:=true", *(["--params-file", args.params_file] if args.params_file else [])]
+    try:
+        with (
+            BagWriter(args.out / "bag") as bag,
+            child.localizer(args.out / SITE_FILE, args.out / RECEIVER_FILE, options) as localizer,
+        ):
+            bridge = Bridge(node, stop, course.site.frame_id, localizer)
+            record(node, bag, lambda: bridge.t)
+            with stepper.running(course, args.out, bridge.check) as gazebo:
+                _drive(course, gazebo, bridge, follower, sensors)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0 if report(course, args.out) else 1
+
+
+def _drive(
+    course: Course, gazebo: stepper.Stepper, bridge: Bridge, follower: Follower, sensors: Sensors
+) -> None:
+    """One round in the light, then on in the dark until the robot rests."""
+    now, motion = gazebo.step(0.0, 0.0), Twist()
+    bridge.connect()
+    moved, deadline = 0, nanoseconds(_TIME_ALLOWANCE * course.rough_duration) + _REST
+    for _ in progress(itertools.count(), "pictures"):
+        finished = sensors.lit and follower.reached == len(course.waypoints)
+        if finished:
+            gazebo.switch_off()
+        before, now = now, bridge.exchange(gazebo, now, motion)
+        if finished:
+            bridge.switch_off(lambda: not sensors.lit)
+            deadline = now.t + _LONGEST_DARK
+        motion = Twist.between(before.map_from_base, now.map_from_base, course.frame_period / SECOND)
+        if np.abs([motion.linear, motion.angular]).max() > _STILL:
+            moved = now.t
+        if now.t > min(moved + _REST, deadline):
+            break
+    bridge.linger()

@@ -1,0 +1,60 @@
+"""`vlp_gazebo_sensors`: from the true pose, publishes RSS, drifting odometry and the camera geometry."""
+
+from __future__ import annotations
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Empty
+from tf2_msgs.msg import TFMessage
+
+from vlp_localizer.formats import messages
+from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.motion import Twist
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.types import SECOND
+from vlp_localizer.msg import RssArray
+from vlp_localizer.ros.conversions import rss_array, transform
+from vlp_localizer.ros.feed import LATCHED
+from vlp_localizer.ros.gazebo import conversions, course_options
+from vlp_localizer.simulation.gazebo.course import Course
+from vlp_localizer.simulation.gazebo.robot import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME
+from vlp_localizer.simulation.gazebo.sensors import Sensors
+
+_DEPTH = 100
+
+
+class SensorTopics:
+    def __init__(self, node: Node, course: Course) -> None:
+        self.sensors, self._course = Sensors(course), course
+        self._last: tuple[int, Pose] | None = None
+        self._rss = node.create_publisher(RssArray, "photodiode/rss", _DEPTH)
+        self._info = node.create_publisher(CameraInfo, "camera/camera_info", _DEPTH)
+        self._odometry = node.create_publisher(Odometry, "odom", _DEPTH)
+        self._tf = node.create_publisher(TFMessage, "/tf", _DEPTH)
+        # As on a real robot, TF says what the user believes, and the truth where the receiver file is silent.
+        stated = course.receiver.camera and course.receiver.camera.mount
+        mount = transform(0, BASE_FRAME, OPTICAL_FRAME, stated or course.true_receiver.base_from_sensor)
+        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[mount]))
+        node.create_subscription(Odometry, "truth", self._on_truth, _DEPTH)
+        node.create_subscription(Empty, "lights_out", self._on_lights_out, 1)
+
+    def _on_truth(self, message: Odometry) -> None:
+        t, map_from_base = messages.stamp(message.header.stamp), messages.pose(message)
+        if self._course.true_receiver.photodiode is not None:
+            self._rss.publish(rss_array(Epoch(t, (), self.sensors.readings(t, map_from_base)), "photodiode"))
+        if t % self._course.frame_period == 0:
+            self._info.publish(conversions.pinhole_info(t, self._course.lens))
+        pose, motion = self.sensors.odometry(t, map_from_base), Twist()
+        if self._last is not None and self._last[0] < t:
+            motion = Twist.between(self._last[1], pose, (t - self._last[0]) / SECOND)
+        self._last = t, pose
+        self._odometry.publish(conversions.odometry(t, ODOM_FRAME, pose, motion))
+        self._tf.publish(TFMessage(transforms=[transform(t, ODOM_FRAME, BASE_FRAME, pose)]))
+
+    def _on_lights_out(self, _: Empty) -> None:
+        self.sensors.lit = False
+
+
+def main() -> int:
+    return course_options.serve("vlp_gazebo_sensors", SensorTopics)
