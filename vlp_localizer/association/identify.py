@@ -97,7 +97,7 @@ class _Task:
         return Identified(labelling, observation, fix)
 
     def _fix(self, observation: Observation, seen: int) -> Fix:
-        """Uses the odometry's vertical only when the LEDs need it, since wheels do not feel the robot rock."""
+        """Uses the odometry's vertical only when the LEDs need it: wheels do not feel the robot rock."""
         receiver, options, t = self.view.receiver, self.options, self.view.epoch.t
         ups = None if self.up is None or options.level else self.up[None]
         alone = seen >= 3 and options.method != "rssr"

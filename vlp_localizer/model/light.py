@@ -41,6 +41,10 @@ class Photodiode:
     """Error in RSS units that does not shrink with the signal, so weak LEDs are trusted less."""
     min_rss: float = 0.0
     """A reading at or below this means "not heard"."""
+    rss_scale: float = 0.0
+    """RSS of an LED of gain 1, on axis at 1 m. Zero: unknown. Only photodiode-only fixes use it."""
+    rss_scale_sigma: float = 0.05
+    """Relative error of `rss_scale` in one epoch."""
     time_offset: float = 0.0
 
     @property

@@ -48,11 +48,17 @@ class Intake:
         self.counts: Counter[str] = Counter()
         """`epochs` that were processed, and how many of them were `unusable`."""
         self._live = live
-        self._stated = localizer.receiver.camera if use_camera else None
+        self.use_camera = use_camera
+        self._camera = localizer.receiver.camera
         self._info: Any = None
         self._waiting: deque[_Waiting] = deque()
         self._last_arrival: int | None = None
         self._heard: dict[str, tuple[int, int]] = {}  # source -> its newest stamp, and when that arrived
+
+    @property
+    def _stated(self) -> Camera | None:
+        """The camera as the receiver file gives it, if pictures are wanted."""
+        return self._camera if self.use_camera else None
 
     def on_camera_info(self, message: Any) -> None:
         self._info = message
@@ -129,13 +135,13 @@ class Intake:
 
     def _update_camera(self, item: _Waiting, width: int, height: int) -> None:
         """Completes the receiver file's camera from CameraInfo and TF."""
-        assert self._stated is not None
-        lens, warnings = camera_info.resolve_lens(self._stated, self._info, width, height)
+        assert self._camera is not None
+        lens, warnings = camera_info.resolve_lens(self._camera, self._info, width, height)
         self._note("camera_info", "; ".join(warnings))
-        mount = self._mount(self._stated, item)
+        mount = self._mount(self._camera, item)
         current = self.localizer.receiver.camera
         if current is None or lens != current.lens or not same_mount(mount, current.mount or Pose()):
-            self.localizer.set_camera(replace(self._stated, lens=lens, mount=mount))
+            self.localizer.set_camera(replace(self._camera, lens=lens, mount=mount))
 
     def _mount(self, stated: Camera, item: _Waiting) -> Pose:
         frame = item.image.header.frame_id
