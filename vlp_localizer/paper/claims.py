@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from vlp_localizer.model.options import Options
 from vlp_localizer.paper.accuracy import DIMENSIONS, FINE_OFFSETS, IMAGE_NOISES, Accuracy
-from vlp_localizer.paper.coverage import FOVS_DEG, required
+from vlp_localizer.paper.coverage import ATTITUDES, FOVS_DEG, required
 from vlp_localizer.paper.methods import REQUIRED
 from vlp_localizer.paper.results import Results
 from vlp_localizer.paper.setting import Setting
@@ -111,15 +112,15 @@ def _led_counts(results: Results) -> Iterator[Claim]:
 
 
 def _coverage(results: Results) -> Iterator[Claim]:
-    def shares(dimensions: int, method: str) -> np.ndarray:
-        return 100 * results.coverage[dimensions, "upright", method][FOVS_DEG.index(40) :]
+    def shares(dimensions: int, method: str, attitude: str = "upright") -> np.ndarray:
+        return 100 * results.coverage[dimensions, attitude, method][FOVS_DEG.index(40) :]
 
-    for dimensions in DIMENSIONS:
-        subject = f"eCA-RSSR, {dimensions}D, least from 40° to 80°"
-        yield Claim("Coverage", subject, "over", 80, shares(dimensions, "eca-rssr").min(), "%")
+    for attitude, dimensions in product(ATTITUDES, DIMENSIONS):
+        subject = f"eCA-RSSR, {dimensions}D, {attitude}, least from 40° to 80°"
+        yield Claim("Coverage", subject, "over", 80, shares(dimensions, "eca-rssr", attitude).min(), "%")
     for dimensions, method, lead in _COVERAGE_LEADS:
         ours = (shares(dimensions, "eca-rssr") - shares(dimensions, method)).max()
-        subject = f"greatest lead over {_NAMES[method]}, {dimensions}D"
+        subject = f"greatest lead over {_NAMES[method]}, {dimensions}D, upright"
         yield Claim("Coverage", subject, "over" if lead else "exactly", lead, ours, "points")
 
 

@@ -155,7 +155,9 @@ def _compensation(results: Results) -> Figure:
             axes.text(
                 100 * offset, 0.97, f" {name}", transform=axes.get_xaxis_transform(), va="top", fontsize=9
             )
-        axes.set_xscale("symlog", linthresh=1)
+        axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+        ticks = [round(100 * offset) for offset in accuracy.OFFSETS]
+        axes.set(xticks=ticks, xticklabels=ticks)
         axes.set(
             title=f"{dimensions}D",
             xlabel="offset, cm",

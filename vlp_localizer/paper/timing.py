@@ -13,7 +13,7 @@ from vlp_localizer.paper.setting import Setting, Trials, draw_poses, measure, ra
 LED_COUNTS = (5, 10, 20, 40)
 MODES = ("single", "batch")
 _UNTIMED = ("rssr-portable", "bound")
-_BATCH, _SINGLES = 500, 30
+_BATCH, _SINGLES = 300, 21
 
 
 def timing(runs: int, seed: int) -> dict[tuple[int, str, str], Array]:

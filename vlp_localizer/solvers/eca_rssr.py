@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
@@ -42,7 +42,8 @@ def basic(observation: Observation, photodiode: Photodiode) -> tuple[Array, Arra
 
 def log_distances(bearings: Array, log_rss: Array, orders: Array, photodiode: Photodiode) -> Array:
     """(N, 3) logs of the distances, up to a constant."""
-    incidence = photodiode.response_order * np.log(dot(bearings, photodiode.unit_normal))
+    # The normal need not be of unit length: a common factor drops out.
+    incidence = photodiode.response_order * np.log(bearings.dot(photodiode.normal))
     return (incidence - log_rss).dot(_CENTRING) / (orders.dot(_THIRDS) + 2)[:, None]
 
 

@@ -14,6 +14,8 @@ _MAX_STEPS = 30
 _TOLERANCE = 1e-2
 """Stop when a step would gain less than this share of the cost: a fifth of a standard deviation or so."""
 _EXACT = 1e-12
+_SHORT, _LAST_GAIN = 0.015, 0.2
+"""A step of fewer metres and radians, which gains less than this share, is linear: it is taken as the last."""
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-11, 1e-5
 _HOPELESS_RATIO, _HOPELESS_MARGIN = 3.0, 40.0
 """A start is given up when even its linearized optimum is this much worse than another start's cost."""
@@ -41,30 +43,36 @@ def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, rob
 
     Starts that are NaN or physically impossible are left out. `robust` puts a Cauchy loss on the bearings.
     """
-    least = np.full(len(problem), np.inf)
     problem = problem[epochs]
     rows = problem.is_possible(rotations, positions).nonzero()[0]
     if len(rows) < len(epochs):
         problem, epochs, rotations, positions = problem[rows], epochs[rows], rotations[rows], positions[rows]
-    whole = problem
-    state = result = _evaluate(problem, rotations.copy(), positions.copy(), robust)
-    rows, owners, damping = np.arange(len(rows)), epochs, np.full(len(rows), _LEAST_DAMPING)
+    start = _evaluate(problem, rotations.copy(), positions.copy(), robust)
+    rotations, positions, normal, costs, residuals, steps = _descend(problem, epochs, start, robust)
+    costs -= (normal[:, 6:, :6] @ steps)[:, 0, 0]
+    return Fits(problem, epochs, *_moved(rotations, positions, steps), normal[:, :6, :6], costs, residuals)
+
+
+def _descend(problem: Problem, epochs: Array, state: list[Array], robust: bool) -> list[Array]:
+    """The final state of `_evaluate`, and the (M, 6, 1) last steps, which are too short to need checking."""
+    result, last = state, np.zeros((len(epochs), 6, 1))
+    rows, damping = np.arange(len(epochs)), np.full((len(epochs), 1, 1), _LEAST_DAMPING)
+    least = np.full(epochs.max(initial=0) + 1, np.inf)
     for _ in range(_MAX_STEPS):
-        rotations, positions, normal, costs, _residuals = state
-        stiffness = normal[:, :6, :6] * (1 + damping[:, None, None] * _IDENTITY) + _FLOOR
-        steps = np.linalg.solve(stiffness, normal[:, :6, 6:])
+        normal, costs = state[2:4]
+        steps = np.linalg.solve(normal[:, :6, :6] * (1 + damping * _IDENTITY) + _FLOOR, normal[:, :6, 6:])
         gains = (normal[:, 6:, :6] @ steps)[:, 0, 0]
-        np.fmin.at(least, owners, costs)
-        hopeful = costs - gains < _HOPELESS_RATIO * least[owners] + _HOPELESS_MARGIN
-        going = (hopeful & (gains > _TOLERANCE * costs + _EXACT)).nonzero()[0]
+        np.fmin.at(least, epochs, costs)
+        going = costs - gains < _HOPELESS_RATIO * least[epochs] + _HOPELESS_MARGIN
+        short = ((steps * steps).sum((1, 2)) < _SHORT**2) & (gains < _LAST_GAIN * costs)
+        last[rows[short]] = steps[short]
+        going = (going & ~short & (gains > _TOLERANCE * costs + _EXACT)).nonzero()[0]
         if not len(going):
             break
         if len(going) < len(rows):
             problem, state = problem[going], [part.take(going, 0) for part in state]
-            rows, owners, damping, steps = rows[going], owners[going], damping[going], steps.take(going, 0)
-            rotations, positions = state[:2]
-        moved = positions - (rotations @ steps[:, :3])[..., 0]
-        trial = _evaluate(problem, rotations @ exp(-steps[:, 3:, 0]), moved, robust)
+            rows, epochs, damping, steps = (part.take(going, 0) for part in (rows, epochs, damping, steps))
+        trial = _evaluate(problem, *_moved(state[0], state[1], steps), robust)
         worse = (~(trial[3] <= state[3])).nonzero()[0]
         damping = damping / 5 + _LEAST_DAMPING
         if len(worse):
@@ -74,8 +82,12 @@ def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, rob
         state = trial
         for kept, part in zip(result, state):
             kept[rows] = part
-    rotations, positions, normal, costs, residuals = result
-    return Fits(whole, epochs, rotations, positions, normal[:, :6, :6], costs, residuals)
+    return [*result, last]
+
+
+def _moved(rotations: Array, positions: Array, steps: Array) -> tuple[Array, Array]:
+    """Downhill by (M, 6, 1) steps."""
+    return rotations @ exp(-steps[:, 3:, 0]), positions - (rotations @ steps[:, :3])[..., 0]
 
 
 def robust_costs(problem: Problem, rotations: Array, positions: Array) -> Array:

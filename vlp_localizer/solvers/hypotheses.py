@@ -22,6 +22,7 @@ GATE = 1e-4
 """The share of good epochs that the goodness-of-fit test refuses."""
 _GATE_AFTER_DROPS = 3e-3
 """Stricter, because a search among subsets finds chance fits."""
+_MAX_DOF = 2048
 _SPARE_AFTER_DROPS = 2
 """Degrees of freedom that must remain to vouch for a subset."""
 
@@ -59,11 +60,12 @@ class Hypotheses:
 
     def doubtful(self, rows: Array) -> Array:
         """Whether each of these failed, or holds a measurement that costs more than dropping it would."""
-        squares = self.residuals[rows, :-1] ** 2
-        # A fit absorbs part of an outlier, so suspicion starts below the penalty.
-        large = (squares[..., 0] + squares[..., 1] > BEARING_PENALTY / 2) | (
-            squares[..., 2] > 0.6 * RSS_PENALTY
-        )
+        residuals = self.residuals[rows, :-1]
+        squares = residuals * residuals
+        # A fit absorbs part of an outlier, the more the fewer there are, so suspicion starts below the penalty.
+        visible = np.maximum(1 - 6 / (self.dof[rows, None] + 6.5), 0.5)
+        large = squares[..., 0] + squares[..., 1] > BEARING_PENALTY * visible
+        large |= squares[..., 2] > RSS_PENALTY * np.sqrt(visible)
         return large.any(1) | ~self.passed[rows]
 
 
@@ -111,4 +113,4 @@ def penalties(problem: Problem, found: Hypotheses) -> tuple[Array, Array]:
 @cache
 def _gates(share: float) -> Array:
     """By degrees of freedom. With none, a cost remains only where two poses have merged into one."""
-    return chdtri(np.maximum(np.arange(8192), 1), share)
+    return chdtri(np.maximum(np.arange(_MAX_DOF), 1), share)
