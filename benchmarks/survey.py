@@ -1,4 +1,4 @@
-"""`vlp survey` on a 30-minute drive under 500 LEDs, from its files to the written site, in its own process."""
+"""`vlp survey` on a 30-minute drive under 500 LEDs, from files to the written site, in its own process."""
 
 from __future__ import annotations
 

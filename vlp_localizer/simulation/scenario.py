@@ -129,6 +129,8 @@ def _check(scenario: Scenario, top: Section) -> None:
         raise top.error(f"errors: anchors: the site has no LED {led_id}")
     if any(end <= begin for begin, end in scenario.world.blackouts):
         raise top.error("world: blackouts: each is [from, until] in seconds, and must end after it begins")
+    if any(low >= high for box in scenario.world.boxes for low, high in zip(box.low, box.high)):
+        raise top.error("world: boxes: low must be below high on every axis")
     adc = scenario.photodiode.samples
     if adc and adc.clip and adc.clip[0] >= adc.clip[1]:
         raise top.error("photodiode: samples: clip is [low, high]")

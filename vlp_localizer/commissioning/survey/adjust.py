@@ -45,8 +45,9 @@ class Fit:
         return cls(network, {kind: first for kind, (first, _) in NOISE.items()})
 
 
-def adjust(fit: Fit, datum: Datum, rounds: int, learn: bool = True) -> Fit:
+def adjust(fit: Fit, datum: Datum, rounds: int = 15, learn: bool = True) -> Fit:
     for _ in range(rounds):
+        fit = Fit(fit.network.with_velocities(), fit.noise)
         system = _System(fit, datum)
         step = -system.solve(system.jacobian.T @ system.residuals)
         network = _descend(fit, datum, step)

@@ -49,6 +49,7 @@ def match(points: Array, labels: Sequence[Label], site: Site) -> tuple[Array, Ar
     here, there = _flat(points[lamps]), _flat(leds.positions[rows])
     trials = _alignments(here, there)
     scores = np.array([(np.abs(turn * here + shift - there) < _MATCH).sum() for turn, shift in trials])
+    scores[1:] *= scores[1:] > 2  # Each trial but the first fits two anchors by construction.
     best = [np.abs(turn * here + shift - there) < _MATCH for turn, shift in trials[scores == scores.max()]]
     if scores[0] < scores.max() and any((other & best[0]).sum() <= best[0].sum() / 2 for other in best):
         raise InputError(

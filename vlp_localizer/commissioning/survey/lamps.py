@@ -22,28 +22,41 @@ _SAME_CHANNEL = 1.5  # Before that. Lamps that share a channel hang farther apar
 _SAME_PLAIN = 0.5
 _WIDER = 2.5  # Times those two, across a break in the odometry.
 _TWINS_OF_A_BREAK = 2
-_BROKEN_ODOMETRY = {"step": 0.5, "turn": 0.2}
+_AS_WELL = 1.3
 _GATE = np.radians(1.5)
 _OUTLIER_SIGMAS = 5.0
-_LEAST_SIGHTINGS = 6
+_LEAST_SIGHTINGS = 5
 _LOOSEST = 0.02  # Metres of standard deviation that a lamp's own rays may leave.
 _PAIRS_AT_ONCE = 1_000_000
 
 
 def merged(passes: Fit, datum: Datum) -> Fit:
-    """One point for each lamp.
+    """One point for each lamp, adjusted.
 
     Lamps that still appear twice may mean a break in the odometry: the robot was carried, or its localizer
-    jumped. The loops are then closed again with hardly any trust in the odometry, and kept if that cures it.
+    jumped. The loops are then closed again, doubting every step that no lamp bridges. That result counts if
+    it removes the twins and the pictures fit it as well.
     """
-    fit = _loops_closed(passes, datum, 1.0)
-    network = _joined(fit.network)
-    if _groups(network, _WIDER * _reaches(network)).max() + 1 <= len(network.points) - _TWINS_OF_A_BREAK:
-        loose = _loops_closed(replace(passes, noise={**passes.noise, **_BROKEN_ODOMETRY}), datum, _WIDER)
-        mended = _joined(loose.network)
-        if len(mended.points) <= len(network.points) - _TWINS_OF_A_BREAK:
-            return replace(loose, network=mended)
-    return replace(fit, network=network)
+    fit = _closed_and_joined(passes, datum, 1.0)
+    cured = len(fit.network.points) - _TWINS_OF_A_BREAK
+    if _groups(fit.network, _WIDER * _reaches(fit.network)).max() < cured:
+        mended = _closed_and_joined(passes, replace(datum, doubted=_unbridged(passes.network)), _WIDER)
+        if len(mended.network.points) <= cured and mended.noise["pixel"] < _AS_WELL * fit.noise["pixel"]:
+            return mended
+    return fit
+
+
+def _closed_and_joined(passes: Fit, datum: Datum, widen: float) -> Fit:
+    fit = _loops_closed(passes, datum, widen)
+    return adjust(replace(fit, network=_joined(fit.network)), replace(datum, doubted=False))
+
+
+def _unbridged(network: Network) -> Array:
+    """(K - 1,) bool: no point is seen both before the step and after it."""
+    frames = network.seen.frames[network.used]
+    sighted = frames * len(network.points) + network.point_of[network.used]
+    bridged = frames[np.isin(sighted + len(network.points), sighted)]
+    return ~np.isin(np.arange(len(network.poses) - 1), bridged)
 
 
 def _loops_closed(fit: Fit, datum: Datum, widen: float) -> Fit:

@@ -9,7 +9,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.survey.sightings import Sightings
 from vlp_localizer.model import rotations
-from vlp_localizer.model.types import Array
+from vlp_localizer.model.types import SECOND, Array
 
 # Places in `Network.biases`: what is wrong with the odometry and the mount throughout the drive.
 SCALE, SKEW, DRIFT, TILT, OFFSET = 0, 1, slice(2, 5), slice(5, 8), slice(8, 11)
@@ -29,6 +29,7 @@ class Network:
     """SCALE: share by which the odometry is long. SKEW: radians between its heading and the camera's.
     DRIFT: heading error per metre, per radian and per second. TILT: the mount's error, in the base frame.
     OFFSET: from the odometry's x and y to the map's, and the map's z at the first keyframe."""
+    velocities: Array | None = None  # (K, 3) in the base frame
 
     @classmethod
     def on_odometry(cls, seen: Sightings) -> Network:
@@ -36,6 +37,16 @@ class Network:
         biases[OFFSET][2] = seen.odometry.positions[0, 2]
         poses = np.pad(seen.odometry.positions, ((0, 0), (0, 3)))
         return cls(seen, poses, np.zeros((0, 3)), np.full(len(seen.frames), -1), biases)
+
+    def with_velocities(self) -> Network:
+        """From the path as it is now, for the rolling shutter.
+
+        The trajectory's own would not do: a localizer's jumps add noise in metres to the rays' origins,
+        which the fit would shrink by inflating the whole map.
+        """
+        stamps = self.seen.odometry.stamps
+        in_map = np.gradient(self.poses[:, :3], (stamps - stamps[0]) / SECOND, axis=0)
+        return replace(self, velocities=(in_map[:, None] @ self.rotations)[:, 0])
 
     @property
     def first_point_column(self) -> int:
@@ -61,7 +72,10 @@ class Network:
     def lines(self) -> tuple[Array, Array]:
         """Origins (S, 3) and directions (S, 3) of all sightings in the map."""
         turns = self.rotations[self.seen.frames]
-        origins = self.poses[self.seen.frames, :3] + (turns @ self.seen.origins[..., None])[..., 0]
+        arms = self.seen.origins
+        if self.velocities is not None:
+            arms = arms + self.velocities[self.seen.frames] * self.seen.delays[:, None]
+        origins = self.poses[self.seen.frames, :3] + (turns @ arms[..., None])[..., 0]
         return origins, (turns @ self.seen.rays[..., None])[..., 0]
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.survey import anchors, lamps, naming
 from vlp_localizer.commissioning.survey.adjust import Fit, adjust, joint_covariance, point_variances
-from vlp_localizer.commissioning.survey.network import SCALE, Network
+from vlp_localizer.commissioning.survey.network import SCALE, SKEW, Network
 from vlp_localizer.commissioning.survey.passes import triangulated
 from vlp_localizer.commissioning.survey.placing import place
 from vlp_localizer.commissioning.survey.residuals import Datum, pixels
@@ -25,10 +25,10 @@ logger = logging.getLogger(__name__)
 
 SCALE_SIGMA = 0.02
 """Of wheel odometry that nobody has calibrated."""
-_ROUNDS = 15
 _LEAST_SIGMA = 0.001  # Metres. Lens and lamp-centre errors that no number of pictures averages away.
-_LEAST_SHARE_USED = 0.5
-_WORST_PIXEL_NOISE = 4.0  # Times the receiver's pixel_sigma.
+_HOPELESS_SHARE, _POOR_SHARE = 0.25, 0.6  # Of the sightings that fit.
+_NOTABLE_SKEW_DEG = 2.0
+_HOPELESS_PIXEL_NOISE, _POOR_PIXEL_NOISE = 25.0, 4.0  # Times the receiver's pixel_sigma.
 _WRONG_SET_UP = "check the camera's mount, intrinsics and time_offset, and that the odometry is of this drive"
 
 
@@ -69,13 +69,9 @@ def survey(
     if len(known):
         good = anchors.agreeing(fit.network.points[known], joint_covariance(fit, free, known), rows, site)
         known, rows = known[good], rows[good]
-    elif len(site.map):
-        logger.warning(
-            "no LED that has a position was seen well, so the trajectory must be in the map's frame"
-        )
 
     placement = place(fit.network, known, site.map, rows, height)
-    fit = adjust(replace(fit, network=placement.network), placement.datum, _ROUNDS)
+    fit = adjust(replace(fit, network=placement.network), placement.datum)
     variances = point_variances(fit, placement.datum) + _LEAST_SIGMA**2
     if placement.pivot is not None and scale_sigma:
         variances += (scale_sigma * (fit.network.points - placement.pivot)) ** 2
@@ -103,15 +99,17 @@ def survey(
 
 def _shaped(network: Network, free: Datum) -> Fit:
     """The lamps and the path in the frame of the odometry's start, at the odometry's scale."""
-    fit = adjust(_usable(Fit.start(triangulated(network))), free, _ROUNDS)
-    fit = adjust(lamps.merged(fit, free), free, _ROUNDS)
-    fit = adjust(_usable(lamps.pruned(fit)), free, _ROUNDS)
-    share = len(fit.network.used) / len(network.point_of)
-    if share < _LEAST_SHARE_USED or fit.noise["pixel"] > _WORST_PIXEL_NOISE:
-        logger.warning(
-            "%.0f %% of the sightings fit, with %.1f times the error that pixel_sigma states; %s",
-            *(100 * share, fit.noise["pixel"], _WRONG_SET_UP),
-        )
+    fit = adjust(_usable(Fit.start(triangulated(network))), free)
+    fit = lamps.merged(fit, free)
+    fit = adjust(_usable(lamps.pruned(fit)), free)
+    share, noise = len(fit.network.used) / len(network.point_of), fit.noise["pixel"]
+    quality = f"{100 * share:.0f} % of the sightings fit, with {noise:.1f} times the error of pixel_sigma"
+    if share < _HOPELESS_SHARE or noise > _HOPELESS_PIXEL_NOISE:
+        raise InputError(f"{quality}; {_WRONG_SET_UP}")
+    if share < _POOR_SHARE or noise > _POOR_PIXEL_NOISE:
+        logger.warning("%s; %s", quality, _WRONG_SET_UP)
+    if abs(skew := np.degrees(fit.network.biases[SKEW])) > _NOTABLE_SKEW_DEG:
+        logger.warning("the camera is turned %+.1f degrees from its stated mount; run `vlp calibrate`", -skew)
     return fit
 
 

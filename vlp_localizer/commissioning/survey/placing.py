@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from vlp_localizer.commissioning.survey.anchors import rigid_fit
 from vlp_localizer.commissioning.survey.network import Network
 from vlp_localizer.commissioning.survey.residuals import FREE, Datum
 from vlp_localizer.model.site import LedMap
-from vlp_localizer.model.types import Array
+from vlp_localizer.model.types import Array, InputError
+
+logger = logging.getLogger(__name__)
 
 _SHORTEST_BASELINE = 1.0  # Metres. Anchors closer than this give a place, but no direction or scale.
 _LEAST_ANCHOR_SIGMA = 1e-4
@@ -54,10 +57,23 @@ def place(network: Network, lamps: Array, leds: LedMap, rows: Array, height: flo
         sigma = max(misfit, _LEAST_PATH_SIGMA) * np.sqrt(repeats)
         network, datum = on_path, replace(datum, path_sigma=sigma, scale_sigma=_ANY_SCALE)
         words = f"the whole trajectory, which fits to {100 * misfit:.1f} cm"
+    shift = (known - network.points[lamps]).sum(0) / max(len(rows), 1)
+    if len(leds) > len(rows):
+        _check_one_frame(len(rows), drifts or np.hypot(*shift[:2]) > _SHORTEST_BASELINE)
     if len(rows):
-        network = network.moved(0.0, (known - network.points[lamps]).mean(0))
+        network = network.moved(0.0, shift)
         datum, words = replace(datum, offset_sigma=FREE), f"one anchor, and the direction of {words}"
         if height is not None:  # The anchor's height above the base is a length.
             return Placement(network, replace(datum, scale_sigma=_ANY_SCALE), words)
     pivot = known[0] if len(rows) else path[0]
     return Placement(network, datum, words, pivot if drifts else None)
+
+
+def _check_one_frame(anchors: int, elsewhere: bool) -> None:
+    """The site has LEDs that the drive missed, so only the trajectory can put the new ones in their frame."""
+    cause = f"the drive saw only {anchors} of the LEDs that have a position"
+    if elsewhere:
+        raise InputError(
+            f"{cause}, and its trajectory is not in their frame; pass under two that are far apart"
+        )
+    logger.warning("%s, so the result is right only if the trajectory is in the map's frame", cause)

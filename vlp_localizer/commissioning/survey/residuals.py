@@ -17,6 +17,7 @@ _DRIFT_SIGMAS = (0.03, 0.1, 0.01)  # Radians per metre, per radian and per secon
 _SKEW_SIGMA = np.radians(2.0)
 _MOUNT_TILT_SIGMA = np.radians(0.5)
 _LEAST_TRAVEL = 0.02
+_DOUBT = 2000.0  # Turns a step's millimetres and milliradians into metres and radians.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Datum:
     """The map's z at the first keyframe. None: the anchors tell."""
     links: Array = field(default_factory=lambda: np.zeros((0, 2), int))  # Points that may be one lamp.
     link_sigma: float = 1.0
+    doubted: Array | bool = False
+    """(K - 1,) the steps in which the odometry may be broken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class Block:
 def blocks(network: Network, datum: Datum) -> Iterator[Block]:
     """Kinds that have an entry in `adjust.NOISE` are still to be divided by it."""
     yield pixels(network)
-    yield from _odometry(network)
+    yield from _odometry(network, datum)
     yield from _floor(network)
     yield from _frame(network, datum)
     yield _priors(network, datum)
@@ -82,10 +85,10 @@ def pixels(network: Network) -> Block:
     return Block("pixel", values[..., 0], slopes, robust=True)
 
 
-def _odometry(network: Network) -> Iterator[Block]:
+def _odometry(network: Network, datum: Datum) -> Iterator[Block]:
     seen, biases, count = network.seen, network.biases, len(network.poses) - 1
     here, shared = 6 * np.arange(count), np.full(count, network.first_bias_column)
-    spread = np.sqrt(np.diff(seen.travel) + _LEAST_TRAVEL)
+    spread = np.sqrt(np.diff(seen.travel) + _LEAST_TRAVEL) * np.where(datum.doubted, _DOUBT, 1.0)
     angle = (network.poses[1:, 5] + network.poses[:-1, 5]) / 2 + biases[SKEW]
     back = np.stack([np.cos(angle), np.sin(angle), -np.sin(angle), np.cos(angle)], axis=1).reshape(-1, 2, 2)
     step = back @ np.diff(network.poses[:, :2], axis=0)[..., None]

@@ -44,12 +44,13 @@ class Label:
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """S rays from K keyframes, in the base frame at the keyframe's time, with the rolling shutter undone."""
+    """S rays from K keyframes, in the base frame at the keyframe's time."""
 
     odometry: Trajectory
     labels: tuple[Label, ...]
     frames: Array  # (S,) rising index into `odometry`
     keys: Array  # (S,) index into `labels`
+    delays: Array  # (S,) seconds after the keyframe; the turn in that time is in the rays, the travel is not
     origins: Array  # (S, 3)
     rays: Array  # (S, 3)
     weights: Array  # (S, 2, 3); times a predicted unit ray, gives its pixel error in sigmas
@@ -106,9 +107,9 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver) -> Sig
         raise InputError("no LED is identified in any picture; `vlp doctor` says why")
     indices, blobs, labels = zip(*(seen[row] for row in usable))
     key_of = {label: key for key, label in enumerate(dict.fromkeys(labels))}
-    twists = np.array([np.append(f.odometry.twist.linear, f.odometry.twist.angular) for f in frames])
-    moved = twists[list(indices)] * camera.readout_delays(pixels[usable])[:, None]
-    turned, mount = rotations.exp(moved[:, 3:]), receiver.base_from_sensor
+    delays, mount = camera.readout_delays(pixels[usable]), receiver.base_from_sensor
+    turn_rates = np.array([frame.odometry.twist.angular for frame in frames])
+    turned = rotations.exp(turn_rates[list(indices)] * delays[:, None])
     base_from_optical = turned @ mount.rotation
     sigmas = np.hypot(camera.pixel_sigma, [blob.sigma for blob in blobs])
     return Sightings(
@@ -116,7 +117,8 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver) -> Sig
         labels=tuple(key_of),
         frames=np.array(indices),
         keys=np.array([key_of[label] for label in labels]),
-        origins=moved[:, :3] + turned @ mount.position,
+        delays=delays,
+        origins=turned @ mount.position,
         rays=(base_from_optical @ rays[usable, :, None])[..., 0],
         weights=jacobians[usable] @ base_from_optical.transpose(0, 2, 1) / sigmas[:, None, None],
     )
