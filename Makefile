@@ -55,7 +55,7 @@ benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
 	$(ISOLATED) python -m benchmarks $(TOPICS)
 
 soak: env  ## 100,000 frames with faults through the running node
-	VLP_SOAK_FRAMES=100000 $(ISOLATED) $(PYTEST) -s test/ros/test_soak.py
+	VLP_SOAK_FRAMES=100000 $(ISOLATED) $(PYTEST) -s test/ros/live/test_soak.py
 
 clean:  ## remove the environments and the results
 	rm -rf .env out

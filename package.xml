@@ -14,7 +14,8 @@
   <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>
 
-  <exec_depend>bondpy</exec_depend>
+  <exec_depend>ament_index_python</exec_depend>
+  <exec_depend>bond</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>

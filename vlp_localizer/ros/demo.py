@@ -27,6 +27,7 @@ from vlp_localizer.formats.tum import read_tum, write_tum
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import InputError
 from vlp_localizer.ros import process
+from vlp_localizer.ros.shared_memory import use_large_segment
 
 _LINGER = 0.5  # Seconds for the last poses to arrive.
 _INTERRUPTED = 130
@@ -42,6 +43,7 @@ def main() -> int:
     args = parser.parse_args(remove_ros_args(sys.argv)[1:])
     bag, site, receiver = (str(args.out / name) for name in ("bag", "site.yaml", "receiver.yaml"))
     duration = [f"--duration={args.duration}"] if args.duration else []
+    use_large_segment()
     return (
         vlp(["simulate", "demo", "--out", bag, "--files", str(args.out), *duration])
         or vlp(["locate", bag, "--site", site, "--receiver", receiver, "--out", str(args.out / "locate.tum")])

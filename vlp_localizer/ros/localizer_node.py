@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import cv2
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -11,7 +12,7 @@ from vlp_localizer.formats import messages
 from vlp_localizer.formats.receiver_file import load_receiver
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.localizer import Localizer
-from vlp_localizer.model.fix import Status
+from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import InputError
@@ -43,6 +44,7 @@ class LocalizerNode(ManagedNode):
         frames = Frames(settings["odom_frame_id"], settings["base_frame_id"] or None)
         self._intake = Intake(self._localizer, frames, live=True)
         self._retune()
+        self._lost: Fix | None = None
         if settings["set_initial_pose"]:
             x, y, z, yaw = (settings[f"initial_pose.{name}"] for name in ("x", "y", "z", "yaw"))
             self._localizer.set_initial_pose(Pose.planar(x, y, yaw, z), None)
@@ -69,6 +71,8 @@ class LocalizerNode(ManagedNode):
 
     def _on_result(self, result: Result) -> None:
         camera = self._inputs.camera
+        if result.pose.ok or result.pose.status is Status.LOST:
+            self._lost = None if result.pose.ok else result.pose
         self._map_frame.update(result)
         if self._seeder is not None:
             self._seeder.update(result.fix)
@@ -80,11 +84,13 @@ class LocalizerNode(ManagedNode):
         result = self._localizer.coast() if self._map_frame.silence > RESEND_PERIOD else None
         if result is None:
             return
-        self._map_frame.update(result)
-        known = self._health.fix
-        if result.pose.status is Status.LOST and (known is None or known.ok):
+        if self._lost is None and result.pose.status is Status.LOST:
+            self._lost, self._health.fix = result.pose, result.pose
             self._outputs.publish_status(result.pose)
-            self._health.fix = result.pose
+        # Only a measurement ends being lost, even if the odometry leads back to where the last one was made.
+        self._map_frame.update(
+            replace(result, pose=replace(self._lost, t=result.t)) if self._lost else result
+        )
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         try:
@@ -94,6 +100,7 @@ class LocalizerNode(ManagedNode):
         except InputError as error:
             logger.warning("ignored an initialpose: %s", error)
         else:
+            self._lost = None
             logger.info("took the initial pose")
 
 

@@ -13,6 +13,7 @@ from rclpy.utilities import remove_ros_args
 from vlp_localizer.cli.common import positive
 from vlp_localizer.model.types import InputError
 from vlp_localizer.ros import process
+from vlp_localizer.ros.shared_memory import use_large_segment
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ def main() -> int:
     parser.add_argument("--clock", action="store_true", help="publish the bag's time on /clock")
     parser.add_argument("--topics", nargs="+", metavar="TOPIC", help="default: all but /clock and vlp/...")
     args = parser.parse_args(remove_ros_args(sys.argv)[1:])
+    use_large_segment()
     return process.run(lambda: Node("vlp_play"), lambda node, stop: _play(node, stop, args))
 
 

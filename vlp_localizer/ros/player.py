@@ -8,7 +8,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection
 
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -37,8 +36,6 @@ class Player:
 
     def __init__(self, node: Node, stop: Stop, bag: BagReader, topics: Collection[str], clock: bool) -> None:
         self._node, self._stop, self._bag = node, stop, bag
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
         self._publishers: dict[str, Publisher] = {}
         for topic in topics:
             self._advertise(topic)
@@ -55,7 +52,7 @@ class Player:
             left = end - time.monotonic()
             if left <= 0 or self._stop.requested:
                 return False
-            self._executor.spin_once(min(left, _NAP))
+            self._node.executor.spin_once(min(left, _NAP))
         return True
 
     def wait_for_listeners(self) -> None:

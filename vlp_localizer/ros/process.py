@@ -51,7 +51,8 @@ def run(make_node: Callable[[], Node], work: Callable[[Any, Stop], int | None]) 
     """Gives the exit status: 2, after one message, for unusable input."""
     stop = Stop()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node = make_node()
+    node, executor = make_node(), SingleThreadedExecutor()
+    executor.add_node(node)
     logger = logging.getLogger("vlp_localizer")
     logger.addHandler(_ToRosLog(node.get_logger().name))
     logger.setLevel(logging.INFO)
@@ -66,16 +67,15 @@ def run(make_node: Callable[[], Node], work: Callable[[Any, Stop], int | None]) 
         logger.error("%s. Run: pip install rosbags", error)
         return 2
     finally:
+        executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
 
 
 def spin(node: Node, stop: Stop) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
     steady_timer(node, _SIGNAL_PERIOD, lambda: None)
     while not stop.requested:
-        executor.spin_once()
+        node.executor.spin_once()
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:

@@ -1,0 +1,83 @@
+"""The running node at 1280x960 and 30 Hz, fed over DDS from this process. Needs ROS: `make benchmark`."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.timing import Row
+from vlp_localizer.formats import messages
+from vlp_localizer.model.types import SECOND
+from vlp_localizer.simulation.drive import Drive
+from vlp_localizer.simulation.scenario import load_scenario
+
+_RATE = 30
+_SECONDS = 15
+_WARM_UP = _RATE  # Frames.
+
+
+def run() -> list[Row]:
+    if importlib.util.find_spec("rclpy") is None:
+        print("The node's benchmark needs ROS: make benchmark TOPICS=node", file=sys.stderr)
+        return []
+    sys.path.append(str(Path(__file__).parents[1] / "test"))
+    from support.ros import Rig
+    from support.ros_robot import Robot, camera_info
+
+    drive = Drive(load_scenario("demo", {"duration": _SECONDS, "camera": {"rate_hz": _RATE}}))
+    with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+        robot = Robot(rig)
+        camera = drive.receiver.camera
+        robot.info = camera_info(camera.lens, d=list(camera.lens.coefficients))
+        robot.start(drive.site, camera, drive.receiver.photodiode, environment={})
+        return _measure(robot, drive)
+
+
+def _measure(robot: Any, drive: Drive) -> list[Row]:
+    """Each picture follows its RSS and odometry, so the delay is the node's own and the transport's."""
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+    from support.ros_robot import image
+
+    sent, answered = {}, {}
+
+    def note(pose: PoseWithCovarianceStamped) -> None:
+        answered[messages.stamp(pose.header.stamp)] = time.monotonic()
+
+    robot.rig.node.create_subscription(PoseWithCovarianceStamped, "vlp/pose", note, 100)
+    frames = [(t, image(picture)) for t, picture in drive.frames()]
+    heard = {epoch.t: {reading.led: reading.rss for reading in epoch.readings} for epoch in drive.epochs()}
+    start = time.monotonic()
+    for index, (t, picture) in enumerate(frames):
+        if index == _WARM_UP:
+            sent.clear()
+            cpu, wall = robot.process.cpu_seconds, time.monotonic()
+        for stamp in (t - SECOND // (2 * _RATE), t):
+            robot.send_odometry(drive.odometry.at(stamp), stamp)
+        robot.send_rss(heard[t], t)
+        sent[t] = time.monotonic()
+        robot.send_picture(picture, t)
+        robot.rig.pause(start + (index + 1) / _RATE - time.monotonic())
+    share = (robot.process.cpu_seconds - cpu) / (time.monotonic() - wall)
+    robot.rig.pause(0.5)
+    delays = [1e3 * (answered[t] - sent[t]) for t in sent if t in answered]
+    name = "Live node, 1280×960 at 30 Hz"
+    return [
+        Row(f"{name}: frames without a pose", 100 * (1 - len(delays) / len(sent)), "%", "limit", 1.0, 1.0),
+        Row(f"{name}: CPU", 100 * share, "%", "a third of a core", 100 / 3, 1.0),
+        Row(f"{name}: picture to pose, median", float(np.median(delays)), "ms"),
+        Row(
+            f"{name}: picture to pose, P99",
+            float(np.percentile(delays, 99)),
+            "ms",
+            "a frame",
+            1e3 / _RATE,
+            1.0,
+        ),
+        Row(f"{name}: peak resident memory", robot.process.peak_megabytes, "MB", "limit", 250.0, 1.0),
+    ]
