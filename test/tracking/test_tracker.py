@@ -89,6 +89,16 @@ def test_in_the_dark_the_covariance_grows_until_it_is_lost_and_light_brings_it_b
     assert scored.inside > 0.9
 
 
+def test_lost_stays_lost_on_a_lap_that_returns_to_the_last_fix():
+    def lap(seconds):
+        return Pose.planar(6 + 2 * np.sin(seconds / 2), 4 - 2 * np.cos(seconds / 2), seconds / 2)
+
+    scored = run(70, WIDE, lap, edit=dark_after(5))
+    lost_at = np.flatnonzero(~scored.ok)[0]
+    assert 15 < scored.seconds[lost_at] - 5 < 45  # At 1 m/s.
+    assert not scored.ok[lost_at:].any()
+
+
 def test_standing_under_misplaced_leds_does_not_average_their_error_away():
     moved = tuple(replace(led, position=tuple(np.add(led.position, (0.01, 0, 0)))) for led in SITE.leds)
     told = replace(SITE, leds=moved, position_sigma=0.01)

@@ -32,7 +32,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     bags = parser.add_argument_group("bags")
     bags.add_argument("--no-odometry", action="store_true", help="ignore the bag's odometry")
     bags.add_argument("--odom-frame", default="odom", metavar="FRAME", help="default: odom")
-    bags.add_argument("--base-frame", metavar="FRAME", help="default: the frame that the odometry moves")
+    bags.add_argument("--base-frame", metavar="FRAME", help="default: base_footprint, or what odometry moves")
     for role, (_, names) in ROLES.items():
         bags.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=f"default: {names[0]}")
 

@@ -19,8 +19,9 @@ _LINK_FROM_OPTICAL = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2)).rotat
 
 class Frames:
     def __init__(self, odom: str = "odom", base: str | None = None, use_odometry: bool = True) -> None:
-        """With no `base`, it is the frame that the odometry moves."""
+        """With no `base`, it is base_footprint, or failing that the frame that the odometry moves."""
         self.odom, self.base = messages.frame(odom), base and messages.frame(base)
+        self._base_is_guess = not base
         self.use_odometry = use_odometry
         self.tree = TransformTree()
         self._last_from_tf: int | None = None
@@ -29,6 +30,8 @@ class Frames:
         """Stores a TFMessage, and yields the odom_from_base that it brings."""
         for t, parent, child, pose in messages.transforms(message):
             self.tree.add(t, parent, child, pose, static)
+            if self._base_is_guess and self.odom in self.tree.ancestry(_USUAL_BASES[0]):
+                self.base = _USUAL_BASES[0]
             if static or self.odom not in self.tree.ancestry(parent):
                 continue
             if self.base is None and (child in _USUAL_BASES or (parent == self.odom and child != "odom")):
@@ -53,6 +56,14 @@ class Frames:
         if child_from_base is None:
             raise InputError(f"it moves '{child}', which TF does not join to the base frame '{self.base}'")
         yield t, messages.pose(message.pose.pose) @ child_from_base
+
+    def fixed_odometry(self) -> Pose | None:
+        """odom_from_base when it is a static transform, as on a bench. It says nothing about motion."""
+        base = self.base or next(
+            (name for name in _USUAL_BASES if self.odom in self.tree.ancestry(name)), None
+        )
+        # No moving transform is known so long ago.
+        return self.tree.lookup(self.odom, base, -(2**62)) if base else None
 
     def mount(self, frame: str, t: int) -> Pose | None:
         """base_from_optical according to TF, or None if TF does not know the picture's frame."""

@@ -16,6 +16,7 @@ from vlp_localizer.formats import camera_info, images, messages
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.motion import Odometry, Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.result import Result
@@ -130,6 +131,8 @@ class Intake:
         except InputError as error:
             refusal = Fix(item.t, Status.BAD_INPUT, f"camera image: {error}")
             result = Result(refusal, refusal)
+        if result.odometry is None and (fixed := self.frames.fixed_odometry()) is not None:
+            result = replace(result, odometry=Odometry(fixed, Twist()))
         self.counts["unusable"] += result.pose.status is Status.BAD_INPUT
         return result
 

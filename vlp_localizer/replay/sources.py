@@ -22,7 +22,7 @@ class Sources:
     use_bag_odometry: bool = True
     odom_frame: str = "odom"
     base_frame: str | None = None
-    """None: the frame that the odometry moves."""
+    """None: base_footprint, or failing that the frame that the odometry moves."""
     topics: Mapping[str, str] = field(default_factory=dict)
     """By role: image, camera_info, rss, samples, odometry. A role left out is found by its type."""
     initial_pose: Pose | None = None

@@ -55,7 +55,7 @@ class Alignment:
         """The streams that once ran but had nothing for this aligned epoch."""
         gaps = {}
         if self._rss.newest is not None and not epoch.readings:
-            gaps["stale RSS"] = f"RSS is stale, {_lag(epoch.t, self._rss.newest)}, and is not used"
+            gaps["stale RSS"] = f"RSS is stale: the last reading is {_lag(epoch.t, self._rss.newest)}"
         if self.odometry.newest is not None and not has_odometry:
             gaps["stale odometry"] = (
                 f"odometry is {_lag(epoch.t, self.odometry.newest)}, so nothing is tracked"

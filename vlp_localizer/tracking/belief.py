@@ -34,6 +34,8 @@ _WANDER = 0.03
 _WOBBLE_SECONDS = 0.15
 _SLIP = (0.1, 0.05)
 """Metres and radians."""
+_UNCHECKED = 15.0
+"""Metres in the dark after which the odometry's noise counts double: what was learnt of it goes stale."""
 _STANDSTILL = 0.01
 """A second at rest adds as much noise as driving this many metres."""
 _NOISE_LEVELS = np.array(
@@ -67,6 +69,8 @@ class Belief:
     settled: Array  # (SIZE, SIZE) covariance, without the noise of the latest step
     step_noises: Array  # (levels, SIZE): the variances that the latest step adds, at each noise level
     level_scores: Array = field(default_factory=lambda: LEVEL_PRIOR)
+    blind: float = 0.0
+    """Metres driven since the last measurement."""
     leds: tuple[int, ...] = ()
     """Recently used LEDs, whose survey and gain errors the state's error is correlated with."""
     cross: Array = field(default_factory=lambda: np.zeros((SIZE, 0, 4)))  # per sigma of x, y, z and log gain
@@ -133,6 +137,7 @@ def advance(belief: Belief, t: int, odom_from_base: Pose, options: Options) -> B
     slip[:2] = options.odometry_sigma**2 * (wear + 0.1 * abs(turned)) + slip[TURN] * metres**2 / 3
     slip[Z] = options.odometry_sigma**2 * (0.05 * wear + abs(step[2]))
     noises = _prior_variances() * _WANDER**2 * wear + slip * _NOISE_LEVELS[:, 1:] ** 2
+    noises *= (1 + (belief.blind / _UNCHECKED) ** 2) ** 2
     noises[:, WOBBLE] = _wobble_variances(options) * (1 - memory**2)
     advanced = replace(
         belief,
@@ -141,6 +146,7 @@ def advance(belief: Belief, t: int, odom_from_base: Pose, options: Options) -> B
         state=state,
         settled=change @ belief.covariance @ change.T,
         step_noises=noises,
+        blind=belief.blind + wear,
         cross=np.tensordot(change, belief.cross, 1),
     )
     return _at_known_height(advanced, options)

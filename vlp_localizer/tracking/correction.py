@@ -138,6 +138,7 @@ class _Innovation:
             state=self.belief.state + gain @ self._values,
             settled=(covariance + covariance.T) / 2,
             step_noises=np.zeros_like(self.belief.step_noises),
+            blind=0.0,
             cross=(self._cross - gain @ self._with_leds).reshape(self.belief.cross.shape),
         )
 

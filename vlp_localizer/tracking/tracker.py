@@ -48,6 +48,8 @@ class Tracker:
         self.belief: Belief | None = None
         self._rival: tuple[Belief, int] | None = None
         self._support = self._doubt = 0
+        self._given_up = False
+        """Lost stays lost until an LED agrees. Driving back the way it came shrinks the covariance too."""
         self._last_seen: set[int] = set()
         self._rss_stamps: dict[int, int] = {}
         self._heading = HeadingFinder()
@@ -55,6 +57,7 @@ class Tracker:
     def start(self, t: int, odom_from_base: Pose, guess: Prediction, options: Options) -> None:
         self.belief, self._rival = begin(t, odom_from_base, guess, options), None
         self._support = self._doubt = 0
+        self._given_up = False
 
     def predict(self, t: int, odom_from_base: Pose, options: Options) -> Belief | None:
         """None before the first fix, and after odometry that jumped, as it does when its node restarts."""
@@ -100,6 +103,7 @@ class Tracker:
         self.belief = correction.belief
         agreeing, against = _votes(step, correction)
         self._support += agreeing
+        self._given_up &= not agreeing
         self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
 
         if repeated and 1 < self._doubt < 2 * _LOST_DOUBT:
@@ -122,8 +126,9 @@ class Tracker:
         sigma = _horizontal_sigma(estimate)
         if self._doubt >= _LOST_DOUBT:
             why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"
-        elif sigma > options.lost_sigma:
-            why = f"position uncertain by {sigma:.2f} m, over the limit of {options.lost_sigma:g} m"
+        elif sigma > options.lost_sigma or self._given_up:
+            self._given_up = True
+            why = f"the position's uncertainty has passed the limit of {options.lost_sigma:g} m"
         else:
             covariance = estimate.covariance
             if self._doubt > 1:  # It may be wrong ids, or the robot may have been carried.
@@ -159,6 +164,7 @@ class Tracker:
     def _adopt(self, start: Correction, step: Step) -> Fix:
         self.belief, self._rival = start.belief, None
         self._support, self._doubt = int(start.accepted[:, 0].sum()), 0
+        self._given_up = False
         tracked = self.report(start.belief, _used(step, start), step.fix, step.options)
         return replace(tracked, method=step.fix.method) if tracked.ok else tracked
 
