@@ -52,14 +52,18 @@ def tones_of(site: Site) -> Array:
     return np.array(sorted(leds[0].tone_hz or 0.0 for leds in site.channels.values()))
 
 
-def lands_on(sources: Array, targets: Array, order: int, sample_rate: float | None, window: float) -> Array:
+def lands_on(
+    sources: Array, targets: Array, order: int, sample_rate: float | None, window: float, worst: bool = False
+) -> Array:
     """Whether a harmonic of `sources`, or its alias, falls on `targets`, with which they broadcast.
 
-    Within a clock error counts, or within what the window resolves. The demodulator subtracts harmonics, so
-    a clash costs precision and hides a weak LED; it does not make one up.
+    Within the target's clock error counts, or within what the window resolves. An alias moves as many hertz
+    as its harmonic does, which `worst` allows for too. The demodulator subtracts harmonics, so a clash costs
+    precision and hides a weak LED; it does not make one up.
     """
     landings = order * sources if sample_rate is None else fold(order * sources, sample_rate)
-    return np.abs(landings - targets) < 2 * CLOCK_ERROR * targets + _RESOLVED_BINS / window
+    margins = CLOCK_ERROR * (targets + (order * sources if worst else targets)) + _RESOLVED_BINS / window
+    return np.abs(landings - targets) < margins
 
 
 def on_flicker(tones: Array, window: float) -> Array:
@@ -133,6 +137,13 @@ def stripe_periods(site: Site, led: Led, camera: Camera, distance: float) -> flo
     return float(rows_across(camera, led.diameter, distance)) * rate / 2 / camera.row_rate_hz
 
 
+def periods_needed(site: Site, led: Led) -> float:
+    """How many `stripe_periods` name a lamp in one picture: a few of a tone, or a whole code or packet."""
+    if site.signal.scheme == "tones":
+        return MIN_STRIPES
+    return (site.signal.packet_chips if site.signal.scheme == "tdm" else len(led.code or "")) / 2
+
+
 def camera_clashes(site: Site, camera: Camera) -> list[Finding]:
     """Faults of tones or chips against the camera's row rate and exposure."""
     rates = [rate for leds in site.channels.values() if (rate := stripe_rate(site, leds[0]))]
@@ -165,7 +176,7 @@ def too_few_stripes(site: Site, camera: Camera, distances: dict[int, float]) -> 
     for led_id, distance in distances.items():
         led = site.by_id[led_id]
         periods = stripe_periods(site, led, camera, distance)
-        needed = MIN_STRIPES if site.signal.scheme == "tones" else len(led.code or "") / 2
+        needed = periods_needed(site, led)
         if periods is not None and periods < needed:
             short[led_id] = (periods, needed)
     if not short:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -21,6 +22,7 @@ _MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
 _PADDING = " \t\n\xa0\"'[]\x1a\ufeff"
 _NOT_A_COLUMN = 32
 """A line with more numbers than this is a run of samples."""
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.']*|\.\d+)(e[-+]?\d*)?|[-+]?(nan|inf)", re.IGNORECASE)
 _SURELY_DECIMAL = re.compile(r"-?\d+(,0\d+|,\d+[eE][-+]?\d+)?|-0,\d+")
 
 
@@ -29,10 +31,9 @@ def read_sample_text(path: Path | str, column: str | None, decimal_comma: bool) 
     with open_decoded(path) as stream:
         lines = _lines(stream)
         head = list(islice(lines, _MAX_TITLE_LINES + _ROWS))
-        first = next((n for n, (_, line) in enumerate(head[:_MAX_TITLE_LINES]) if _is_numbers(line)), None)
+        first = _first_row([line for _, line in head])
         if first is None:
             raise InputError(f"{path}: holds no samples; expected numbers, one a line or between commas")
-        first = _skip_preamble(head, first)
         layout = _Layout(path, [line for _, line in head[first:]], decimal_comma)
         header = head[first - 1][1] if first else ""
         index = layout.choose(column, header)
@@ -50,29 +51,23 @@ def _lines(stream: TextIO) -> Iterator[tuple[int, str]]:
             cut = next((at for mark in ";\t, " if (at := line.rfind(mark)) >= 0), len(line))
             line, rest = line[:cut], line[cut + 1 :]
         bare = line.strip(_PADDING + ",;|")
-        if bare and not bare.startswith(("#", "%", "//")) or bare.lower() == "#n/a":
+        if bare and not bare.startswith(("#", "%", "//", "```")) or bare.lower() == "#n/a":
             yield number, line.strip(" \n\x1a\ufeff")
         number += piece.endswith("\n")
 
 
-def _is_numbers(line: str) -> bool:
-    """Whether a line's last cell is a number and no cell is a word. A clock time may come first."""
-    cells = [cell.strip(_PADDING + "=") for cell in re.split(r"[,;|\s]+", line[:200].replace("\u2212", "-"))]
-    words = [cell for cell in cells if cell.lower() not in _MISSING | {"nan", "inf", "-inf"}]
-    return bool(words) and all(re.fullmatch(r"[-+]?\.?\d[-+\d.:/eETZ']*|[-+.]", word) for word in words)
+def _first_row(lines: list[str]) -> int | None:
+    """Titles end at the first line that has a number, and no more words than the rows of samples have."""
+    counts = [_words_beside_numbers(line) for line in lines[: 2 * _MAX_TITLE_LINES]]
+    usual = Counter(count for count in reversed(counts) if count is not None).most_common(1)
+    return next((n for n, count in enumerate(counts) if count is not None and count <= usual[0][0]), None)
 
 
-def _skip_preamble(head: list[tuple[int, str]], first: int) -> int:
-    """A date or a number in a title block looks like data, but the block's words come after it."""
-    block = [
-        n for n, (_, line) in enumerate(head[: first + 4]) if n > first and re.search(r"[A-Za-z]{3}", line)
-    ]
-    words = [
-        n
-        for n in block
-        if not _is_numbers(head[n][1]) and head[n][1].strip(_PADDING).lower() not in _MISSING | {"nan", "inf"}
-    ]
-    return words[-1] + 1 if first and words and words[-1] + 1 < len(head) else first
+def _words_beside_numbers(line: str) -> int | None:
+    """How many of the line's first cells are labels or clock times. None if it has no number."""
+    cells = [cell.strip(_PADDING + "=") for cell in re.split(r"[,;|\s]+", line[:400])[:_NOT_A_COLUMN]]
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return len(cells) - numbers - sum(cell.lower() in _MISSING for cell in cells) if numbers else None
 
 
 class _Layout:
