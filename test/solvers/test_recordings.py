@@ -1,4 +1,4 @@
-"""Real data: Luxapose photos (Lab11, University of Michigan; model-labelled pixels) and Massey University's RSS."""
+"""Real data: photos by Lab11, University of Michigan (model-labelled pixels); RSS by Massey University."""
 
 import csv
 

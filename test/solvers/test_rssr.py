@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.reference import ROOM, SCATTERED, Bench, leds_at, mid_room, statuses
+from support.reference import GAIN, ROOM, SCATTERED, Bench, leds_at, mid_room, statuses
 
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.options import Options
@@ -81,3 +81,17 @@ def test_the_bound_agrees_with_the_errors():
     bounds = cramer_rao(bench.observation, bench.receiver, Options("rssr", height=0.0), *bench.poses)
     squares = bench.errors(bench.solve(method="rssr", height=0.0)) ** 2
     assert np.mean(squares / (bounds[:, 0, 0] + bounds[:, 1, 1])) == pytest.approx(1, abs=0.2)
+
+
+def test_a_calibrated_scale_settles_three_leds_and_a_wrong_one_is_ignored():
+    def told(scale, places):
+        diode = replace(WIDE, fov_deg=89.0, rss_scale=scale, rss_scale_sigma=0.01)
+        bench = Bench((np.eye(3)[None], np.array([[2.0, 2.8, 0.0]])), leds_at(places), diode)
+        found = bench.solve(method="rssr", height=0.0)
+        assert bench.errors(found)[0] < 1e-6
+        return found
+
+    assert told(GAIN, ROOM[:3]).dof[0] == 1
+    free, right, wrong = (told(scale, SCATTERED).covariances[0, 0, 0] for scale in (0.0, GAIN, 50 * GAIN))
+    assert right < free
+    assert wrong == pytest.approx(free, rel=0.01)

@@ -1,4 +1,4 @@
-"""Measurements for the solvers' tests, from formulas written here and not from the package's forward models."""
+"""Measurements for the solvers' tests, from formulas written here, not from the package's models."""
 
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +19,7 @@ SCATTERED = ((1, 1.2, 3), (1.3, 4, 3), (4.2, 3.7, 3), (3.8, 1, 3), (2.2, 2.9, 3)
 ROW = ((1, 2, 3), (2.5, 2, 3), (4, 2, 3))
 FOCAL, CENTRE = 800.0, (320.0, 240.0)
 PIXEL_SIGMA, RSS_SIGMA = 2.5 / np.sqrt(10), 0.0066
+GAIN = 1234.5
 CHI2_95 = {2: 5.991, 3: 7.815, 6: 12.592}
 
 
@@ -70,7 +71,7 @@ class Bench:
         lit = (cos_psi > np.cos(np.radians(diode.fov_deg))) & (cos_phi > 0) & (points[..., 2] > 0.1)
         orders = np.array([np.log(0.5) / np.log(np.cos(np.radians(led.semi_angle_deg))) for led in self.leds])
         power = np.abs(cos_phi) ** orders * np.abs(cos_psi) ** diode.response_order / lengths**2
-        power *= 1234.5 * np.array([led.gain for led in self.leds])
+        power *= GAIN * np.array([led.gain for led in self.leds])
         self.rss = np.where(lit, power * (1 + self.noisy * rng.normal(0, diode.rss_sigma, lit.shape)), np.nan)
         self.pixels = np.where(lit[..., None], FOCAL * points[..., :2] / points[..., 2:] + CENTRE, np.nan)
         self.pixels += self.noisy * rng.normal(0, PIXEL_SIGMA, self.pixels.shape)

@@ -63,7 +63,7 @@ def _heard_subsets(z: float, attitude: str) -> Array:
 
 
 def solvable(seed: int) -> dict[tuple[int, str], Array]:
-    """(dimensions, method) -> for each of `LED_COUNTS`, the share of noise-free epochs that `solve` gets right.
+    """(dimensions, method) -> for each of `LED_COUNTS`, the share of noise-free epochs solved exactly.
 
     The receiver is level, which only RSSR is told, under random ceilings. In 2D all but PnP know the height.
     """

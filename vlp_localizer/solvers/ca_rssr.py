@@ -13,7 +13,8 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import unit
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.fit import fit
-from vlp_localizer.solvers.problem import Problem, Rig
+from vlp_localizer.solvers.problem import Problem
+from vlp_localizer.solvers.rig import Rig
 from vlp_localizer.solvers.rssr import starts
 from vlp_localizer.solvers.triangle import dot
 
@@ -50,7 +51,7 @@ def ca_rssr(problem: Problem, rises: Array) -> tuple[Array, Array]:
 
 
 def _wahba(rays: Array, bearings: Array) -> tuple[Array, Array]:
-    """The rotations that best take (M, L, 3) bearings to rays, and the sum of the cosines that each leaves."""
+    """The rotations that best take (M, L, 3) bearings to rays, and the sums of the cosines that remain."""
     moments = np.nan_to_num(rays.transpose(0, 2, 1) @ bearings)
     left, _, right = np.linalg.svd(moments)
     left[..., 2] *= np.linalg.det(left @ right)[:, None]

@@ -19,7 +19,7 @@ _NEXT, _NINE_ONES = np.array([1, 2, 0]), np.ones(9)
 _THIRDS = np.full(3, 1 / 3)
 _CENTRING = np.eye(3) - 1 / 3
 _MAX_CORRECTIONS = 25
-_SETTLED = 1e-10
+_SETTLED = 1e-9
 """Change of a log distance below which the correction stops."""
 _LONGEST_CORRECTION = 0.1
 
@@ -59,7 +59,8 @@ def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
 
     The basic result is corrected until the light model, at that pose, gives the measured ratios. That
     honours each LED's beam, tilt and height, and with `compensate` the photodiode's offset. Where none of
-    those matters, the first correction is zero. Broyden's update keeps it convergent for tilted LEDs.
+    those matters, the first correction is zero. Broyden's update keeps it convergent for tilted LEDs;
+    where it still does not settle, the pose is NaN.
     """
     rig = triples.rig
     ratios = log_distances(triples.bearings, triples.log_rss, triples.orders, rig.photodiode)
@@ -83,6 +84,8 @@ def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
         step = (step * np.minimum(1, _LONGEST_CORRECTION / size)[:, None])[going]
         triples, rows, inverse = triples[going], rows[going], inverse[going]
         ratios, before = ratios[going] + step, miss[going]
+    else:
+        rotations[rows] = origins[rows] = np.nan
     return rotations, origins
 
 

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-2
 """Stop when a step would gain less than this share of the cost: a fifth of a standard deviation or so."""
 _EXACT = 1e-12
 _SHORT, _LAST_GAIN = 0.015, 0.2
-"""A step of fewer metres and radians, which gains less than this share, is linear: it is taken as the last."""
+"""A step of fewer metres and radians, which gains less than this share, is linear and so the last."""
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-11, 1e-5
 _HOPELESS_RATIO, _HOPELESS_MARGIN = 3.0, 40.0
 """A start is given up when even its linearized optimum is this much worse than another start's cost."""

@@ -51,7 +51,7 @@ class Hypotheses:
         return Hypotheses(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
 
     def best(self) -> Array:
-        """The row of each epoch's best hypothesis, in order of epoch. One that passed beats any that did not."""
+        """The row of each epoch's best hypothesis, in order. One that passed beats any that did not."""
         order = np.lexsort((self.scores, ~self.passed, self.epochs))
         epochs = self.epochs[order]
         first = np.ones(len(order), bool)
@@ -62,7 +62,7 @@ class Hypotheses:
         """Whether each of these failed, or holds a measurement that costs more than dropping it would."""
         residuals = self.residuals[rows, :-1]
         squares = residuals * residuals
-        # A fit absorbs part of an outlier, the more the fewer there are, so suspicion starts below the penalty.
+        # A fit with little redundancy absorbs much of an outlier, so suspicion starts below the penalty.
         visible = np.maximum(1 - 6 / (self.dof[rows, None] + 6.5), 0.5)
         large = squares[..., 0] + squares[..., 1] > BEARING_PENALTY * visible
         large |= squares[..., 2] > RSS_PENALTY * np.sqrt(visible)

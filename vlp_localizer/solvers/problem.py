@@ -5,72 +5,24 @@ The unknown is the sensor frame's pose. A step is six numbers in that frame: a s
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
 
-from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
-from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.rotations import skew, unit
 from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.rig import Rig, rig_of
 from vlp_localizer.solvers.triangle import dot
+from vlp_localizer.solvers.weighting import eliminate_gain, saturate, whiten
 
 _TINY = 1e-30
 _IDENTITY = np.eye(3)
 # Columns of `Problem.table`. One array makes choosing epochs one copy.
 _POSITION, _NORMAL, _BEARING, _PIXEL_WEIGHT = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 15)
 _LOG_RSS, _RSS_WEIGHT, _ORDER, _MAP_SIGMA, _COLUMNS = 15, 16, 17, 18, 19
-
-
-@dataclass(frozen=True, eq=False)
-class Rig:
-    """What every epoch shares."""
-
-    base_from_sensor: Pose
-    photodiode: Photodiode
-    options: Options
-    yaw_information: float = 0.0
-    """Set for fits with no bearings. It holds the heading, which RSS barely shows, where it starts."""
-
-    @cached_property
-    def lever(self) -> Array:
-        """The base's origin in the sensor frame."""
-        return -self.base_from_sensor.position.dot(self.base_from_sensor.rotation)
-
-    @cached_property
-    def offset(self) -> Array:
-        return np.array(self.photodiode.offset, dtype=float)
-
-    @property
-    def compensates(self) -> bool:
-        """Whether eCA-RSSR allows for the photodiode's offset."""
-        return math.hypot(*self.photodiode.offset) > self.options.compensation_threshold
-
-    @cached_property
-    def facing(self) -> Array:
-        return self.photodiode.unit_normal
-
-    @cached_property
-    def crosses(self) -> Array:
-        """(3, 3, 3) cross-product matrices of `lever`, `offset` and `facing`."""
-        return skew(np.array([self.lever, self.offset, self.facing]))
-
-    def base_poses(self, rotations: Array, positions: Array) -> tuple[Array, Array]:
-        """map_from_sensor -> map_from_base."""
-        return rotations @ self.base_from_sensor.rotation.T, positions + rotations @ self.lever
-
-    def base_covariances(self, rotations: Array, covariances: Array) -> Array:
-        """(N, 6, 6) of a step at map_from_sensor rotations -> of the base's pose, along the map's axes."""
-        carry = np.zeros(covariances.shape)
-        carry[:, :3, :3] = carry[:, 3:, 3:] = rotations
-        carry[:, :3, 3:] = -rotations @ self.crosses[0]
-        carried = carry @ covariances @ carry.transpose(0, 2, 1)
-        return (carried + carried.transpose(0, 2, 1)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +38,7 @@ class Problem:
     @classmethod
     def of(cls, observation: Observation, receiver: Receiver, options: Options, up: Array | None) -> Problem:
         """With the measurements that the method uses. `up` (N, 3), in the base frame, overrides `level`."""
-        rig = _rig(receiver, options)
+        rig = rig_of(receiver, options)
         shape = observation.ids.shape
         table = np.empty(shape + (_COLUMNS,))
         table[..., _POSITION], table[..., _NORMAL] = observation.positions, observation.normals
@@ -203,15 +155,14 @@ class Problem:
             value, shift, power[..., 3:6] = self.light(points, self.normals @ rotations)
             power[..., :3], power[..., 6] = -shift, value - self.log_rss
             if self.rig.yaw_information:
-                gain_slopes = gain_slopes * _saturate(power, gain_slopes)
+                gain_slopes = gain_slopes * saturate(power, gain_slopes, self.rig.gain_information)
             power *= self.rss_weights[..., None]
         if np.count_nonzero(self.map_sigmas):
             # Moving an LED is moving the sensor the other way, so the first three columns serve again.
             moved = leds[..., :3] * self.map_sigmas[..., None, None]
-            gain_slopes = gain_slopes / _whiten(leds, moved @ moved.transpose(0, 1, 3, 2).copy() + _IDENTITY)
+            gain_slopes = gain_slopes / whiten(leds, moved @ moved.transpose(0, 1, 3, 2).copy() + _IDENTITY)
         if any_heard:
-            across = gain_slopes[:, None]
-            power -= gain_slopes[..., None] * ((across @ power) / (across @ gain_slopes[..., None] + _TINY))
+            eliminate_gain(power, gain_slopes, self.rig.gain_information)
         if self.priors:
             self._add_priors(rows[:, width], rotations, positions)
         return rows
@@ -229,46 +180,9 @@ class Problem:
             rows[:, :2] /= np.radians(options.tilt_sigma_deg)
 
     def is_possible(self, rotations: Array, positions: Array) -> Array:
-        """(N,) whether the sensor is on the lit side of its LEDs, faces those it sees, and is right side up."""
+        """(N,) whether the sensor is on its LEDs' lit side, faces those it sees, and is right side up."""
         spokes = self.positions - positions[:, None]
         wrong = ~(dot(spokes, self.normals) < 0) & (self.seen | self.heard)
         wrong |= (dot(spokes @ rotations, self.bearings) <= 0) & self.seen
         possible = ~wrong.any(1)
         return possible if self.up is None else possible & (dot(rotations[:, 2], self.up) > 0)
-
-
-@lru_cache(maxsize=8)
-def _rig(receiver: Receiver, options: Options) -> Rig:
-    """Kept, so that a stream of single epochs works out the rig's properties once."""
-    return Rig(receiver.base_from_sensor, receiver.photodiode or Photodiode(), options)
-
-
-def _saturate(rows: Array, weights: Array) -> Array:
-    """Makes (N, L, 7) rows of log RSS linear, in place, where more is heard than predicted. Returns the slope.
-
-    A faint reading may be noise or a reflection, many times what its LED sends. Its logarithm would drag a
-    fit that has no bearings by metres.
-    """
-    squares = weights * weights
-    errors = rows[..., 6] - (rows[..., 6] * squares).sum(1, keepdims=True) / squares.sum(1, keepdims=True)
-    slopes = np.exp(np.minimum(errors, 0.0))
-    rows[..., :6] *= slopes[..., None]
-    rows[..., 6] = np.where(errors < 0, slopes - 1, errors)
-    return slopes
-
-
-def _whiten(rows: Array, noise: Array) -> Array:
-    """Divides (N, L, 3, 7) rows, in place, by the Cholesky factor of their (N, L, 3, 3) covariance.
-
-    Returns the factor's last entry. Written out, this is several times faster than LAPACK on so small a matrix.
-    """
-    first, second, third = rows[:, :, 0], rows[:, :, 1], rows[:, :, 2]
-    column = noise[:, :, 0] / np.sqrt(noise[:, :, 0, :1])
-    a, b, c = column[..., :1], column[..., 1:2], column[..., 2:]
-    d = np.sqrt(noise[:, :, 1, 1:2] - b * b)
-    e = (noise[:, :, 1, 2:] - b * c) / d
-    f = np.sqrt(noise[:, :, 2, 2:] - c * c - e * e)
-    first /= a
-    second[:] = (second - b * first) / d
-    third[:] = (third - c * first - e * second) / f
-    return f[..., 0]

@@ -28,7 +28,7 @@ def explain(problem: Problem, solutions: Solutions, index: int) -> str:
     if status is Status.COLLINEAR:
         if by_rss or problem.rig.options.method == "ca-rssr":
             return f"{leds} are collinear, so either side of their line fits: add an LED off that line"
-        return f"{leds} are collinear, which leaves the roll about their line open: {_LEVEL}, or add an LED off it"
+        return f"{leds} are collinear, so the roll about their line is open: {_LEVEL}, or add an LED off it"
     if status is Status.BAD_INPUT:
         return (
             f"{leds} would be over {MAX_RANGE:g} m away: the site's units must be metres, not millimetres, "
@@ -83,7 +83,7 @@ def _misfit(problem: Problem, leds: str) -> str:
     options = problem.rig.options
     if len(_fitting_bearings(problem).epochs):
         if not options.refine or options.method == "ca-rssr":
-            advice = "use eca-rssr with refinement, or calibrate the gains (vlp calibrate)"
+            advice = "calibrate the gains (vlp calibrate), or use eca-rssr with refinement"
         else:
             advice = "check their ids and that none is shaded, calibrate the gains, or raise rss_sigma"
         return f"the RSS of {leds} contradicts their bearings: {advice}"
@@ -98,8 +98,8 @@ def _misfit(problem: Problem, leds: str) -> str:
         heights = problem.rig.base_poses(found.rotations, found.positions)[1][:, 2]
         z = heights[np.abs(heights - options.height).argmin()]
         return (
-            f"{leds} put the base at z = {z:.3f} m, but `height` is {options.height:g}: check it, the camera's "
-            "mount and focal length, and that the site's units are metres, not feet or inches"
+            f"{leds} put the base at z = {z:.3f} m, but `height` is {options.height:g}: check it, the "
+            "camera's mount and focal length, and that the site's units are metres, not feet or inches"
         )
     if problem.up is not None and len((found := _fitting_bearings(free)).epochs):
         tilt = np.degrees(np.arccos(np.clip(found.rotations[:, 2] @ problem.up[0], -1, 1))).min()

@@ -2,6 +2,7 @@
 
 Three LEDs do at a known height and four without, where the geometry leaves one answer. The heading is not
 observed. With no bearings to check them, readings that scatter more than stated widen the covariance.
+A calibrated `rss_scale` makes the level of the readings count as well.
 """
 
 from __future__ import annotations
@@ -13,10 +14,11 @@ import numpy as np
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.fit import invert
-from vlp_localizer.solvers.hypotheses import Hypotheses, gate, hypothesize, penalties
+from vlp_localizer.solvers.hypotheses import RSS_PENALTY, Hypotheses, gate, hypothesize, penalties
 from vlp_localizer.solvers.outliers import drop_readings
-from vlp_localizer.solvers.problem import Problem, Rig
+from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.ratios import ratio_starts
+from vlp_localizer.solvers.rig import Rig
 from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.starts import Starts
 from vlp_localizer.solvers.triangle import choose_triple, dot
@@ -34,6 +36,8 @@ _LEANING = np.cos(np.radians(0.5))
 _TRIAL_YAWS = np.arange(4) * np.pi / 2
 _STRAY = 0.4
 """A reading of which this share is unexplained may be noise, and need not come from within the field."""
+_UNSCALED_PENALTY = RSS_PENALTY
+"""Ignoring a calibrated `rss_scale` is dropping one measurement."""
 _FIELD_MARGIN_DEG = 5.0
 _OUT_OF_FIELD_PENALTY = 10.0
 """For a place from which a heard LED is outside the field of view. It decides ties and refuses nothing."""
@@ -47,10 +51,14 @@ def needed(problem: Problem) -> int:
 def solve_rssr(problem: Problem, out: Solutions, slots: Array) -> None:
     """Writes each epoch's answer into `out`, at its index in `slots`. `problem.up` must be given."""
     diode = _at_photodiode(problem)
-    found = _attempt(diode, np.arange(len(diode)), diode.seen, diode.heard)
-    best = found.best()
-    doubtful = found.doubtful(best) | (found.costs[best] > gate(found.dof[best]))
-    found = drop_readings(diode, found, found.epochs[best][doubtful], _attempt)
+    found, photodiode = _search(diode), diode.rig.photodiode
+    if photodiode.rss_scale > 0:
+        scaled = replace(
+            diode.copy(), rig=replace(diode.rig, gain_information=photodiode.rss_scale_sigma**-2)
+        )
+        scaled.log_rss[:] -= np.log(photodiode.rss_scale)
+        # The ratios alone stay in the running, for a dimmed hall or RSS in another unit.
+        found = _search(scaled) + replace(found, scores=found.scores + _UNSCALED_PENALTY)
     base = replace(diode, rig=Rig(Pose(), diode.rig.photodiode, diode.rig.options))
     decide(base, _without_heading(diode, found), out, slots)
 
@@ -77,6 +85,13 @@ def _at_photodiode(problem: Problem) -> Problem:
     return diode
 
 
+def _search(diode: Problem) -> Hypotheses:
+    found = _attempt(diode, np.arange(len(diode)), diode.seen, diode.heard)
+    best = found.best()
+    doubtful = found.doubtful(best) | (found.costs[best] > gate(found.dof[best]))
+    return drop_readings(diode, found, found.epochs[best][doubtful], _attempt)
+
+
 def _attempt(problem: Problem, epochs: Array, seen: Array, heard: Array) -> Hypotheses:
     variants = problem[epochs].keeping(seen, heard)
     rows = np.flatnonzero(choose_triple(variants.positions, variants.heard * 1.0)[1])
@@ -86,7 +101,7 @@ def _attempt(problem: Problem, epochs: Array, seen: Array, heard: Array) -> Hypo
     leaning = variants.up[owners] @ variants.rig.facing < _LEANING
     rows, yaws = (leaning[:, None] | (_TRIAL_YAWS == 0)).nonzero()
     begun = owners[rows], turned(rotations[rows], _TRIAL_YAWS[yaws]), positions[rows]
-    found = hypothesize(variants, begun, unknowns=5)
+    found = hypothesize(variants, begun, unknowns=4 if problem.rig.gain_information else 5)
     own = variants[found.epochs]
     found = replace(found, epochs=epochs[found.epochs])
     # Beyond a little more than its mean, the cost is that of a fit which estimates the noise as well.

@@ -15,12 +15,14 @@ from vlp_localizer.solvers import ca_rssr, reasons, rssr
 from vlp_localizer.solvers.outliers import search
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.solutions import Solutions
-from vlp_localizer.solvers.triangle import choose_triple
+from vlp_localizer.solvers.triangle import COLLINEAR, choose_triple
 from vlp_localizer.solvers.unrefined import replace_with_estimates
 from vlp_localizer.solvers.verdict import decide
 
 _CHUNK = 5000
 """Epochs times LEDs solved at once: enough to hide NumPy's call cost, few enough to stay in the cache."""
+_FLAT = (COLLINEAR, 4 * COLLINEAR)
+"""A row, and LEDs so nearly in one that it is the reason when they are ambiguous."""
 
 
 def solve(
@@ -35,31 +37,32 @@ def solve(
 
     def explain(solutions: Solutions, index: int) -> str:
         with np.errstate(all="ignore"):
-            one, own_up = observation[[index]], up[[index]] if _has_up(up, index) else None
-            return reasons.explain(Problem.of(one, receiver, options, own_up), solutions, index)
+            one = slice(index, index + 1 or None)
+            own_up = up[one] if up is not None and _has_up(up[one])[0] else None
+            return reasons.explain(Problem.of(observation[one], receiver, options, own_up), solutions, index)
 
     out = Solutions.unsolved(observation.ids, explain)
     count, width = observation.ids.shape
     step = max(1, _CHUNK // max(width, 1))
     with np.errstate(all="ignore"):
         for start in range(0, count, step):
-            chunk = np.arange(start, min(start + step, count))
-            known = _has_up(up, chunk)
-            for slots, given in (
-                [(chunk, None)] if up is None else [(chunk[known], up), (chunk[~known], None)]
-            ):
-                if len(slots):
-                    part = observation if len(slots) == count else observation[slots]
-                    _route(
-                        Problem.of(part, receiver, options, None if given is None else given[slots]),
-                        out,
-                        slots,
-                    )
+            for slots, own_up in _by_tilt(np.arange(start, min(start + step, count)), up):
+                part = observation if len(slots) == count else observation[slots]
+                _route(Problem.of(part, receiver, options, own_up), out, slots)
     return out
 
 
-def _has_up(up: Array | None, epochs: Array | int) -> Array:
-    return np.array(False) if up is None else np.abs(up[epochs]).sum(-1) > 0
+def _by_tilt(epochs: Array, up: Array | None) -> list[tuple[Array, Array | None]]:
+    """The epochs that have an `up`, with it, and the others."""
+    if up is None:
+        return [(epochs, None)]
+    known = _has_up(up[epochs])
+    groups = [(epochs[known], up[epochs[known]]), (epochs[~known], None)]
+    return [group for group in groups if len(group[0])]
+
+
+def _has_up(up: Array) -> Array:
+    return np.abs(up).sum(-1) > 0
 
 
 def _route(problem: Problem, out: Solutions, slots: Array) -> None:
@@ -113,10 +116,15 @@ def _solve_with_rss(problem: Problem, out: Solutions, slots: Array) -> None:
 
 
 def _name_unfitted(problem: Problem, leds: Array, out: Solutions, slots: Array, needs_triangle: bool) -> None:
-    """Gives a status to epochs that have enough LEDs, (N, L), but not one possible pose."""
-    rows = np.isinf(out.chi2[slots]).nonzero()[0]
-    if len(rows):
-        out.refuse(slots[rows], Status.BAD_FIT)
-        if needs_triangle:
-            in_row = ~choose_triple(problem.positions[rows], 1.0 * leds[rows])[1]
-            out.refuse(slots[rows[in_row]], Status.COLLINEAR)
+    """Names the status of epochs with no possible pose, and of those whose (N, L) LEDs are a row."""
+    rows = (~out.ok[slots]).nonzero()[0]
+    if not len(rows):
+        return
+    unfitted = np.isinf(out.chi2[slots[rows]])
+    out.refuse(slots[rows[unfitted]], Status.BAD_FIT)
+    if needs_triangle:
+        in_row, nearly = (
+            ~choose_triple(problem.positions[rows], 1.0 * leds[rows], flat)[1] for flat in _FLAT
+        )
+        ambiguous = np.array([status is Status.AMBIGUOUS for status in out.status[slots[rows]]])
+        out.refuse(slots[rows[(unfitted & in_row) | (ambiguous & nearly)]], Status.COLLINEAR)

@@ -11,7 +11,7 @@ SIDES = np.array([[-1.0, 1.0, 0.0], [-1.0, 0.0, 1.0], [0.0, -1.0, 1.0]])
 COLLINEAR = 0.01
 """A triangle lower than this share of its base is a row of lamps, as straight as people mount them."""
 _FAR_ENOUGH = 0.4**2
-"""A corner must reach this share of the farthest candidate's reach (squared). Of those, the strongest wins."""
+"""The share of the farthest LED's reach, squared, that a corner needs. Of those, the strongest wins."""
 _SMALL = 150
 """From this many numbers on, `einsum` earns back the cost of calling it."""
 _ONES = np.ones(3)
@@ -25,7 +25,7 @@ def dot(first: Array, second: Array) -> Array:
     return np.einsum("...i,...i->...", first, second)
 
 
-def choose_triple(positions: Array, strengths: Array) -> tuple[Array, Array]:
+def choose_triple(positions: Array, strengths: Array, flat: float = COLLINEAR) -> tuple[Array, Array]:
     """The strongest LEDs that make a wide triangle.
 
     positions (N, L, 3); strengths (N, L) are positive, and zero for LEDs that may not be chosen. Returns
@@ -45,7 +45,7 @@ def choose_triple(positions: Array, strengths: Array) -> tuple[Array, Array]:
     aside = (reach - along * along / (reach.take(second)[:, None] + 1e-30)) * usable
     widest = aside.take(start + aside.argmax(1))[:, None]
     corners[:, 2] = start + (strengths * (aside >= _FAR_ENOUGH * widest)).argmax(1)
-    return corners, (widest > COLLINEAR**2 * longest)[:, 0]
+    return corners, (widest > flat**2 * longest)[:, 0]
 
 
 def pick(values: Array, corners: Array) -> Array:

@@ -22,7 +22,7 @@ from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.starts import strengths, triples
 from vlp_localizer.solvers.triangle import choose_triple, dot
-from vlp_localizer.solvers.verdict import turn_vectors
+from vlp_localizer.solvers.verdict import VAGUE, turn_vectors
 
 Estimator = Callable[[Problem, Array], tuple[Array, Array]]
 """(problem, the sensor's (N,) height above the base) -> map_from_sensor."""
@@ -78,8 +78,11 @@ def _estimate(estimator: Estimator, problem: Problem, leds: int, out: Solutions,
         estimate = _base_poses(estimator, own, lever[:, 2])
         gaps = _difference(*estimate, *fitted)[..., None]
         sigmas = (gaps * (np.linalg.inv(covariances + out.covariances[at]) @ gaps)).sum((1, 2))
+        spokes = own.positions - fitted[1][:, None]
+        nearest = np.where(own.seen, dot(spokes, spokes), np.inf).min(1)
+        vague = np.trace(covariances[:, :3, :3], 0, 1, 2) > VAGUE**2 * nearest
         out.accept(at, *estimate, covariances)
-        out.refuse(at[~(sigmas < _DISAGREEMENT) | (solved.mean(1) < 0.5)], Status.BAD_FIT)
+        out.refuse(at[~(sigmas < _DISAGREEMENT) | (solved.mean(1) < 0.5) | vague], Status.BAD_FIT)
 
 
 def _base_poses(estimator: Estimator, problem: Problem, rises: Array) -> tuple[Array, Array]:

@@ -19,8 +19,13 @@ _RIVAL_MARGIN = 6.0
 """A pose whose score is within this of the best fits alike: the odds against it are under 20 to 1."""
 _NEAR = 0.15
 """A rival nearer than this share of the range widens the covariance and does not make the fix ambiguous."""
-_VAGUE = 0.5
+VAGUE = 0.5
 """A position whose standard deviation passes this share of the range is not determined."""
+_CURVED = 0.01
+"""From this share of the range on, the poses that fit no longer lie along a straight line."""
+_FOLDED = 0.05
+"""By this share the variance is doubled. In a narrow view the picture changes with the square of the tilt,
+so noise pushes the fit to where the tilt seems better determined than it is."""
 
 
 def decide(problem: Problem, found: Hypotheses, out: Solutions, slots: Array) -> None:
@@ -34,9 +39,14 @@ def decide(problem: Problem, found: Hypotheses, out: Solutions, slots: Array) ->
     spokes = problem.positions[epochs] - positions[:, None]
     ranges = np.sqrt(np.where(used, dot(spokes, spokes), np.inf).min(1))
     covariances = invert(found.information[rows])
-    vague = covariances[:, 0, 0] + covariances[:, 1, 1] + covariances[:, 2, 2] > (_VAGUE * ranges) ** 2
+    spreads = np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1] + covariances[:, 2, 2]) / ranges
+    vague = spreads > VAGUE
     contested = np.count_nonzero(found.passed) > np.count_nonzero(found.passed[rows])
     rivals = _weigh_rivals(found, rows, ranges, covariances) if contested else {}
+    weak = (spreads > _CURVED).nonzero()[0]
+    if len(weak):
+        folded = np.minimum(spreads[weak] / _FOLDED, 1) ** 2 * (seen[weak].any(1) & (problem.up is None))
+        covariances[weak] += _curvature(covariances[weak]) + folded[:, None, None] * covariances[weak]
     rig = problem.rig
     out.accept(at, *rig.base_poses(rotations, positions), rig.base_covariances(rotations, covariances))
     failed, absurd = ~found.passed[rows], ranges > MAX_RANGE
@@ -51,8 +61,20 @@ def decide(problem: Problem, found: Hypotheses, out: Solutions, slots: Array) ->
         out.refuse(at[absurd & (used.sum(1) > 0)], Status.BAD_INPUT)
 
 
+def _curvature(covariances: Array) -> Array:
+    """What (M, 6, 6) covariances leave out in weak geometry, where the sensor can swing around the LEDs.
+
+    A shift t that comes with a turn w follows an arc, whose end is w x t / 2 off the straight line. That is
+    the square of a Gaussian, whose 95th percentile is 3.84 times its mean.
+    """
+    flat = covariances[:, 3:, :3].reshape(-1, 9)
+    sags = np.zeros((len(covariances), 6))
+    sags[:, :3] = (flat.take((5, 6, 1), 1) - flat.take((7, 2, 3), 1)) / 2
+    return 3.84 * sags[:, :, None] * sags[:, None]
+
+
 def _weigh_rivals(found: Hypotheses, rows: Array, ranges: Array, covariances: Array) -> dict[int, list[int]]:
-    """Widens `covariances` for near rivals. Returns the rows of the distinct far ones, by index into `rows`."""
+    """Widens `covariances` for near rivals. Returns the rows of the far ones, by index into `rows`."""
     owners = found.epochs[rows].searchsorted(found.epochs)
     leaders = rows[owners]
     behind = found.scores - found.scores[leaders]
@@ -90,7 +112,7 @@ def _separation(found: Hypotheses, first: Array, second: Array) -> tuple[Array, 
 
 
 def turn_vectors(rotations: Array) -> Array:
-    """(..., 3, 3) -> (..., 3) axis times angle. Cheaper than SciPy's, and its axis is arbitrary at 180 degrees."""
+    """(..., 3, 3) -> (..., 3) axis times angle. Cheaper than SciPy's. At pi the axis is arbitrary."""
     flat = rotations.reshape(rotations.shape[:-2] + (9,))
     axes = flat.take((7, 2, 3), -1) - flat.take((5, 6, 1), -1) + 1e-100
     sines = np.sqrt(dot(axes, axes))
