@@ -66,6 +66,13 @@ def test_carried_a_little_it_takes_the_nearest_look_alike():
     assert fix.ok
 
 
+def test_lamps_hidden_by_racks_do_not_favour_the_aisle_by_the_wall():
+    site = world.grid(5, 3, 4.0, 8.0, tone=lambda i, j: 2000 + 300 * i + 2000 * (j == 0))
+    aisle = replace(site, leds=tuple(led for led in site.leds if led.position[1] == 4))
+    fix = Localizer(site, SENSORS, Options(level=True)).locate(sense(aisle, Pose.planar(8, 4.2, 0))).pose
+    assert fix.status is Status.AMBIGUOUS
+
+
 def test_a_blob_whose_stripes_leave_doubt_is_settled_by_geometry():
     pose = Pose.planar(10.0, 11.2, 0.4)
     epoch = sense(VARIED, pose)

@@ -119,8 +119,9 @@ def _distant(first: Pose, second: Pose) -> bool:
 
 
 def _silent_leds(view: View, map_from_base: Pose) -> int:
-    heard = [*view.by_row.values(), *view.by_channel.values()]
-    if not heard:
+    """Counted only when ids pin down the place: racks hide more LEDs from one look-alike than from another."""
+    heard = list(view.by_row.values())
+    if not heard or view.by_channel:
         return 0
     sensor = map_from_base @ view.receiver.base_from_sensor
     rows = np.atleast_1d(view.leds.tree.query(sensor.position, min(len(heard) + 8, len(view.leds)))[1])

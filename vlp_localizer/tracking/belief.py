@@ -28,8 +28,8 @@ DRIFT = slice(9, 12)
 
 _LEAN_SIGMA = np.radians(0.1)
 _SCALE_SIGMA = 0.03
-_DRIFT_SIGMAS = np.array([0.01, 0.002, 0.03])
-_WANDER = 0.03
+_DRIFT_SIGMAS = np.array([0.015, 0.007, 0.03])
+_WANDER = 0.015
 """Share of its prior by which a systematic error may change over one metre."""
 _WOBBLE_SECONDS = 0.15
 _SLIP = (0.1, 0.05)
