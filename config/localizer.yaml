@@ -16,8 +16,8 @@
     max_rss_age: 0.25             # seconds from a picture past which RSS is stale
 
     # Tracking. These can change too.
-    odometry_sigma: 0.02          # random error in metres after driving 1 m
-    odometry_yaw_sigma: 0.02      # random error in radians after 1 m or 1 rad
+    odometry_sigma: 0.015         # random error in metres after driving 1 m
+    odometry_yaw_sigma: 0.008     # random error in radians after 1 m or 1 rad
     lost_sigma: 0.5               # metres of standard deviation past which the robot is lost
     tf_broadcast: true
     transform_tolerance: 1.0      # seconds by which map to odom is dated ahead

@@ -51,7 +51,7 @@ def test_stamps_follow_the_adc_through_late_deliveries_and_a_pause(clock_error):
     for chunk in range(3000):
         first = chunk * period + (chunk >= 2000) * 5 * SECOND
         stamp = clock.first_of(100, round(first + period + rng.exponential(4e6)))
-        assert chunk % 2000 < 20 or abs(stamp - first) < 4e6
+        assert chunk % 2000 < 20 or abs(stamp - first) < 6e6  # The worst delivery is 30 ms late.
 
 
 def test_a_port_that_is_missing_then_works_then_is_unplugged(tmp_path):

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import json
-import signal
-import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +22,7 @@ from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.tum import read_tum, write_tum
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import InputError
-from vlp_localizer.ros import process
+from vlp_localizer.ros import child, process
 from vlp_localizer.ros.shared_memory import use_large_segment
 
 _LINGER = 0.5  # Seconds for the last poses to arrive.
@@ -57,7 +53,8 @@ def _play(out: Path, real_time: bool, node: Node, stop: process.Stop) -> int:
 
     poses: list[PoseWithCovarianceStamped] = []
     node.create_subscription(PoseWithCovarianceStamped, "vlp/pose", poses.append, 100)
-    with BagReader(out / "bag") as bag, _localizer(out):
+    ros_args = list(dropwhile(lambda word: word != "--ros-args", sys.argv))  # Our namespace and remappings.
+    with BagReader(out / "bag") as bag, child.localizer(out / "site.yaml", out / "receiver.yaml", ros_args):
         frames = bag.topics["/camera/image_raw"][1]
         player = Player(node, stop, bag, bag.topics, clock=real_time)
         player.wait_for_listeners()
@@ -73,19 +70,6 @@ def _play(out: Path, real_time: bool, node: Node, stop: process.Stop) -> int:
         raise InputError("the node published no pose")
     _score(out, poses, frames)
     return 0
-
-
-@contextmanager
-def _localizer(out: Path) -> Iterator[None]:
-    """The executable that lies beside this one."""
-    command = [sys.executable, str(Path(sys.argv[0]).with_name("vlp_localizer")), "--ros-args"]
-    for name in ("site", "receiver"):
-        command += ["-p", f"{name}:={json.dumps(str(out / f'{name}.yaml'), ensure_ascii=False)}"]
-    with subprocess.Popen(command) as child:
-        try:
-            yield
-        finally:
-            child.send_signal(signal.SIGINT)
 
 
 def _score(out: Path, poses: list[PoseWithCovarianceStamped], frames: int) -> None:

@@ -70,7 +70,8 @@ def test_samples_from_a_topic(rig, site):
     assert rig.set_parameter("window", 0.25, "vlp_photodiode").successful
     send(200, clip_high=2300.0)
     rig.diagnosis("clipped")
-    assert len(heard) == 7 and all(reading.flags == reading.CLIPPED for reading in heard[-1].readings)
+    rig.until(lambda: len(heard) == 7, "two longer windows")
+    assert all(reading.flags == reading.CLIPPED for reading in heard[-1].readings)
 
 
 def test_a_serial_adc_that_comes_late_and_is_plugged_in_again(rig, site, tmp_path):

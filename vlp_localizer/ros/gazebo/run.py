@@ -13,11 +13,12 @@ from rclpy.node import Node
 from vlp_localizer.cli.common import progress
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.types import SECOND, nanoseconds
-from vlp_localizer.ros import process
-from vlp_localizer.ros.gazebo import child, course_options
-from vlp_localizer.ros.gazebo.bridge import Bridge
+from vlp_localizer.ros import child, process
+from vlp_localizer.ros.gazebo import course_options
+from vlp_localizer.ros.gazebo.bridge import Bridge, heed
 from vlp_localizer.ros.gazebo.follower_node import FollowerTopics
 from vlp_localizer.ros.gazebo.sensors_node import SensorTopics
+from vlp_localizer.ros.shared_memory import use_large_segment
 from vlp_localizer.simulation.gazebo import stepper
 from vlp_localizer.simulation.gazebo.course import Course, load_course
 from vlp_localizer.simulation.gazebo.follower import Follower
@@ -34,6 +35,7 @@ _INTERRUPTED = 130
 def main() -> int:
     parser = course_options.parser("vlp_gazebo", __doc__, "for the world, the bag and the plot")
     parser.add_argument("--params-file", metavar="FILE", help="parameters for the localizer")
+    use_large_segment()
     return process.run(lambda: Node(parser.prog), partial(_run, parser.parse_args()))
 
 
@@ -50,12 +52,14 @@ def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:
     try:
         with (
             BagWriter(args.out / "bag") as bag,
-            child.localizer(args.out / SITE_FILE, args.out / RECEIVER_FILE, options) as localizer,
+            stepper.running(course, args.out, partial(heed, stop)) as gazebo,
         ):
-            bridge = Bridge(node, stop, course.site.frame_id, localizer)
-            record(node, bag, lambda: bridge.t)
-            with stepper.running(course, args.out, bridge.check) as gazebo:
-                _drive(course, gazebo, bridge, follower, sensors)
+            first = gazebo.step(0.0, 0.0)  # It is slow, and a localizer would complain of the silence.
+            with child.localizer(args.out / SITE_FILE, args.out / RECEIVER_FILE, options) as localizer:
+                bridge = Bridge(node, stop, course.site.frame_id, gazebo, localizer)
+                record(node, bag, lambda: bridge.t)
+                bridge.connect()
+                _drive(course, bridge, first, follower, sensors)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return _INTERRUPTED
@@ -63,20 +67,17 @@ def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:
 
 
 def _drive(
-    course: Course, gazebo: stepper.Stepper, bridge: Bridge, follower: Follower, sensors: Sensors
+    course: Course, bridge: Bridge, now: stepper.Snapshot, follower: Follower, sensors: Sensors
 ) -> None:
     """One round in the light, then on in the dark until the robot rests."""
-    now, motion = gazebo.step(0.0, 0.0), Twist()
-    bridge.connect()
+    motion = Twist()
     moved, deadline = 0, nanoseconds(_TIME_ALLOWANCE * course.rough_duration) + _REST
     for _ in progress(itertools.count(), "pictures"):
-        finished = sensors.lit and follower.reached == len(course.waypoints)
-        if finished:
-            gazebo.switch_off()
-        before, now = now, bridge.exchange(gazebo, now, motion)
-        if finished:
+        bridge.publish(now, motion)
+        if sensors.lit and follower.reached == len(course.waypoints):
             bridge.switch_off(lambda: not sensors.lit)
             deadline = now.t + _LONGEST_DARK
+        before, now = now, bridge.advance()
         motion = Twist.between(before.map_from_base, now.map_from_base, course.frame_period / SECOND)
         if np.abs([motion.linear, motion.angular]).max() > _STILL:
             moved = now.t
