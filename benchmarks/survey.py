@@ -40,7 +40,7 @@ def scenario() -> dict[str, object]:
         "duration": _SECONDS,
         "site": {"signal": {"scheme": "none"}, "grids": [grid]},
         "errors": {"anchors": [1, _COLUMNS, _COLUMNS * _ROWS]},
-        "route": {"waypoints": lanes + edge, "speed": 1.0},
+        "route": {"waypoints": lanes + edge, "speed": 0.98},
         "camera": {"rate_hz": 10, "labels": "id"},
     }
 

@@ -29,7 +29,8 @@ class Network:
     """SCALE: share by which the odometry is long. SKEW: radians between its heading and the camera's.
     DRIFT: heading error per metre, per radian and per second. TILT: the mount's error, in the base frame.
     OFFSET: from the odometry's x and y to the map's, and the map's z at the first keyframe."""
-    velocities: Array | None = None  # (K, 3) in the base frame
+    velocities: Array | None = None
+    """(K, 6) in the base frame: linear, then the sway that the odometry does not report."""
 
     @classmethod
     def on_odometry(cls, seen: Sightings) -> Network:
@@ -44,9 +45,11 @@ class Network:
         The trajectory's own would not do: a localizer's jumps add noise in metres to the rays' origins,
         which the fit would shrink by inflating the whole map.
         """
-        stamps = self.seen.odometry.stamps
-        in_map = np.gradient(self.poses[:, :3], (stamps - stamps[0]) / SECOND, axis=0)
-        return replace(self, velocities=(in_map[:, None] @ self.rotations)[:, 0])
+        odometry = self.seen.odometry
+        seconds = (odometry.stamps - odometry.stamps[0]) / SECOND
+        linear = np.gradient(self.poses[:, None, :3], seconds, axis=0) @ self.rotations
+        sway = np.gradient(self.poses[:, None, 3:5] @ odometry.rotations[:, :2], seconds, axis=0)
+        return replace(self, velocities=np.concatenate([linear, sway], axis=2)[:, 0])
 
     @property
     def first_point_column(self) -> int:
@@ -69,13 +72,19 @@ class Network:
         return self.headings @ tilts @ self.seen.odometry.rotations
 
     @cached_property
+    def exposed(self) -> tuple[Array, Array]:
+        """For each sighting, at its own row's time: map_from_base (S, 3, 3) and the camera's place (S, 3)."""
+        frames = self.seen.frames
+        turns, arms = self.rotations[frames], self.seen.origins
+        if self.velocities is not None:
+            moves = self.velocities[frames] * self.seen.delays[:, None]
+            turns, arms = turns @ rotations.exp(moves[:, 3:]), arms + moves[:, :3]
+        return turns, self.poses[frames, :3] + (turns @ arms[..., None])[..., 0]
+
+    @property
     def lines(self) -> tuple[Array, Array]:
         """Origins (S, 3) and directions (S, 3) of all sightings in the map."""
-        turns = self.rotations[self.seen.frames]
-        arms = self.seen.origins
-        if self.velocities is not None:
-            arms = arms + self.velocities[self.seen.frames] * self.seen.delays[:, None]
-        origins = self.poses[self.seen.frames, :3] + (turns @ arms[..., None])[..., 0]
+        turns, origins = self.exposed
         return origins, (turns @ self.seen.rays[..., None])[..., 0]
 
     @cached_property

@@ -71,10 +71,11 @@ def blocks(network: Network, datum: Datum) -> Iterator[Block]:
 def pixels(network: Network) -> Block:
     seen, used = network.seen, network.used
     frames, points = seen.frames[used], network.point_of[used]
-    towards = network.points[points] - network.lines[0][used]
+    turns, origins = (part[used] for part in network.exposed)
+    towards = network.points[points] - origins
     distances = np.linalg.norm(towards, axis=1)[:, None, None]
     rays = towards[..., None] / distances
-    weights = seen.weights[used] @ network.rotations[frames].transpose(0, 2, 1)
+    weights = seen.weights[used] @ turns.transpose(0, 2, 1)
     values = weights @ rays
     by_point = (weights - values * rays.transpose(0, 2, 1)) / distances
     by_turn = by_point @ skew(network.points[points] - network.poses[frames, :3]) @ network.headings[frames]
