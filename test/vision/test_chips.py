@@ -61,11 +61,30 @@ def test_the_steady_light_around_a_slot_is_not_read_as_chips():
         assert {blob.led for blob in blobs} <= {None, led}
 
 
+@pytest.mark.parametrize("dome", [0.0, 0.6])
+def test_a_slot_that_begins_within_a_lamp_does_not_move_it(dome):
+    detector, errors = Detector(TDM, camera()), []
+    for phase in np.arange(0, 58, 0.9):
+        light = Light(160.3, 120.2, 60, packet(9) + 40 * "h", phase=phase, dome=dome)
+        (blob,) = detector.detect(paint([light]), 0)
+        assert np.hypot(blob.u - light.u, blob.v - light.v) < max(0.3, 2 * blob.sigma)
+        errors.append(abs(blob.v - light.v))
+    assert np.percentile(errors, 90) < 0.3
+
+
 def test_a_lamp_shows_stripes_only_in_its_slot_even_if_too_small_to_read():
     assert not any(blob.striped for blob in watch(TDM, "h", 24, frames=5))
     blobs = watch(TDM, packet(5), 24, frames=10)
     assert all(blob.striped for blob in blobs)
     assert blobs[0].led is None
+
+
+def test_one_edge_of_a_slow_chip_counts_as_a_stripe():
+    site = Site(TDM.leds, Signal("tdm", 1000, 5, 4, 3))
+    light = Light(160, 120, 30, "10", rows_per_chip=30, phase=-0.15)
+    (blob,) = Detector(site, camera()).detect(paint([light]), 0)
+    assert blob.striped
+    assert abs(blob.v - 120) < 0.3
 
 
 def test_an_id_lasts_through_the_other_slots():

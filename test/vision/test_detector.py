@@ -54,12 +54,13 @@ def test_pictures_of_nothing_give_no_blobs(site):
         assert detect(np.clip(picture, 0, 255).astype(np.uint8), site) == ()
 
 
-@pytest.mark.parametrize("backdrop", ["slope", "vignette", "wall", "skylight"])
+@pytest.mark.parametrize("backdrop", ["slope", "vignette", "wall", "skylight", "striped"])
 def test_lamps_on_an_uneven_background(backdrop):
     v, u = np.mgrid[:480, :640]
     level = {
         "slope": 0.18 * u,
         "vignette": 110 * np.exp(-((u - 320) ** 2 + (v - 240) ** 2) / 250**2),
+        "striped": 14 * (v // 5 % 2),
         "wall": 90 * (u + 0.6 * v > 420),
         "skylight": 90 * ((abs(u - 370) < 120) & (abs(v - 270) < 85)),
     }[backdrop]
@@ -69,6 +70,7 @@ def test_lamps_on_an_uneven_background(backdrop):
         blob, error = nearest(blobs, light)
         assert blob.led == led
         assert error < 0.15
+    assert sum(blob.striped for blob in blobs) == 5
 
 
 def test_a_dim_lamp_is_found_beside_a_bright_window():

@@ -14,22 +14,48 @@ from vlp_localizer.vision.patch import Patch
 from vlp_localizer.vision.stripes import envelope
 
 _POINT = 6.0  # pixels across, up to which every pixel of a blob is part of its edge
+_MIN_FULLNESS = 0.92  # area over that of an ellipse as spread out: a square has 0.95, two discs 0.89
+_MAX_LOPSIDED = 0.45  # pixels; the steps of an outline without anti-aliasing stay under this
+_TUBE, _WINDOW = 25.0, 10_000  # elongation, and pixels of area, from which outlines cost more than they give
 _WINDOW_STEPS = 6
 
 
 def centroid(patch: Patch, edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
     """The centre of the lit area. Dark stripes may hide rows at either end, which the error allows for."""
+    sums = _area_moments(patch, edges, math.ceil(max(unseen_rows)))
+    hiding = 0.2 * min(sum(unseen_rows), 2.0 * edges.width)
+    return None if sums is None else _shape(sums, patch, edges, hiding, math.inf)
+
+
+def steady_centroid(patch: Patch, edges: Edges) -> Shape | None:
+    """For light without stripes. None where an outline may do better: two lamps, or a covered one."""
+    sums = _area_moments(patch, edges, 0)
+    if sums is None or min(sums["mu20"], sums["mu02"]) <= 0:
+        return None
+    # Something in front of one side moves the centroid by about this much.
+    lopsided = 2.0 * math.hypot(sums["mu30"] / sums["mu20"], sums["mu03"] / sums["mu02"])
+    shape, area = _shape(sums, patch, edges, lopsided, 0.0), sums["m00"]
+    if shape.elongation > _TUBE or area > _WINDOW:
+        return shape
+    xx, xy, yy = shape.moments
+    full = area > _MIN_FULLNESS * 4.0 * math.pi * math.sqrt(max(xx * yy - xy * xy, 0.0))
+    return shape if full and lopsided < _MAX_LOPSIDED else None
+
+
+def _area_moments(patch: Patch, edges: Edges, dark_rows: int) -> dict[str, float] | None:
+    """Of the share of each pixel that the lamp covers."""
     low, high = (0.08, 1.0) if edges.width < _POINT else (0.2, 0.6)
     low = max(low * patch.peak, 2.0 * patch.noise)
-    cover = np.clip(patch.light, low, max(high * patch.peak, low + 1.0)) - np.float32(low)
-    cover = bridged(cover, math.ceil(max(unseen_rows)))
-    sums = cv2.moments(cover)
-    mass = sums["m00"]
-    if mass <= 0:
-        return None
-    moments = (sums["mu20"] / mass, sums["mu11"] / mass, sums["mu02"] / mass)
-    sigma = math.hypot(2.0 * patch.noise / patch.peak, 0.2 * min(sum(unseen_rows), 2.0 * edges.width))
-    return Shape(sums["m10"] / mass, sums["m01"] / mass, sigma, edges.first - 0.5, edges.last + 0.5, moments)
+    span = max(high * patch.peak - low, 1.0)
+    cover = np.minimum(np.maximum((patch.light - low) / span, 0.0), 1.0)
+    sums = cv2.moments(bridged(cover, dark_rows))
+    return sums if sums["m00"] > 0 else None
+
+
+def _shape(sums: dict[str, float], patch: Patch, edges: Edges, bias: float, misfit: float) -> Shape:
+    x, y, xx, xy, yy = (sums[name] / sums["m00"] for name in ("m10", "m01", "mu20", "mu11", "mu02"))
+    sigma = math.hypot(2.0 * patch.noise / patch.peak, 0.2 / max(edges.width, 1.0), bias)
+    return Shape(x, y, sigma, edges.first - 0.5, edges.last + 0.5, (xx, xy, yy), misfit)
 
 
 def halo_centre(glow: Patch, dark_rows: float, periodic: bool) -> Shape | None:

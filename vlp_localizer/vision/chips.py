@@ -14,6 +14,8 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.vision.stripes import Identity, Stripes, crossings
 
 _MIN_CONTRAST = 0.2
+_DARK, _DARK_ROWS = 0.2, 3  # blur dims a tip, but not this far over this many rows
+_MIN_ROWS_PER_CHIP = 1.2  # finer chips alias
 _MAX_ERROR = 0.065  # of the chip rate: a row rate 5 % off, and a driver's clock 1 % off
 _MIN_COHERENCE = 0.7  # of the edges with the chip clock; 1 is perfect
 _MIN_EDGES = 3  # two are just a bar across a lamp
@@ -57,7 +59,10 @@ class Words:
 
     def read(self, stripes: Stripes) -> Chips | None:
         if stripes.contrast < max(_MIN_CONTRAST, 8.0 * stripes.noise):
-            return None
+            # One long dark chip may cover an end of the lamp, and so lie between no lit rows.
+            return Chips() if np.count_nonzero(stripes.levels < _DARK) >= _DARK_ROWS else None
+        if self._rows_per_chip < _MIN_ROWS_PER_CHIP:
+            return Chips()
         dark = float(stripes.levels.min())
         signal = (stripes.levels - dark) * (2.0 / (1.0 - dark)) - 1.0
         places, steps = crossings(signal, 0.0)

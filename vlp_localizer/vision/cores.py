@@ -30,7 +30,7 @@ CORE_LEVEL = 0.3
 _MAX_REGIONS = 500
 _PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
 _WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
-_BACKDROP_RATIO = 5  # times the area of a lamp in front of it
+_BACKDROP_RATIO = 1.6  # times a lamp in front of it, each way; a bright stripe is as wide as its lamp
 _FAINT = 2.5  # times the floor
 _SCRAP = 0.25  # of a lamp's peak, under which faint light next to it is its halo
 _THIN = 0.2  # width over length of a tube
@@ -74,7 +74,7 @@ def _in_region(rise: Array, region: Array, floor: float, bridge: int) -> list[Co
         return cores
     for lamp in _on_backdrop(own, box, floor, bridge):
         under = [core for core in cores if max(gaps(core.box, lamp.box)) < 0]
-        if all(_area(core.box) > _BACKDROP_RATIO * _area(lamp.box) for core in under):
+        if all(core.box[i] > _BACKDROP_RATIO * lamp.box[i] for core in under for i in (2, 3)):
             cores = [core for core in cores if core not in under] + [lamp]
     return cores
 
@@ -106,16 +106,17 @@ def _on_backdrop(own: Array, box: Box, floor: float, bridge: int) -> Iterator[Co
     solid, side = bridged(own, bridge), min(box[2:]) // 2 | 1
     backdrop = cv2.morphologyEx(solid, cv2.MORPH_OPEN, kernel(side, side))
     raised = cv2.subtract(solid, cv2.dilate(backdrop, kernel(3, 3)))
+    whole = (0, 0, box[2], box[3])
     top = cv2.minMaxLoc(raised, above(backdrop, floor))[1]
     level = max(CORE_LEVEL * top, _FAINT * floor)
     for contour in sorted(outlines(above(raised, level)), key=len)[-MAX_CORES:]:
         inner = bounds(contour)
-        base, peak = float(crop(backdrop, inner).min()), float(crop(raised, inner).max())
+        base, peak = float(crop(backdrop, grown(inner, 2, 1, whole)).min()), float(crop(raised, inner).max())
         # Near a brighter backdrop, it is only the rim of a large lamp that the opening's square missed.
-        around = float(crop(backdrop, grown(inner, side // 2, side // 2, (0, 0, *box[2:]))).max())
+        around = float(crop(backdrop, grown(inner, side // 2, side // 2, whole)).max())
         if base > floor and base + peak > 1.5 * around:
             placed = contour + np.array(box[:2], np.int32)
-            yield Core([placed], bounds(placed), bounds(placed), base + 0.7 * peak, peak, base + level)
+            yield Core([placed], bounds(placed), box, base + 0.7 * peak, peak, base + level)
 
 
 def _area(box: Box) -> int:

@@ -12,8 +12,10 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.vision.cores import CORE_LEVEL
 from vlp_localizer.vision.masks import kernel
 from vlp_localizer.vision.patch import Patch
+from vlp_localizer.vision.stripes import deepest_dip
 
 _LIT = 0.4  # of the brightest row
+_STEADY = 0.25  # of the brightest row: shallower stripes do not move a centroid
 _FAINTEST = 0.15  # of the brightest row, for an edge
 _OUTWARD = np.array([[-1], [1]])
 _SMOOTHED_FROM = 24  # pixels of patch width; narrower lamps have too few pixels to average
@@ -39,9 +41,11 @@ class Edges:
     cut: bool
     """The lamp reaches the border, the mask or a neighbour."""
 
-    def is_steady(self) -> bool:
-        """No row between the two ends is dimmed."""
-        return bool((self.levels[self.first + 2 : self.last - 1] > 0.8 * self.brightest).all())
+    def is_steady(self, dark_rows: float) -> bool:
+        """No stripe darkens its rows, and it is too tall to be one lit stripe."""
+        if self.last - self.first < 2 * dark_rows:
+            return False
+        return deepest_dip(self.levels[self.first : self.last + 1]) < _STEADY * self.brightest
 
     def unseen_rows(self, dark_rows: float, periodic: bool) -> tuple[float, float]:
         """How many rows of the lamp a dark stripe may hide above the lit ones, and below them."""
@@ -49,8 +53,8 @@ class Edges:
         runs = np.diff(np.concatenate([[-1], np.flatnonzero(lit[1:] != lit[:-1]), [len(lit) - 1]]))
         if len(runs) == 1:
             return (0.0, 0.0) if len(lit) > 2 * dark_rows else (dark_rows, dark_rows)
-        if not periodic:
-            return dark_rows, dark_rows
+        if not periodic:  # most dark stripes of a word are shorter than its longest
+            return 0.6 * dark_rows, 0.6 * dark_rows
         # A lit stripe shorter than the others ends where the lamp does.
         whole, dark = runs[2:-1:2].min() if len(runs) > 3 else runs[::2].max(), float(runs[1::2].max())
         return dark * bool(runs[0] > whole - 2), dark * bool(runs[-1] > whole - 2)

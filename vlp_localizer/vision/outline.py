@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from vlp_localizer.vision.centroid import centroid
+from vlp_localizer.vision.centroid import centroid, steady_centroid
 from vlp_localizer.vision.edges import Edges, Shape
 from vlp_localizer.vision.ellipse import fit_covered_ellipse, fit_ellipse
 from vlp_localizer.vision.panel import fit_panel
@@ -28,13 +28,19 @@ class Outliner:
         """The ellipse or parallelogram that the edges lie on. None if there is none."""
         if max(edges.width, edges.last - edges.first) < _MIN_OUTLINE:
             return None
+        steady = edges.is_steady(self.dark_rows)
+        if steady and not edges.cut and (whole := steady_centroid(patch, edges)):
+            return whole
         tolerance = _tolerance(patch, edges)
         best = self._ellipse(patch, edges)
+        if steady and edges.cut and (best is None or best.misfit > tolerance):
+            return None  # a window, most often, and not worth more time
         if best is None or best.misfit > tolerance / (4 if edges.cut else 2):
             panel = self._panel(patch, edges)
             if panel is not None and (best is None or panel.misfit < 0.7 * best.misfit):
                 best = panel
-        if best is not None and best.misfit > tolerance / 2 and not (is_soft(edges) or patch.saturated):
+        poor = best is not None and best.misfit > tolerance / 2 and _is_round(best)
+        if poor and not (is_soft(edges) or patch.saturated):
             best = self._covered(patch, edges) or best
         if best is None or best.sigma == math.inf or best.misfit > tolerance * (0.6 if edges.cut else 1.0):
             return None
@@ -61,13 +67,12 @@ class Outliner:
         return replace(shape, sigma=math.hypot(shape.sigma, 0.1 * edges.width))
 
     def _panel(self, patch: Patch, edges: Edges) -> Shape | None:
-        unseen, cut = edges.unseen_rows(self.dark_rows, self.periodic), self._may_be_cut(patch, edges)
-        panel = fit_panel(edges, unseen, cut)
+        unseen = edges.unseen_rows(self.dark_rows, self.periodic)
+        panel = fit_panel(edges, unseen, self._may_be_cut(patch, edges))
         # Each row of a glow is about as wide as the next, which looks like an upright panel.
         if panel is None or (is_soft(edges) and panel.moments[0] < _MAX_OBLONG * panel.moments[2]):
             return None
-        whole = None if cut or any(unseen) or not edges.is_steady() else centroid(patch, edges, unseen)
-        return panel if whole is None else replace(whole, misfit=panel.misfit)
+        return panel
 
     def _covered(self, patch: Patch, edges: Edges) -> Shape | None:
         shape = fit_covered_ellipse(edges, _tolerance(patch, edges) / 2)

@@ -1,9 +1,9 @@
-"""The centre of a square or tube lamp: a parallelogram fitted to the ends of its lit rows."""
+"""The centre of a square or tube lamp: four straight sides fitted to the ends of its lit rows."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -13,21 +13,20 @@ from vlp_localizer.vision.edges import Edges, Shape
 
 _MIN_POINTS = 8
 _STEPS = 3
-_WELL_MET = 2.0  # row ends on a side; fewer may belong to the next side, or to a cut
-_FLAT = 0.12  # sine of the angle within which a side runs along the rows, and has no row ends
+_DIRECTIONS = 6  # of the hull's longest sides are tried
+_SKEW_COST = 0.15  # pixels a point that a skewed start must gain, times the cosine of its corner
+_PARALLEL = 0.03  # weight of the opposite side's points in a side's direction; perspective tapers a panel
+_STIFFNESS = 6.0  # square pixels of scatter with which a side keeps its starting direction
+_WELL_MET = 2.2  # row ends on a side; fewer may be the corners of the next sides
+_FLAT = 0.06  # sine of the angle within which a side runs along the rows, and has no row ends
 
 
-@dataclass(frozen=True, eq=False)
-class _Sides:
-    """Two parallel sides: the points p with normal · p equal to `low` or to `high`."""
+class _Side(NamedTuple):
+    """The points with nx·x + ny·y = offset. The normal points outward."""
 
-    normal: Array
-    low: float
-    high: float
-    sigma: float = 0.0
-    """Error of the line midway between them."""
-    met: bool = False
-    """Several lit rows end on each."""
+    nx: float
+    ny: float
+    offset: float
 
 
 def fit_panel(edges: Edges, unseen_rows: tuple[float, float], cut: bool) -> Shape | None:
@@ -37,72 +36,89 @@ def fit_panel(edges: Edges, unseen_rows: tuple[float, float], cut: bool) -> Shap
     """
     if len(edges.x) < _MIN_POINTS:
         return None
-    points = np.stack([edges.x, edges.y], axis=1)
-    pairs = _enclose(points)
+    x, y = edges.x, edges.y
+    terms = np.array([x, y, np.full(len(x), -1.0), x * x, x * y, y * y])
+    sides = start = _enclose(terms[:2])
     for _ in range(_STEPS):
-        distances = _distances(points, pairs)
-        nearest = distances.argmin(0)
+        distances = np.abs(np.array(sides) @ terms[:3])
         miss = distances.min(0)
-        weights = edges.weights / (1.0 + (miss / max(float(miss.mean()), 0.15) / 2) ** 2) ** 2
-        pairs = [
-            _refit(points, weights * (nearest == 2 * i), weights * (nearest == 2 * i + 1), pair, unseen_rows)
-            for i, pair in enumerate(pairs)
-        ]
-    normals = np.array([pair.normal for pair in pairs])
-    if abs(np.linalg.det(normals)) < 0.4:
-        return None
-    axes = np.linalg.inv(normals)
-    x, y = axes @ [(pair.low + pair.high) / 2 for pair in pairs]
-    halves = axes * [(pair.high - pair.low) / 2 for pair in pairs]
-    moments, reach = halves @ halves.T / 3, np.abs(halves[1]).sum()
-    miss = _distances(points, pairs).min(0)
+        weights = edges.weights / (1.0 + (miss / (0.3 + 2.0 * float(miss.sum()) / len(x))) ** 2) ** 2
+        sums = (((distances == miss) * weights) @ terms.T).tolist()
+        sides = [_refit(sums[i], sums[i - 2], start[i], sides[i]) for i in range(4)]
+    miss = np.abs(np.array(sides) @ terms[:3]).min(0)
     misfit = math.sqrt(edges.weights @ miss**2 / edges.weights.sum())
-    sigma = math.hypot(*(pair.sigma for pair in pairs), 0.3 * misfit)
-    if cut and not all(pair.met for pair in pairs):
-        sigma = math.inf
-    return Shape(x, y, sigma, y - reach, y + reach, (moments[0, 0], moments[0, 1], moments[1, 1]), misfit)
+    errors, counts = [], [-side[2] for side in sums]
+    for i, (side, count) in enumerate(zip(sides, counts)):
+        if count > _WELL_MET and abs(side.nx) > _FLAT:
+            errors.append(max(misfit, 0.2) / math.sqrt(count))
+        else:
+            sides[i], error = _beyond_the_light(side, terms[:2], unseen_rows[side.ny > 0])
+            errors.append(math.inf if cut else error)
+    return _quadrilateral(sides, math.hypot(*errors) / 2, misfit)
 
 
-def _enclose(points: Array) -> list[_Sides]:
-    """Of the rectangles that lie along a side of the hull, the one that the points hug best."""
-    hull = cv2.convexHull(points.astype(np.float32))[:, 0].astype(float)
-    sides = hull - np.roll(hull, 1, axis=0)
-    lengths = np.hypot(sides[:, 0], sides[:, 1])
-    longest = np.argsort(-lengths)[:8]
-    along = sides[longest] / np.maximum(lengths[longest, None], 1e-9)
-    normals = np.stack([along, along[:, ::-1] * (1.0, -1.0)], axis=1)  # (K, 2, 2)
-    offsets = normals @ points.T
-    low, high = offsets.min(2, keepdims=True), offsets.max(2, keepdims=True)
-    misses = np.minimum(offsets - low, high - offsets) + 1e3 * (np.abs(normals[:, :, :1]) < 1e-3)
-    best = misses.min(1).sum(1).argmin()
-    return [_Sides(normals[best, i], low[best, i, 0], high[best, i, 0]) for i in range(2)]
+def _enclose(points: Array) -> list[_Side]:
+    """The parallelogram around (2, N) points that they hug best, its sides in order."""
+    hull = cv2.convexHull(np.ascontiguousarray(points.T, np.float32))[:, 0].astype(float)
+    steps = hull - hull[np.arange(-1, len(hull) - 1)]
+    along = steps[np.argsort(-np.hypot(steps[:, 0], steps[:, 1]))[:_DIRECTIONS]]
+    angles = np.arctan2(along[:, 1], along[:, 0])
+    angles = np.concatenate([angles, angles + np.pi / 2])
+    normals = np.array([np.cos(angles), np.sin(angles)]).T
+    offsets = normals @ points
+    low, high = offsets.min(1), offsets.max(1)
+    misses = np.minimum(offsets - low[:, None], high[:, None] - offsets)
+    misses[np.abs(normals[:, 0]) < 1e-3] += 1.0  # the ends of one row are no evidence of a side
+    skew = np.abs(normals @ normals.T)
+    costs = np.minimum(misses[:, None], misses).mean(2) + _SKEW_COST * skew + 1e6 * (skew > 0.85)
+    pair = divmod(int(costs.argmin()), len(angles))
+    forward = [_Side(*normals[i].tolist(), high.item(i)) for i in pair]
+    return forward + [_Side(-side.nx, -side.ny, -low.item(i)) for side, i in zip(forward, pair)]
 
 
-def _distances(points: Array, pairs: list[_Sides]) -> Array:
-    """(4, N) from each side to each point."""
-    normals = np.array([pair.normal for pair in pairs for _ in range(2)])
-    offsets = np.array([[offset] for pair in pairs for offset in (pair.low, pair.high)])
-    return np.abs(normals @ points.T - offsets)
+def _scatter(sums: list[float]) -> tuple[float, float, float]:
+    x, y, count, xx, xy, yy = sums
+    count = max(-count, 1e-9)
+    return xx - x * x / count, xy - x * y / count, yy - y * y / count
 
 
-def _refit(
-    points: Array, on_low: Array, on_high: Array, pair: _Sides, unseen_rows: tuple[float, float]
-) -> _Sides:
-    """Total least squares of two parallel lines, given each point's weight on each."""
-    weights = np.array([on_low, on_high])
-    totals = weights.sum(1)
-    means = weights @ points / np.maximum(totals, 1e-9)[:, None]
-    scatter = (points.T * (on_low + on_high)) @ points - (means.T * totals) @ means
-    normal = pair.normal
-    if scatter[1, 1] > 2.0:
-        angle = 0.5 * math.atan2(2 * scatter[0, 1], scatter[0, 0] - scatter[1, 1])
-        fitted = np.array([-math.sin(angle), math.cos(angle)])
-        if abs(fitted @ normal) > 0.85:
-            normal = math.copysign(1.0, fitted @ normal) * fitted
-    offsets = points @ normal
-    met = (totals > 1.0) & (abs(normal[0]) > _FLAT)
-    unseen = np.array(unseen_rows if normal[1] > 0 else unseen_rows[::-1]) * abs(normal[1])
-    beyond = 0.35 * unseen + 0.5 * abs(normal[1])  # nearer than halfway, since stripes fade over a row
-    low, high = np.where(met, means @ normal, (offsets.min() - beyond[0], offsets.max() + beyond[1]))
-    errors = np.where(met, 0.25 / np.sqrt(np.maximum(totals, 0.5)), 0.4 + 0.35 * unseen)
-    return _Sides(normal, low, high, math.hypot(*errors) / 2, bool(met.all() and totals.min() > _WELL_MET))
+def _refit(own: list[float], opposite: list[float], start: _Side, side: _Side) -> _Side:
+    """Total least squares, from the weighted sums of (x, y, -1, xx, xy, yy) of each side's points."""
+    count = -own[2]
+    if count < 0.2:
+        return side
+    prior = (start.ny**2, -start.nx * start.ny, start.nx**2)
+    xx, xy, yy = (
+        mine + _PARALLEL * other + _STIFFNESS * kept
+        for mine, other, kept in zip(_scatter(own), _scatter(opposite), prior)
+    )
+    angle = 0.5 * math.atan2(2 * xy, xx - yy)
+    nx, ny = -math.sin(angle), math.cos(angle)
+    if nx * start.nx + ny * start.ny < 0:
+        nx, ny = -nx, -ny
+    return _Side(nx, ny, (nx * own[0] + ny * own[1]) / count)
+
+
+def _beyond_the_light(side: _Side, points: Array, unseen_rows: float) -> tuple[_Side, float]:
+    """Where a side with few or no row ends is likely to be, and the error of that."""
+    nx, ny, _ = side
+    unseen = unseen_rows * abs(ny)
+    # Nearer than halfway, since a stripe fades over a row or two.
+    offset = float((nx * points[0] + ny * points[1]).max()) + 0.3 * unseen + 0.5 * abs(ny) * (abs(nx) < 0.2)
+    return _Side(nx, ny, offset), 0.4 + 0.35 * unseen
+
+
+def _quadrilateral(sides: list[_Side], sigma: float, misfit: float) -> Shape | None:
+    corners = []
+    for a, b in zip(sides, sides[1:] + sides[:1]):
+        det = a.nx * b.ny - a.ny * b.nx
+        if abs(det) < 0.3:
+            return None
+        corners.append(((a.offset * b.ny - b.offset * a.ny) / det, (a.nx * b.offset - b.nx * a.offset) / det))
+    sums = cv2.moments(np.array(corners, np.float32))
+    area, rows = sums["m00"], [row for _, row in corners]
+    moments = (sums["mu20"], sums["mu11"], sums["mu02"])
+    if area < 1.0 or min(moments[0], moments[2]) <= 0:
+        return None
+    xx, xy, yy = (moment / area for moment in moments)
+    return Shape(sums["m10"] / area, sums["m01"] / area, sigma, min(rows), max(rows), (xx, xy, yy), misfit)

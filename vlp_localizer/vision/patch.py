@@ -15,6 +15,7 @@ from vlp_localizer.vision.spots import Spot
 
 _SATURATED = 250  # JPEG ringing takes a few levels off white
 _LIT_CEILING = 25  # grey levels of background from which its slope is worth removing
+_CONVEX = 0.95  # share of its hull that a shape without a waist fills; two discs fill 0.88
 _MIN_PIXELS = 3  # fewer are hot pixels
 _MAX_PARTS = 6
 
@@ -83,6 +84,8 @@ def halves(patch: Patch, dark_rows: float) -> list[Patch]:
     solid = bridged(lit, math.ceil(dark_rows))
     outline = max(outlines(solid), key=cv2.contourArea)[:, 0]
     hull = cv2.convexHull(outline)
+    if cv2.contourArea(outline) > _CONVEX * cv2.contourArea(hull):
+        return []
     depth = cv2.distanceTransform(_mask(hull, lit), cv2.DIST_L2, 3)[outline[:, 1], outline[:, 0]]
     first = outline[depth.argmax()]
     # The other side of the waist is deep too, near in space and far along the outline.

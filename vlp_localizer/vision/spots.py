@@ -13,8 +13,7 @@ from vlp_localizer.vision.cores import find_cores
 from vlp_localizer.vision.masks import Box, above, crop, filled, grown, kernel, scaled
 
 _MIN_RISE = 9.0  # grey levels; JPEG blocks and banding stay below this
-_NOISE_SIGMAS = 7.0  # of the cells' maxima, whose tail is long
-_BACKGROUND_STEP = 4  # cells
+_NOISE_SIGMAS = 6.5  # of the cells' maxima, whose tail is long
 _LARGEST_LAMP = 0.6  # of the picture's shorter side; anything that holds a larger square is background
 _LARGE_PICTURE = 3000  # pixels a side from which cells are 8 pixels wide, not 4
 _MARGIN = 2  # cells
@@ -43,7 +42,7 @@ def find_spots(luma: Array, turned: bool, dark_rows: float, ignored: Array | Non
     Light up to `dark_rows` apart along the readout is one spot. `ignored` is `shrink` of the masked pixels.
     """
     cell, cells = _cell_size(luma), shrink(luma)
-    if min(cells.shape) < 2:
+    if min(cells.shape) < _cell_size(cells):
         return []
     backdrop = _backdrop(cells)
     rise = cv2.subtract(cells, backdrop)
@@ -92,8 +91,7 @@ def _cell_size(picture: Array) -> int:
 
 def _backdrop(cells: Array) -> Array:
     """The picture without its lamps. An opening keeps the steps between ceiling and walls."""
-    step = min(_BACKGROUND_STEP, *cells.shape)
-    coarse = cv2.blur(cells[step // 2 :: step, step // 2 :: step].copy(), (3, 3))
+    coarse = shrink(cells)  # which fills the stripes on a ceiling that a lamp lights
     side = int(_LARGEST_LAMP * min(coarse.shape)) | 1
     opened = cv2.morphologyEx(coarse, cv2.MORPH_OPEN, kernel(side, side))
     widened = cv2.dilate(opened, kernel(5, 5))

@@ -66,8 +66,13 @@ def level_stripes(profile: Array, noise: float, cycle_rows: float) -> Stripes:
     """Divides the lamp's own shading out of the (n,) float32 brightness of its rows."""
     lit = np.maximum(envelope(profile, cycle_rows + 2), 1e-3)
     levels = np.maximum(profile / lit, 0.0)
-    shores = np.minimum(np.maximum.accumulate(levels), np.maximum.accumulate(levels[::-1])[::-1])
-    return Stripes(levels, noise * len(lit) / float(lit.sum()), float((shores - levels).max()))
+    return Stripes(levels, noise * len(lit) / float(lit.sum()), deepest_dip(levels))
+
+
+def deepest_dip(profile: Array) -> float:
+    """The most that a value lies below higher ones on both sides of it."""
+    shores = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
+    return float((shores - profile).max())
 
 
 def crossings(levels: Array, threshold: float) -> tuple[Array, Array]:
