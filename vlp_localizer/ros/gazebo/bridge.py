@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 from geometry_msgs.msg import Twist as TwistMessage
 from nav_msgs.msg import Odometry
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
@@ -29,15 +28,21 @@ _NAP = 0.05
 _DEPTH = 10
 
 
+def heed(stop: Stop) -> None:
+    """Unwinds after Ctrl-C, so that every process ends and no half bag is left."""
+    if stop.requested:
+        raise KeyboardInterrupt
+
+
 class Bridge:
-    def __init__(self, node: Node, stop: Stop, frame: str, localizer: subprocess.Popen[bytes]) -> None:
-        self._node, self._stop, self._frame, self._localizer = node, stop, frame, localizer
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
+    def __init__(
+        self, node: Node, stop: Stop, frame: str, gazebo: Stepper, localizer: subprocess.Popen[bytes]
+    ) -> None:
+        self._node, self._stop, self._frame = node, stop, frame
+        self._gazebo, self._localizer = gazebo, localizer
         self.t = 0
         """Simulated nanoseconds."""
-        self.status = Status()
-        """The localizer's latest."""
+        self._answered = 0
         self._commands: list[TwistMessage] = []
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._truth = node.create_publisher(Odometry, "truth", _DEPTH)
@@ -45,13 +50,6 @@ class Bridge:
         self._switch = node.create_publisher(Empty, "lights_out", 1)
         node.create_subscription(TwistMessage, "cmd_vel", self._commands.append, _DEPTH)
         node.create_subscription(Status, "vlp/status", self._on_status, _DEPTH)
-
-    def check(self) -> None:
-        """Raises if the run cannot go on."""
-        if self._stop.requested:
-            raise KeyboardInterrupt
-        if self._localizer.poll() is not None:
-            raise InputError(f"the localizer ended with status {self._localizer.returncode}")
 
     def connect(self) -> None:
         def listens(topic: str) -> bool:
@@ -62,22 +60,26 @@ class Bridge:
         self._wait(lambda: all(map(listens, inputs)), "the localizer did not start")
         self.linger()
 
-    def exchange(self, gazebo: Stepper, now: Snapshot, motion: Twist) -> Snapshot:
-        """Publishes one instant, and gives the next once the localizer has answered its picture."""
+    def publish(self, now: Snapshot, motion: Twist) -> None:
+        """One instant: the true pose, and the picture once the follower has given its command."""
         self.t = now.t
         self._clock.publish(Clock(clock=time_message(now.t)))
         self._truth.publish(conversions.odometry(now.t, self._frame, now.map_from_base, motion))
         # A command answers the odometry, so the picture is sure to follow the odometry and the RSS.
         self._wait(lambda: self._commands, "no command on cmd_vel")
-        command = self._commands.pop()
         self._image.publish(conversions.mono_image(now.t, now.picture))
-        following = gazebo.step(command.linear.x, command.angular.z)
-        unanswered = f"the localizer did not answer the picture of {now.t / SECOND:g} s"
-        self._wait(lambda: messages.stamp(self.status.header.stamp) >= now.t, unanswered)
+
+    def advance(self) -> Snapshot:
+        """Drives on that command while the localizer works, and waits for its answer."""
+        command = self._commands.pop()
+        following = self._gazebo.step(command.linear.x, command.angular.z)
+        unanswered = f"the localizer did not answer the picture of {self.t / SECOND:g} s"
+        self._wait(lambda: self._answered >= self.t, unanswered)
         return following
 
     def switch_off(self, is_dark: Callable[[], bool]) -> None:
-        """Tells the nodes that the lights are out, and waits until `is_dark`."""
+        """Puts out Gazebo's lamps, tells the nodes, and waits until `is_dark`."""
+        self._gazebo.switch_off()
         self._switch.publish(Empty())
         self._wait(is_dark, "the photodiode did not go dark")
 
@@ -85,15 +87,17 @@ class Bridge:
         """Lets what is under way arrive."""
         end = time.monotonic() + _SETTLE
         while time.monotonic() < end:
-            self._executor.spin_once(_NAP)
+            self._node.executor.spin_once(_NAP)
 
     def _wait(self, done: Callable[[], object], failure: str) -> None:
         end = time.monotonic() + _PATIENCE
         while not done():
-            self.check()
+            heed(self._stop)
+            if self._localizer.poll() is not None:
+                raise InputError(f"the localizer ended with status {self._localizer.returncode}")
             if time.monotonic() > end:
                 raise InputError(f"{failure} within {_PATIENCE:g} s")
-            self._executor.spin_once(_NAP)
+            self._node.executor.spin_once(_NAP)
 
     def _on_status(self, message: Status) -> None:
-        self.status = message
+        self._answered = messages.stamp(message.header.stamp)

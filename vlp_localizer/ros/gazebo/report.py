@@ -25,11 +25,11 @@ _STOPPED = SECOND  # At rest for so long.
 
 @dataclass
 class _Events:
-    """Log times. None: it never happened."""
+    """Simulated nanoseconds. None: it never happened."""
 
     dark: int | None = None
     lost: int | None = None
-    last_tf: int | None = None
+    tf_expiry: int | None = None
     last_status: str = ""
 
 
@@ -44,7 +44,7 @@ def report(course: Course, folder: Path) -> bool:
     print(
         f"waypoints reached: {reached} of {len(misses)}, the farthest missed by {100 * misses.max():.1f} cm"
     )
-    if events.last_tf is not None:
+    if events.tf_expiry is not None:
         _report_errors(course, folder, lit)
     print(f"bag: {bag}")
     if events.dark is None:
@@ -71,11 +71,11 @@ def _report_darkness(events: _Events, dark: int, truth: Trajectory) -> bool:
     stopped = truth.stamps[-1] - rest > _STOPPED
     print(f"\nThe lights went out at {dark / SECOND:.1f} s. Seconds from then:")
     for what, t in (
-        ("last map to odom", events.last_tf),
         ("status lost", events.lost),
+        ("map to odom expired", events.tf_expiry),
         ("robot stopped", rest if stopped else None),
     ):
-        print(f"{what:<18}{'never' if t is None else f'{(t - dark) / SECOND:5.1f}'}")
+        print(f"{what:<20}{'never' if t is None else f'{(t - dark) / SECOND:5.1f}'}")
     print(f"driven in the dark: {_length(_part(truth, truth.stamps >= dark)):.1f} m")
     return stopped and events.lost is not None
 
@@ -90,8 +90,9 @@ def _events(path: Path) -> _Events:
                 events.last_status = f"{message.status} {message.detail}"
                 if events.dark is not None and events.lost is None and message.status == Status.LOST.value:
                     events.lost = messages.stamp(message.header.stamp)
-            elif any(child == ODOM_FRAME for _, _, child, _ in messages.transforms(message)):
-                events.last_tf = t
+            else:
+                stamps = (stamp for stamp, _, child, _ in messages.transforms(message) if child == ODOM_FRAME)
+                events.tf_expiry = max(stamps, default=events.tf_expiry)
     return events
 
 

@@ -6,13 +6,14 @@ import argparse
 import itertools
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from rclpy.node import Node
 
 from vlp_localizer.cli.common import progress
 from vlp_localizer.model.motion import Twist
-from vlp_localizer.model.types import SECOND, nanoseconds
+from vlp_localizer.model.types import SECOND, InputError, nanoseconds
 from vlp_localizer.ros import child, process
 from vlp_localizer.ros.gazebo import course_options
 from vlp_localizer.ros.gazebo.bridge import Bridge, heed
@@ -45,6 +46,8 @@ def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:
     from vlp_localizer.ros.gazebo.report import report
 
     stepper.installation()
+    if args.params_file and not Path(args.params_file).is_file():
+        raise InputError(f"{args.params_file}: no such parameter file")
     course = load_course(args.scenario, args.site, args.receiver)
     write_world(course, args.out, real_time=False)
     sensors, follower = SensorTopics(node, course).sensors, FollowerTopics(node, course).follower

@@ -43,8 +43,9 @@ class SensorTopics:
         t, map_from_base = messages.stamp(message.header.stamp), messages.pose(message)
         if self._course.true_receiver.photodiode is not None:
             self._rss.publish(rss_array(Epoch(t, (), self.sensors.readings(t, map_from_base)), "photodiode"))
-        if t % self._course.frame_period == 0:
-            self._info.publish(conversions.pinhole_info(t, self._course.lens))
+        picture_time = t - t % self._course.frame_period
+        if self._last is None or self._last[0] < picture_time:
+            self._info.publish(conversions.pinhole_info(picture_time, self._course.lens))
         pose, motion = self.sensors.odometry(t, map_from_base), Twist()
         if self._last is not None and self._last[0] < t:
             motion = Twist.between(self._last[1], pose, (t - self._last[0]) / SECOND)

@@ -20,8 +20,7 @@ from vlp_localizer.simulation.scene import Scene
 
 logger = logging.getLogger(__name__)
 
-TRUTH_RATE_HZ = 50
-_CAMERA_RATES = (5, 10, 25, 50)  # At these, every picture has a true pose of the same stamp.
+_CAMERA_RATES = (5, 10, 25, 50)  # Each period is a whole number of physics steps.
 _LOOP_INSET = 0.7  # Share of the LEDs' extent that a loop under them spans.
 _LOOP_HALF_SIDES = (0.5, 3.0)  # Metres, least and most.
 

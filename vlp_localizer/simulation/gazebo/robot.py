@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.simulation.gazebo.course import TRUTH_RATE_HZ, Course
+from vlp_localizer.simulation.gazebo.course import Course
 from vlp_localizer.simulation.gazebo.sdf import add, add_system, at, paint
 from vlp_localizer.simulation.gazebo.server import COMMAND_TOPIC, IMAGE_TOPIC, TRUTH_TOPIC
 
@@ -25,7 +25,7 @@ _OPTICAL_FROM_CAMERA = Pose(np.array([[0.0, -1.0, 0.0], [0.0, 0.0, -1.0], [1.0, 
 """A Gazebo camera looks along x, with z up."""
 
 
-def add_robot(world: Element, course: Course) -> None:
+def add_robot(world: Element, course: Course, truth_rate_hz: float) -> None:
     model = add(world, "model", {"name": "robot"}, pose=course.start)
     base = add(model, "link", {"name": BASE_FRAME}, inertial={"pose": _BODY_CENTRE, **_inertia(8.0, 0.12)})
     _add_part(base, "body", _BODY_CENTRE, _BODY, friction=1.0)
@@ -54,7 +54,7 @@ def add_robot(world: Element, course: Course) -> None:
         odom_topic=TRUTH_TOPIC,
         odom_frame=course.site.frame_id,
         robot_base_frame=BASE_FRAME,
-        odom_publish_frequency=TRUTH_RATE_HZ,
+        odom_publish_frequency=truth_rate_hz,
         dimensions=3,
     )
 
@@ -69,8 +69,9 @@ def _add_camera(base: Element, course: Course) -> None:
         topic=IMAGE_TOPIC,
         update_rate=course.scenario.camera.rate_hz,
         always_on=True,
+        frame_id=OPTICAL_FRAME,
         camera={
-            "optical_frame_id": OPTICAL_FRAME,
+            "optical_frame_id": OPTICAL_FRAME,  # What Harmonic reads in place of frame_id.
             "horizontal_fov": 2 * math.atan(lens.width / 2 / lens.fx),
             "image": {"width": lens.width, "height": lens.height, "format": "L8"},
             "clip": {"near": 0.05, "far": 200},

@@ -73,7 +73,7 @@ def running(course: Course, folder: Path, check: Callable[[], None] = lambda: No
         with theirs:
             child = subprocess.Popen(
                 [*map(str, command), str(theirs.fileno())],
-                env=_environment(prefix, home),
+                env=environment(prefix, home),
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -96,7 +96,7 @@ def installation() -> Path:
     return Path(name).absolute()
 
 
-def _environment(prefix: Path, home: str) -> dict[str, str]:
+def environment(prefix: Path, home: str) -> dict[str, str]:
     """Made afresh: a sourced ROS would bring another Gazebo's libraries, and a display is not wanted."""
     return {
         "PATH": f"{prefix / 'bin'}:{os.defpath}",

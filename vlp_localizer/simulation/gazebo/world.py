@@ -23,6 +23,7 @@ _CEILING_GREY = 0.05
 _LAMP_GREY = 0.8
 _LAMP_THICKNESS = 0.0002  # Metres. Seen from the side, a thick lamp's outline is not centred on its face.
 _FLOOR_MARGIN = 3.0
+_TRUTH_RATE_HZ = 50
 _FLAT_OUT = 0  # The real-time factor that sets no limit.
 
 
@@ -52,7 +53,8 @@ def _world(course: Course, real_time: bool) -> Element:
     _add_light_switch(world)
     _add_building(world, course)
     _add_lamps(world, course.scene)
-    add_robot(world, course)
+    # When stepped, every step gives a true pose, so that one is sure to have a picture's stamp.
+    add_robot(world, course, _TRUTH_RATE_HZ if real_time else 2 * SECOND / STEP)
     return root
 
 
