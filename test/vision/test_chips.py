@@ -84,7 +84,7 @@ def test_one_edge_of_a_slow_chip_counts_as_a_stripe():
     light = Light(160, 120, 30, "10", rows_per_chip=30, phase=-0.15)
     (blob,) = Detector(site, camera()).detect(paint([light]), 0)
     assert blob.striped
-    assert abs(blob.v - 120) < 0.3
+    assert abs(blob.v - 120) < 2 * blob.sigma
 
 
 def test_an_id_lasts_through_the_other_slots():

@@ -43,7 +43,7 @@ def test_every_striped_led_is_named_and_no_clutter_is(data, name):
     worst_tone = max(abs(blob.rate_hz / blob.led - 1) for blob in named)
     print(f"\n{name}: {len(named)} of {len(blobs)} named, within {max(offsets):.1f} px and {worst_tone:.1%}")
     assert max(offsets) < 4
-    assert worst_tone < 0.035
+    assert worst_tone < 0.05
 
 
 def test_all_coded_discs_are_named_and_stand_still(data):

@@ -30,7 +30,8 @@ CORE_LEVEL = 0.3
 _MAX_REGIONS = 500
 _PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
 _WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
-_BACKDROP_RATIO = 1.6  # times a lamp in front of it, each way; a bright stripe is as wide as its lamp
+# How many times larger than a lamp in front of it, each way. One bright stripe is nearly as wide as its lamp.
+_MAYBE_BACKDROP, _SURELY_BACKDROP = 1.6, 2.5
 _FAINT = 2.5  # times the floor
 _SCRAP = 0.25  # of a lamp's peak, under which faint light next to it is its halo
 _THIN = 0.2  # width over length of a tube
@@ -74,8 +75,11 @@ def _in_region(rise: Array, region: Array, floor: float, bridge: int) -> list[Co
         return cores
     for lamp in _on_backdrop(own, box, floor, bridge):
         under = [core for core in cores if max(gaps(core.box, lamp.box)) < 0]
-        if all(core.box[i] > _BACKDROP_RATIO * lamp.box[i] for core in under for i in (2, 3)):
-            cores = [core for core in cores if core not in under] + [lamp]
+        ratio = min((core.box[i] / lamp.box[i] for core in under for i in (2, 3)), default=math.inf)
+        if ratio > _SURELY_BACKDROP:
+            cores = [core for core in cores if core not in under]
+        if ratio > _MAYBE_BACKDROP:
+            cores.append(lamp)
     return cores
 
 

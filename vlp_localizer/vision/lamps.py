@@ -93,8 +93,15 @@ class LampMeter:
         # Rows nearer a tip than this are dimmed by blur, and rows beyond the light may be hidden.
         inset = min(0.4 * edges.blur, 0.1 * (shape.bottom - shape.top))
         first, last = max(math.ceil(shape.top + inset), 0), math.floor(shape.bottom - inset)
-        if patch.hidden is not None or shape.sigma > _SHARP or shape.elongation > _MAX_HALO_ELONGATION:
+        hidden = patch.hidden is not None and patch.hidden[first : last + 1].any()
+        if hidden or edges.cut or shape.elongation > _MAX_HALO_ELONGATION:
             first, last = max(first, edges.first), min(last, edges.last)
+        elif shape.sigma > _SHARP:
+            doubt = math.ceil(6.0 * shape.sigma)  # a tip is twice as uncertain as the centre
+            first, last = (
+                max(first, min(first + doubt, edges.first)),
+                min(last, max(last - doubt, edges.last)),
+            )
         contrast, evidence = self._read(
             edges.levels[first : max(last + 1, 0)], patch.noise / 2, shape.misfit < math.inf
         )

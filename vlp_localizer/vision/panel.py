@@ -72,7 +72,7 @@ def _enclose(points: Array) -> list[_Side]:
     skew = np.abs(normals @ normals.T)
     costs = np.minimum(misses[:, None], misses).mean(2) + _SKEW_COST * skew + 1e6 * (skew > 0.85)
     pair = divmod(int(costs.argmin()), len(angles))
-    forward = [_Side(*normals[i].tolist(), high.item(i)) for i in pair]
+    forward = [_Side(normals.item(i, 0), normals.item(i, 1), high.item(i)) for i in pair]
     return forward + [_Side(-side.nx, -side.ny, -low.item(i)) for side, i in zip(forward, pair)]
 
 
