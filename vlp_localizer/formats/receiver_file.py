@@ -136,6 +136,8 @@ def _photodiode(section: Section) -> Photodiode:
         response_order=section.number("response_order", Photodiode.response_order, least=0),
         rss_sigma=section.number("rss_sigma", Photodiode.rss_sigma, above=0, most=1),
         rss_noise=section.number("rss_noise", Photodiode.rss_noise, least=0),
+        rss_scale=section.number("rss_scale", Photodiode.rss_scale, least=0),
+        rss_scale_sigma=section.number("rss_scale_sigma", Photodiode.rss_scale_sigma, above=0),
         min_rss=section.number("min_rss", Photodiode.min_rss, least=0),
         time_offset=section.number("time_offset", Photodiode.time_offset, above=-_LATEST, below=_LATEST),
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import LEAST_PIXEL_SIGMA, Bundle, bundle
-from vlp_localizer.commissioning.calibrate.least_squares import Linear, fit
+from vlp_localizer.commissioning.calibrate.least_squares import Linear, Model, fit
 from vlp_localizer.commissioning.calibrate.row_rate import StripeRate
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict, select
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
@@ -60,7 +60,7 @@ def fit_camera(
     if found is None:
         return None
     model = fit(found.model if stripes is None else found.model.changed("readout", free=np.array([[False]])))
-    if any(model.terms[name].scale > limit for name, limit in _UNRELATED.items() if name in model.terms):
+    if not agrees_with_base(model):
         return fit_camera(sightings, site, receiver, stripes, None, False)
     model, verdicts = select(model, PARAMETERS)
     found = replace(found, model=model)
@@ -77,6 +77,10 @@ def fit_camera(
     widened = _with_map_error(site, found)
     verdicts += [Verdict(POSITION_SIGMA, "fitted")] * (widened is not site)
     return CameraFit(camera, widened, verdicts, found.track().shifted(found.lag), len(model.terms) > 1)
+
+
+def agrees_with_base(model: Model) -> bool:
+    return all(model.terms[name].scale < limit for name, limit in _UNRELATED.items() if name in model.terms)
 
 
 def _row_rate(

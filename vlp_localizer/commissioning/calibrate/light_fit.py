@@ -34,6 +34,7 @@ HEIGHT = Parameter(
     "photodiode.offset z", "offset", (2,), 0.01, 0.01, "a receiver that tilts or changes height"
 )
 NOISE = Parameter("photodiode.rss_sigma, rss_noise", "", (), 0.0, needs="readings at known poses")
+SCALE = Parameter("photodiode.rss_scale", "", (), 0.0, needs="a receiver gain that stays the same")
 FIELD = Parameter("photodiode.fov_deg", "", (), 0.0)
 FLOOR = Parameter("photodiode.min_rss", "", (), 0.0)
 GAIN = Parameter("gain", "gain", (0,), 0.15, needs=f"at least {FEWEST_READINGS} readings at known poses")
@@ -41,6 +42,8 @@ BEAM = Parameter("semi_angle_deg", "beam", (0,), 0.15, needs="readings from unde
 TILT = Parameter("normal", "tilt", (0, 1), 1.5 * _DEGREE, 0.5 * _DEGREE, "readings from all sides of the LED")
 _LEAST_ORDER = 0.12
 """A semi-angle of 89.8 degrees. A site file holds none of 90."""
+_STEADY = 0.15
+"""Scatter of the receiver's gain up to which the level of the readings says something about distance."""
 _ONE_HEADING = 0.95
 """Mean length of the headings' unit vectors above which the receiver hardly turned."""
 
@@ -67,7 +70,11 @@ def fit_light(light: Light, has_camera: bool) -> LightFit:
     model, chosen = select(model, parameters, light.inflation(model), light.shaken(model))
     model, noise = light.weighted(_with_possible_orders(light, model), rounds=1)
     photodiode = _photodiode(light, model, noise)
-    verdicts += [*chosen, Verdict(NOISE, "fitted")]
+    verdicts += [
+        *chosen,
+        Verdict(NOISE, "fitted"),
+        Verdict(SCALE, "fitted" if photodiode.rss_scale else "undetermined"),
+    ]
     verdicts += [Verdict(FIELD, "fitted")] * (photodiode.fov_deg != light.photodiode.fov_deg)
     return LightFit(_site(light, model), photodiode, verdicts)
 
@@ -101,11 +108,15 @@ def _with_possible_orders(light: Light, model: Model) -> Model:
     return model
 
 
+def _usual_gain(model: Model) -> float:
+    fitted = model["gain"][model.unknowns["gain"].free]
+    return float(np.median(fitted)) if len(fitted) else 0.0
+
+
 def _site(light: Light, model: Model) -> Site:
     """The median LED keeps its gain, so LEDs that were not heard still suit the others."""
     leds, rows, fitted = light.site.map, light.rows, model.unknowns["gain"].free[:, 0]
-    usual = np.median(model["gain"][fitted]) if fitted.any() else 0.0
-    gains = leds.gains[rows] * np.exp(model["gain"][:, 0] - usual)
+    gains = leds.gains[rows] * np.exp(model["gain"][:, 0] - _usual_gain(model))
     angles = semi_angle_deg(np.maximum(leds.orders[rows] + model["beam"][:, 0], _LEAST_ORDER))
     normals = leds.normals[rows] + times(tangents(leds.normals[rows]), model["tilt"])
     changed = dict(light.site.by_id)
@@ -134,6 +145,8 @@ def _photodiode(light: Light, model: Model, noise: Noise) -> Photodiode:
         response_order=round(max(diode.response_order + float(model["response"][0, 0]), 0.0), 3),
         rss_sigma=min(_figures(noise.relative, 3), 1.0),
         rss_noise=_figures(noise.absolute, 3),
+        rss_scale=_figures(np.exp(light.unit + _usual_gain(model))) if noise.common < _STEADY else 0.0,
+        rss_scale_sigma=_figures(max(noise.common, Photodiode.rss_scale_sigma), 2),
         time_offset=round(diode.time_offset + float(model["delay"][0, 0]), 4),
     )
 

@@ -67,7 +67,7 @@ class Light:
     def model(self) -> Model:
         """Not yet fitted. The LEDs' positions and the poses are held."""
         errors = log_errors(self.readings, self.poses, self.site, self.photodiode)
-        errors -= self._unit
+        errors -= self.unit
         gains = medians(errors - medians(errors, self.epochs), self.leds)
         levels = medians(errors - gains, self.epochs)
         count, epochs = len(self.rows), int(self.epochs.max()) + 1
@@ -92,7 +92,7 @@ class Light:
         leds, rows, diode = self.site.map, self.readings.rows, self.photodiode
         spokes, normals = leds.positions[rows] - poses.positions, leds.normals[rows]
         led_axes, diode_axes = tangents(normals), tangents(diode.unit_normal[None])
-        measured = np.log(self.readings.rss / leds.gains[rows]) - self._unit
+        measured = np.log(self.readings.rss / leds.gains[rows]) - self.unit
 
         def errors(*values: Array) -> Array:
             level, place, gain, beam, tilt, led, offset, normal, response, delay = values
@@ -143,7 +143,8 @@ class Light:
         return self.term(stepped(self.poses, times(self.roots, draws)), sigmas)
 
     @cached_property
-    def _unit(self) -> float:
+    def unit(self) -> float:
+        """Log of the receiver's usual gain, to which `gain` and `level` add."""
         return float(np.median(log_errors(self.readings, self.poses, self.site, self.photodiode)))
 
     def _pose_variances(self, model: Model) -> Array:

@@ -89,6 +89,15 @@ def placed(
     return replace(readings, rows=rows)[sure], subset(poses, sure)
 
 
+def padded(readings: Readings) -> tuple[Array, Array, Array]:
+    """By epoch: (N, L) rows of the map, (N, L) RSS with NaN for padding, and (N,) its first reading."""
+    _, first, owners, counts = np.unique(readings.epochs, True, True, True)
+    shape, columns = (len(first), counts.max(initial=0)), np.arange(len(owners)) - first[owners]
+    rows, rss = np.zeros(shape, int), np.full(shape, np.nan)
+    rows[owners, columns], rss[owners, columns] = readings.rows, readings.rss
+    return rows, rss, first
+
+
 def log_errors(readings: Readings, poses: Trajectory, site: Site, photodiode: Photodiode) -> Array:
     """(R,) log of measured over expected RSS, the receiver's gain included."""
     rows = readings.rows[:, None]

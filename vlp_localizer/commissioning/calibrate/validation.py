@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.readings import flatten, log_errors, placed
+from vlp_localizer.commissioning.calibrate.readings import flatten, log_errors, padded, placed
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import Track, carrying, subset
 from vlp_localizer.model.observation import observe
@@ -71,7 +71,7 @@ def _of_rss(recording: Recording, site: Site, receiver: Receiver, track: Track) 
     assert photodiode is not None
     epochs = recording.rss[:: len(recording.rss) // _MOST_EPOCHS + 1]
     readings, poses = placed(flatten(epochs, site, photodiode), track, site, photodiode)
-    _, first, owners, counts = np.unique(readings.epochs, True, True, True)
+    _, owners, counts = np.unique(readings.epochs, return_inverse=True, return_counts=True)
     errors = log_errors(readings, poses, site, photodiode)
     weights = readings.rss
     errors -= (np.bincount(owners, weights * errors) / np.bincount(owners, weights))[owners]
@@ -81,11 +81,9 @@ def _of_rss(recording: Recording, site: Site, receiver: Receiver, track: Track) 
     yield Errors(
         "RSS ratio error", "%", 100 * errors[shared], np.degrees(np.arccos(cosines.clip(0, 1)))[shared]
     )
-    if not len(first):
+    if not len(readings):
         return
-    shape = (len(first), counts.max())
-    rows, rss, columns = np.zeros(shape, int), np.full(shape, np.nan), np.arange(len(owners)) - first[owners]
-    rows[owners, columns], rss[owners, columns] = readings.rows, readings.rss
+    rows, rss, first = padded(readings)
     base = carrying(subset(poses, first), receiver.base_from_sensor.inverse())
     heights = base.positions[:, 2]
     options = Options("rssr", height=float(np.median(heights)) if np.std(heights) < 0.03 else None)

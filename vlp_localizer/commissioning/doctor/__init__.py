@@ -1,0 +1,1 @@
+"""Says what is wrong with a set-up, from a short recording. `diagnosis.diagnose` is the entry."""

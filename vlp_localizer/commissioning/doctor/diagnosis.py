@@ -1,0 +1,178 @@
+"""The order of the checks. An earlier fault is mended, or stops the checks that it would mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vlp_localizer.commissioning.calibrate.camera_model import Bundle
+from vlp_localizer.commissioning.calibrate.light_model import Light
+from vlp_localizer.commissioning.calibrate.recording import Progress, Recording, read_recording
+from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
+from vlp_localizer.commissioning.calibrate.track import carrying
+from vlp_localizer.commissioning.doctor import layout, streams
+from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.doctor.geometry import check_geometry, measured_scale
+from vlp_localizer.commissioning.doctor.lamps import check_dark
+from vlp_localizer.commissioning.doctor.light import check_light, diode_rise
+from vlp_localizer.commissioning.doctor.photodiode_only import check_photodiode_only
+from vlp_localizer.commissioning.doctor.pictures import check_grey_levels, check_stripes
+from vlp_localizer.commissioning.doctor.signals import check_signals
+from vlp_localizer.commissioning.signal_checks import photodiode_clashes
+from vlp_localizer.formats.bag_reader import is_bag
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import InputError
+from vlp_localizer.replay.sources import Sources
+
+_MOST_FRAMES = 1500
+_OF_MAP = ("ids", "positions", "mirror", "units")
+_OF_CAMERA = ("exposure", "stripes", "lens", "height", "mount", "odometry_clock")
+_OF_PHOTODIODE = ("clipping", "brightness", "photodiode", "rss_clock")
+_HEIGHT_SHARE = 0.03
+"""Of the distance to the LEDs: a height that is off by more means a focal length that is."""
+_LOWEST_CEILING = 1.8
+"""LEDs above this z mean that z = 0 is the floor."""
+
+
+def diagnose_input(
+    paths: Sequence[Path],
+    site: Site,
+    receiver: Receiver,
+    sources: Sources,
+    height: float | None,
+    progress: Progress,
+) -> Chart:
+    """Of a bag, pictures or tables."""
+    chart, sample_rate = Chart(), None
+    if len(paths) == 1 and paths[0].exists() and is_bag(paths[0]):
+        usable, sample_rate = streams.check_bag(chart, paths[0], receiver, sources)
+        if not usable:
+            return diagnose(Recording(receiver), site, chart=chart)
+        if sample_rate and any(
+            risk.kind == "sample_rate_low" for risk in photodiode_clashes(site, sample_rate)
+        ):
+            return diagnose(Recording(receiver), site, height, sample_rate, chart)
+    stated = read_recording(paths, site, receiver, sources, progress)
+    if not (stated.frames or stated.rss or stated.topics or stated.refusals):
+        raise InputError(f"{paths[0]}: it holds no measurements for the sensors of the receiver file")
+    recording = reread_at_true_rate(
+        stated, site, lambda other: read_recording(paths, site, other, sources, progress)
+    )
+    if recording is not stated and recording.receiver.camera and receiver.camera:
+        rates = recording.receiver.camera.row_rate_hz, receiver.camera.row_rate_hz
+        problem = "The stripes show a row rate of {:.0f} Hz, and the camera's calibration says {:.0f} Hz"
+        chart.fault("wrong_row_rate", problem.format(*rates), "Correct row_rate_hz; `vlp calibrate` does")
+    return diagnose(recording, site, height, sample_rate, chart)
+
+
+def diagnose(
+    recording: Recording,
+    site: Site,
+    height: float | None = None,
+    sample_rate: float | None = None,
+    chart: Chart | None = None,
+) -> Chart:
+    """`height` is the base's known z. `chart` holds what reading the recording has found already."""
+    chart = chart or Chart()
+    streams.check_streams(chart, recording, site)
+    check_grey_levels(chart, recording)
+    check_signals(chart, recording, site, sample_rate)
+    if len(recording.frames) > _MOST_FRAMES:
+        chart.advice.append(f"Poses were examined in the first {_MOST_FRAMES} pictures only")
+    recording = streams.without_floor(replace(recording, frames=recording.frames[:_MOST_FRAMES]))
+    if chart.has("clipped_photodiode", "nothing_heard", "sample_rate_low"):
+        chart.skip("the photodiode must work first", *_OF_PHOTODIODE)
+        recording = replace(recording, rss=())
+    unit = layout.apparent_unit(site)
+    scale = _examine(trial := deepcopy(chart), recording, layout.scaled(site, 1 / unit), height)
+    if unit == 1 and (scale is None or abs(scale - 1) < layout.WRONG_SCALE):
+        chart = trial
+        chart.checked |= set() if scale is None else {"units"}
+    else:
+        unit = layout.units_fault(chart, site, scale and scale * unit)
+        if scale is not None:
+            _examine(chart, recording, layout.scaled(site, 1 / unit), height)
+    if recording.receiver.camera is not None:
+        chart.skip("the pictures give no pose" if recording.frames else "there are no pixels", *_OF_CAMERA)
+    if recording.receiver.photodiode is not None:
+        chart.skip(
+            "it takes RSS at the camera's poses" if recording.rss else "there is no RSS", *_OF_PHOTODIODE
+        )
+    chart.skip("it takes a camera that sees three LEDs, or a drive with odometry", *_OF_MAP)
+    return chart
+
+
+def _examine(chart: Chart, recording: Recording, site: Site, height: float | None) -> float | None:
+    """The checks that need poses. Gives the site's units in a metre of the odometry, if that shows."""
+    if not recording.frames:
+        return check_photodiode_only(chart, recording, site, height) if recording.rss else None
+    site, sightings = layout.check_layout(chart, recording, site)
+    site, found = check_geometry(chart, recording, site, sightings)
+    track = found and found.track()
+    if found is None or track is None or not len(track.poses):
+        check_stripes(chart, recording, site, None)
+        if not chart.faults:
+            _no_pose_fault(chart, recording, int(np.median(sightings.seen.sum(1))))
+        return None
+    check_stripes(chart, recording, site, track)
+    before = len(chart.faults)
+    light = (
+        check_light(chart, recording, site, track)
+        if recording.rss and not chart.has("clashing_tones")
+        else None
+    )
+    if _check_height(chart, found, site, light, height):
+        # A wrong focal length makes every beam look wrong.
+        chart.faults[before:] = [f for f in chart.faults[before:] if f.kind != "uncalibrated_rss"]
+    if not chart.has("exposure_too_long", "too_few_stripes", "clashing_tones") and sightings.seen.any():
+        check_dark(chart, recording, site, track, set(site.map.ids[found.rows].tolist()))
+    return measured_scale(found, recording)
+
+
+def _no_pose_fault(chart: Chart, recording: Recording, identified: int) -> None:
+    blobs = int(np.median([len(frame.blobs) for frame in recording.frames]))
+    problem = (
+        f"No picture gives a pose: the usual one has {blobs} blobs, of which {identified} are identified"
+    )
+    if identified >= 3:
+        chart.fault("no_pose", problem, "Check the LEDs' ids and positions, and the camera's calibration")
+    elif blobs < 3 or identified:
+        chart.fault(
+            "too_few_leds",
+            problem,
+            "Record where three LEDs are in view, or two with odometry; `vlp plan` shows where",
+        )
+    else:
+        chart.fault(
+            "no_pose", problem, "Check the site's signals and gains, and the photodiode's ids and clock"
+        )
+
+
+def _check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, height: float | None) -> bool:
+    """Under a flat ceiling, a level camera shows a wrong focal length only as a wrong height."""
+    heights = carrying(found.poses, found.mount.inverse()).positions[:, 2]
+    ceiling = float(np.median(site.map.positions[found.rows, 2]))
+    z, distance = float(np.median(heights)), ceiling - float(np.median(found.poses.positions[:, 2]))
+    error, limit = z - (height or 0.0), _HEIGHT_SHARE * abs(distance)
+    steady = ceiling > _LOWEST_CEILING and np.subtract(*np.percentile(heights, [90, 10])) < limit
+    if height is None and steady and error > limit:  # The base may be raised, unless RSS says that it is not.
+        steady = light is not None and abs(error + diode_rise(light)) < error / 3
+    if height is None and not steady:
+        chart.skip(f"the base appears at z = {z:.2f} m; give its true height with --height", "height")
+        return False
+    chart.checked.add("height")
+    if abs(error) < limit or chart.has("wrong_calibration"):
+        return False
+    chart.fault(
+        "wrong_calibration",
+        f"The base appears at z = {z:.2f} m, not at {height or 0:g}: the focal length in the camera's calibration "
+        f"is {abs(error / (distance + error)):.0%} too {'short' if error > 0 else 'long'}, or the height of the "
+        "camera's mount or of the LEDs is wrong",
+        "Measure from the lens to a lamp. If the files agree with that, calibrate the camera again",
+    )
+    return True

@@ -1,0 +1,156 @@
+"""Exposure, stripes and row rate, from what the detector made of the pictures."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from vlp_localizer.commissioning import signal_checks
+from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.calibrate.report import led_list
+from vlp_localizer.commissioning.calibrate.track import Track
+from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.model.measurements import Blob
+from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.site import Led, Site
+from vlp_localizer.model.types import nanoseconds
+
+_BLACK, _WHITE = 25, 230
+_MATCH = 0.03
+"""Radians within which a blob is the LED that is expected there."""
+_FAINT = 0.3
+"""Contrast of stripes whose exposure spans most of a period."""
+_MOSTLY = 0.7
+_UNREADABLE_PERIODS = 2.0
+_OTHER_TONE = 0.07
+_MORE_STRIPES = "Use faster signals, larger lamps or a diffuser, a longer lens or a slower readout; `vlp plan` counts the stripes"
+
+
+def check_grey_levels(chart: Chart, recording: Recording) -> None:
+    if not recording.greys:
+        return
+    usual, brightest = np.array(recording.greys).T
+    topic, blobs = recording.topics.get("image"), any(frame.blobs for frame in recording.frames)
+    chart.checked.add("exposure")
+    if np.mean(usual > _WHITE) > _MOSTLY:
+        remedy = "Turn auto-exposure off, and shorten the exposure until only the lamps are bright"
+        chart.fault(
+            "exposure_too_long", "The pictures are white: the exposure is too long", remedy, topic=topic
+        )
+    elif not blobs:
+        what = "are black" if np.mean(brightest < _BLACK) > _MOSTLY else "show no lamp"
+        remedy = "Check the lights, the lens cap, the camera's gain and that it looks at the ceiling"
+        chart.fault("nothing_seen", f"The pictures {what}", remedy, topic=topic)
+
+
+def check_stripes(chart: Chart, recording: Recording, site: Site, track: Track | None) -> None:
+    """LED by LED where there are poses, and otherwise for all the blobs together."""
+    camera, blobs = recording.receiver.camera, [blob for frame in recording.frames for blob in frame.blobs]
+    if camera is None or site.signal.scheme == "none" or chart.has("exposure_too_long", "nothing_seen"):
+        return
+    if not any(blob.size for blob in blobs):
+        chart.skip("it takes pictures", "exposure", "stripes")
+    elif camera.row_rate_hz is None:
+        chart.skip("the receiver file has no row_rate_hz, so stripes are not read", "stripes")
+        if track is None and not recording.rss:
+            problem = "Stripes are not read, because the receiver file has no row_rate_hz, and nothing else names the lamps"
+            chart.fault(
+                "wrong_row_rate", problem, "Give row_rate_hz: the rows of a picture over its readout time"
+            )
+    else:
+        chart.checked |= {"exposure", "stripes"}
+        if track is not None:
+            _judge(chart, site, camera, _by_led(recording, site, camera, track))
+        elif site.signal.scheme != "tdm":
+            _judge_together(chart, recording, site, camera)
+
+
+def _by_led(recording: Recording, site: Site, camera: Camera, track: Track) -> dict[int, list[Blob]]:
+    assert camera.lens is not None
+    frames, found = {f.t + nanoseconds(camera.time_offset): f for f in recording.frames}, defaultdict(list)
+    for index, t in enumerate(track.poses.stamps.tolist()):
+        pixels = camera.lens.project(track.poses.pose(index).inverse().apply(site.map.positions))
+        for blob in frames[t].blobs:
+            misses = np.nan_to_num(np.hypot(*(pixels - (blob.u, blob.v)).T), nan=np.inf)
+            whole = camera.lens.contains(np.array([blob.u, blob.v]), blob.size)
+            if misses.min() < _MATCH * camera.lens.fx and whole:
+                found[int(site.map.ids[misses.argmin()])].append(blob)
+    return {led: blobs for led, blobs in found.items() if len(blobs) >= min(5, len(track.poses))}
+
+
+def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Blob]]) -> None:
+    few, blurred = {}, []
+    for led, blobs in ((site.by_id[led_id], blobs) for led_id, blobs in blobs_of.items()):
+        periods, striped = _periods(site, led, camera, blobs), [blob for blob in blobs if blob.striped]
+        if site.signal.scheme == "tdm":  # Stripes come only in a lamp's slot, and the photodiode names it.
+            blurred += [led.id] * (
+                periods > 3 * signal_checks.MIN_STRIPES and not striped and len(blobs) > 50
+            )
+            continue
+        named = np.mean([blob.led == led.id or site.channel_of(led) in blob.channels[:1] for blob in blobs])
+        needed = signal_checks.MIN_STRIPES if led.tone_hz else len(led.code or "") / 2
+        if periods < _UNREADABLE_PERIODS or (periods < needed and named < _MOSTLY):
+            few[led.id] = periods
+        elif len(striped) < len(blobs) / 2 or np.median([blob.contrast for blob in striped]) < _FAINT:
+            blurred.append(led.id)
+        elif led.tone_hz and named < 1 - _MOSTLY and not chart.blames(led.id):
+            _check_tone(chart, led, striped)
+    if few:
+        problem = f"Too few stripes: {led_list(few)} can show only {min(few.values()):.1f} periods, and it takes about 3"
+        chart.fault("too_few_stripes", problem, _MORE_STRIPES, few)
+    if len(blurred) == 1 and len(blobs_of) > 2 and not _is_fastest(site, blurred[0], blobs_of):
+        problem = f"LED {blurred[0]} shines without stripes, while faster signals show theirs"
+        chart.fault("not_modulated", problem, "Check that lamp's driver", blurred)
+    elif blurred and (site.signal.scheme != "tdm" or len(blurred) == len(blobs_of)):
+        _exposure_fault(chart, site, f"the stripes of {led_list(blurred)} are faint or gone", blurred)
+
+
+def _judge_together(chart: Chart, recording: Recording, site: Site, camera: Camera) -> None:
+    """Some blobs are other lights, so only the most lamp-like of each picture speak."""
+    likeliest = [blob for frame in recording.frames for blob in frame.blobs[:3]]
+    striped = [blob for blob in likeliest if blob.striped]
+    named = np.mean([bool(blob.channels) for blob in likeliest])
+    leds = [site.by_id[led] for led in site.map.ids.tolist()]
+    periods = float(np.median([_periods(site, led, camera, striped or likeliest) for led in leds[:50]]))
+    faint = bool(striped) and np.median([blob.contrast for blob in striped]) < _FAINT
+    needed = signal_checks.MIN_STRIPES if leds[0].tone_hz else len(leds[0].code or "") / 2
+    if periods < _UNREADABLE_PERIODS or (periods < needed and named < _MOSTLY and not faint):
+        problem = f"Too few stripes: a lamp shows about {periods:.1f} periods, and it takes about {needed:g}"
+        chart.fault("too_few_stripes", problem, _MORE_STRIPES)
+    elif faint or len(striped) < len(likeliest) / 3:
+        _exposure_fault(chart, site, "the lamps are large enough, but their stripes are faint or gone", ())
+    elif named < 1 - _MOSTLY:
+        problem = "The lamps show stripes, but not the site's signals"
+        chart.fault("wrong_signal", problem, "Check row_rate_hz, and the site's signals against the drivers")
+
+
+def _periods(site: Site, led: Led, camera: Camera, blobs: Sequence[Blob]) -> float:
+    assert camera.row_rate_hz is not None
+    rows = float(np.median([blob.size for blob in blobs]))
+    return rows * (signal_checks.stripe_rate(site, led) or 0.0) / 2 / camera.row_rate_hz
+
+
+def _is_fastest(site: Site, led: int, among: dict[int, list[Blob]]) -> bool:
+    return site.signal.scheme == "tones" and led == max(
+        among, key=lambda other: site.by_id[other].tone_hz or 0
+    )
+
+
+def _check_tone(chart: Chart, led: Led, striped: Sequence[Blob]) -> None:
+    shown = float(np.median([blob.rate_hz or 0.0 for blob in striped]))
+    if led.tone_hz and shown and abs(shown / led.tone_hz - 1) > _OTHER_TONE:
+        problem = (
+            f"LED {led.id} shows a tone of about {shown:.0f} Hz, and the site file says {led.tone_hz:g} Hz"
+        )
+        chart.fault("wrong_signal", problem, "Correct its tone_hz, or its driver", [led.id])
+
+
+def _exposure_fault(chart: Chart, site: Site, evidence: str, leds: Sequence[int]) -> None:
+    fastest = max(signal_checks.stripe_rate(site, led) or 1.0 for led in site.leds)
+    remedy = (
+        f"Turn auto-exposure off and shorten the exposure to {1e6 / fastest:.0f} us or less. "
+        "If it is that short already, check `readout` and that the lamps are modulated"
+    )
+    chart.fault("exposure_too_long", f"The exposure is too long: {evidence}", remedy, leds)

@@ -1,0 +1,173 @@
+"""Checks that need no pose: topics, ids that the site lacks, clipping, and clocks that are far apart."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
+from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.calibrate.report import led_list
+from vlp_localizer.commissioning.calibrate.track import apparent_lag
+from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.replay.sources import Sources
+from vlp_localizer.replay.topics import ROLES, choose_topics
+
+_CLIPPED_SHARE = 0.02
+_REFUSED_SHARE = 0.05
+_PERSISTENT = 0.2
+"""Share of the epochs in which an unknown id is no misreading."""
+_FAR_APART = 2.0
+"""Seconds. Nearer clocks are compared by the motion."""
+_NOTICES = {
+    "camera_info": ("wrong_calibration", "Keep the right one of the two, and correct or remove the other"),
+    "mount": ("wrong_mount", "Have TF and the receiver file give the true mount, or give it in only one"),
+    "odometry": (
+        "bad_messages",
+        "Correct the odometry's frames, or name them with --odom-frame and --base-frame",
+    ),
+    "tf": ("bad_messages", "Correct the node that publishes that transform"),
+    "photodiode/rss": ("bad_messages", "Correct the photodiode's driver"),
+}
+
+
+def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) -> tuple[bool, float | None]:
+    """Whether the bag holds anything to examine, and the photodiode's sample rate if it holds samples."""
+    chart.checked.add("topics")
+    with BagReader(path) as bag:
+        try:
+            topics = choose_topics(bag, receiver, sources)
+        except InputError as error:
+            if "choose one of" in str(error):
+                raise
+            topics = {}
+        for sensor, roles in ((receiver.camera, ("image",)), (receiver.photodiode, ("rss", "samples"))):
+            if sensor is not None and not topics.keys() & set(roles):
+                names = [sources.topics.get(role, ROLES[role][1][0]) for role in roles]
+                chart.fault(
+                    "missing_topic",
+                    f"The bag has no messages on {' or '.join(names)}. It has: {bag.listing()}",
+                    f"Start that sensor's driver and record its topic, or name another with --{roles[0]}-topic",
+                    topic=names[0],
+                )
+        first = next(iter(bag.messages([topics["samples"]])), None) if "samples" in topics else None
+    return bool(topics), first and float(first[2].sample_rate)
+
+
+def check_streams(chart: Chart, recording: Recording, site: Site) -> None:
+    _check_messages(chart, recording)
+    _check_ids(chart, recording, site)
+    _check_rss(chart, recording)
+    _check_spans(chart, recording)
+
+
+def clock_fault(chart: Chart, stream: str, lag: float, topic: str | None) -> None:
+    """`lag` seconds, added to the stream's stamps, bring it to the camera's clock."""
+    key, change = ("photodiode", lag) if stream == "photodiode" else ("camera", -lag)
+    chart.fault(
+        "clocks_apart",
+        f"The clocks are apart: the {stream}'s stamps are {abs(lag):.2f} s {'behind' if lag > 0 else 'ahead of'} the camera's",
+        "Give every node the same use_sim_time, synchronize the computers and stamp each measurement when it "
+        f"is taken. For a fixed delay, add {change:+.2f} to the {key}'s time_offset, as `vlp calibrate` does",
+        topic=topic,
+    )
+
+
+def _check_messages(chart: Chart, recording: Recording) -> None:
+    topics, refused = recording.topics, sum(recording.refusals.values())
+    if refused > _REFUSED_SHARE * len(recording.frames):
+        why = max(recording.refusals, key=lambda reason: recording.refusals[reason])
+        if "not calibrated" in why and "camera_info" not in topics:
+            topic = ROLES["camera_info"][1][0]
+            problem = (
+                f"The bag has no {topic} and the receiver file no intrinsics, so the camera is not calibrated"
+            )
+            chart.fault("missing_topic", problem, "Record that topic, or give `calibration`", topic=topic)
+        else:
+            problem = f"{refused} pictures cannot be used; {why}"
+            chart.fault("bad_messages", problem, "Correct the camera's driver", topic=topics.get("image"))
+    for subject, notice in recording.notices.items():
+        if notice.startswith("TF does not join"):
+            problem, _, remedy = notice.partition(". ")
+            chart.fault("missing_topic", problem, remedy, topic="/tf_static")
+        elif subject in _NOTICES:
+            kind, remedy = _NOTICES[subject]
+            chart.fault(kind, notice[0].upper() + notice[1:], remedy, topic=topics.get(subject))
+    if topics and recording.odometry is None:
+        chart.advice.append("The bag has no odometry on /tf or /odom: nav2 needs it, and so does tracking")
+
+
+def _check_ids(chart: Chart, recording: Recording, site: Site) -> None:
+    unknown = set()
+    for epochs in (recording.frames, recording.rss):
+        counts = Counter(led for e in epochs for led in {item.led for item in (*e.blobs, *e.readings)})
+        unknown |= {
+            led
+            for led, count in counts.items()
+            if led is not None and led not in site.by_id and count > min(_PERSISTENT * len(epochs), 20)
+        }
+    if unknown:
+        problem = f"The recording has {led_list(unknown)}, which the site file does not have"
+        chart.fault("unknown_id", problem, "Correct the id, or add the LED with `vlp survey`", unknown)
+
+
+def _check_rss(chart: Chart, recording: Recording) -> None:
+    photodiode, topic = (
+        recording.receiver.photodiode,
+        recording.topics.get("rss", recording.topics.get("samples")),
+    )
+    readings = [reading for epoch in recording.rss for reading in epoch.readings]
+    if photodiode is None:
+        return
+    if not any(photodiode.min_rss < reading.rss < np.inf for reading in readings):
+        if topic or readings:
+            remedy = "Uncover it, and check its wiring, its sample rate and the site's signals"
+            chart.fault("nothing_heard", "The photodiode hears no LED", remedy, topic=topic)
+        return
+    chart.checked.add("clipping")
+    ceiling, floor = repeated_extreme(recording.rss, highest=True), repeated_extreme(recording.rss)
+    clipped = [reading for reading in readings if reading.clipped or reading.rss == ceiling]
+    if len(clipped) > _CLIPPED_SHARE * len(readings) or ceiling is not None:
+        chart.fault(
+            "clipped_photodiode",
+            f"The photodiode is clipped in {len(clipped) / len(readings):.0%} of its readings",
+            "Lower the amplifier's gain, or shade it from daylight, until the brightest place fits the ADC",
+            topic=topic,
+        )
+    if floor is not None and floor > photodiode.min_rss:
+        problem = f"RSS is exactly {floor:g} again and again, which is a driver's way to say 'not heard'"
+        chart.fault("rss_floor", problem, f"Set min_rss: {floor:g} in the receiver file", topic=topic)
+
+
+def without_floor(recording: Recording) -> Recording:
+    photodiode, floor = recording.receiver.photodiode, repeated_extreme(recording.rss)
+    if photodiode is None or floor is None or floor < photodiode.min_rss:
+        return recording
+    return replace(
+        recording, receiver=replace(recording.receiver, photodiode=replace(photodiode, min_rss=floor))
+    )
+
+
+def _check_spans(chart: Chart, recording: Recording) -> None:
+    camera, photodiode, topics = recording.receiver.camera, recording.receiver.photodiode, recording.topics
+    if camera is None or not recording.frames:
+        return
+    pictures = np.array([frame.t for frame in recording.frames]) + nanoseconds(camera.time_offset)
+    streams = {}
+    if photodiode is not None and recording.rss:
+        stamps = np.array([epoch.t for epoch in recording.rss]) + nanoseconds(photodiode.time_offset)
+        streams["photodiode"] = stamps, topics.get("rss", topics.get("samples"))
+    if recording.odometry is not None:
+        streams["odometry"] = recording.odometry.stamps, topics.get("odometry", topics.get("tf"))
+    for stream, (stamps, topic) in streams.items():
+        lag = apparent_lag(stamps, pictures)
+        if abs(lag) > _FAR_APART and (stamps[0] > pictures[-1] or stamps[-1] < pictures[0]):
+            chart.checked.add("rss_clock" if stream == "photodiode" else "odometry_clock")
+            clock_fault(chart, stream, lag, topic)
