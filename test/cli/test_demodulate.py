@@ -6,7 +6,7 @@ from support.light import sample, tones
 from vlp_localizer.cli.main import main
 from vlp_localizer.formats.table import read_table
 
-SITE = "signal: {scheme: tones}\nleds:\n- {id: 1, tone_hz: 1100}\n- {id: 2, tone_hz: 1700}\n- {id: 3, tone_hz: 2300}\n"
+SITE = "leds:\n- {id: 1, tone_hz: 1100}\n- {id: 2, tone_hz: 1700}\n- {id: 3, tone_hz: 2300}\n"
 
 
 @pytest.fixture

@@ -75,13 +75,12 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _sample_rate(source: SampleFile, args: argparse.Namespace) -> float:
-    if args.sample_rate is None and source.sample_rate is None:
+    rate = args.sample_rate or source.sample_rate
+    if rate is None:
         raise InputError(f"{args.file}: the file does not give its sample rate; add --sample-rate")
-    if args.sample_rate and source.sample_rate and not math.isclose(args.sample_rate, source.sample_rate):
-        logger.warning(
-            "%s: says %g Hz; using --sample-rate %g", args.file, source.sample_rate, args.sample_rate
-        )
-    return args.sample_rate or source.sample_rate
+    if source.sample_rate and not math.isclose(rate, source.sample_rate):
+        logger.warning("%s: says %g Hz; using --sample-rate %g", args.file, source.sample_rate, rate)
+    return rate
 
 
 def _epochs(demodulator: Demodulator, source: SampleFile, start: int, path: Path) -> Iterator[Epoch]:

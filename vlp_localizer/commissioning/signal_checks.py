@@ -100,7 +100,7 @@ def photodiode_clashes(site: Site, sample_rate: float | None, window: float = 0.
         findings.append(_about(site, np.r_[tones[near], tones[near + 1]], "tones_unresolved", text))
     clashes = list(_harmonic_clashes(tones, sample_rate, window))
     if clashes:
-        text = f"{name_some(words for _, words in clashes)}; a weak LED there is read poorly, so move those tones"
+        text = f"{name_some(words for _, words in clashes)}; that hides a weak LED, so move those tones"
         findings.append(_about(site, np.array([tone for tone, _ in clashes]), "tone_on_harmonic", text))
     flickering = tones[on_flicker(tones, window)]
     if len(flickering):
@@ -156,14 +156,20 @@ def camera_clashes(site: Site, camera: Camera) -> list[Finding]:
         text = f"the narrowest stripes are only {camera.row_rate_hz / fastest:.2g} rows high; keep {limit}"
         findings.append(_about(site, tones[2 * tones > most], "stripes_too_fine", text))
     if camera.exposure is not None and camera.exposure * fastest > 1:
-        text = f"an exposure of {camera.exposure * 1e6:.0f} us blurs the stripes; shorten it to {1e6 / fastest:.0f} us or less"
+        text = (
+            f"an exposure of {camera.exposure * 1e6:.0f} us blurs the stripes; "
+            f"shorten it to {1e6 / fastest:.0f} us or less"
+        )
         findings.append(Finding("exposure_long", text))
     shown = fold(tones, camera.row_rate_hz)
     alike = np.abs(shown[:, None] - shown) < STRIPE_ERROR * (tones[:, None] + tones)
     first, second = np.nonzero(np.triu(alike, 1))
     if len(first):
         pairs = name_some(f"{tones[a]:g} and {tones[b]:g} Hz" for a, b in zip(first, second))
-        text = f"stripes can read {STRIPE_ERROR:.0%} off, so the camera can mix up {pairs}; keep tones {CAMERA_RATIO - 1:.0%} apart"
+        text = (
+            f"stripes can read {STRIPE_ERROR:.0%} off, so the camera can mix up {pairs}; "
+            f"keep tones {CAMERA_RATIO - 1:.0%} apart"
+        )
         findings.append(_about(site, np.r_[tones[first], tones[second]], "stripes_alike", text))
     return findings
 
@@ -183,7 +189,7 @@ def too_few_stripes(site: Site, camera: Camera, distances: dict[int, float]) -> 
         return []
     periods, needed = min(short.values())
     text = (
-        f"LEDs {name_some(short)} show as few as {periods:.1f} stripe periods, and one frame needs {needed:g} "
+        f"LEDs {name_some(short)} show as few as {periods:.1f} stripe periods, and a frame needs {needed:g} "
         "to name a lamp; use larger lamps, a longer lens, a lower row rate or faster signals"
     )
     return [Finding("few_stripes", text, tuple(short))]

@@ -37,7 +37,7 @@ class SampleFile:
 
 
 def read_samples(path: Path | str, column: str | None = None, decimal_comma: bool = False) -> SampleFile:
-    """`column` picks one of several columns or channels: its number from 1, or in text its heading or `all`."""
+    """`column` picks a column or channel: its number from 1, or in text also its heading or `all`."""
     head = b""
     if Path(path).is_file():  # A pipe can be read only once, and is taken for text.
         with open_bytes(path) as stream:

@@ -49,7 +49,7 @@ class ChipLight:
         return before + (steps - whole) * (self.values[whole + 1] - before)
 
     def refit_ambient(self, times: Array, packets: Array) -> None:
-        """The first fit took a part of the packets. This one leaves out those known: (K, chips) levels at rising `times`."""
+        """Fits again without the packets, of which it took a part: (K, chips) levels at rising `times`."""
         knots, levels = np.empty((2, len(times), times.shape[1] + 2))
         knots[:, 1:-1], knots[:, 0], knots[:, -1] = times, times[:, 0] - 0.5, times[:, -1] + 0.5
         levels[:, 1:-1], levels[:, 0], levels[:, -1] = packets, 0.0, 0.0
@@ -87,7 +87,7 @@ def _fundamentals(length: int, chip_rate: float) -> Array:
 
 @lru_cache(maxsize=6)
 def _ambient_basis(length: int, chip_rate: float, mains: float | None) -> Array:
-    """(M, length) orthonormal rows: slow drift, and the harmonics of `mains` that a chip does not average away."""
+    """(M, length) orthonormal rows: slow drift, and the harmonics of `mains` under half the chip rate."""
     most = max(length // (STEPS * _CHIPS_PER_TERM), 2)
     across = np.linspace(-1, 1, length)
     terms = np.polynomial.legendre.legvander(across, min(_DRIFT_TERMS, most // 2) - 1).T

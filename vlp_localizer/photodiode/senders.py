@@ -103,7 +103,7 @@ def _timing_errors(light: ChipLight, times: Array, signs: Array) -> Array:
 
 
 def weigh(light: ChipLight, packets: Packets, noise: float) -> tuple[Array, Array]:
-    """(I,) bool: not noise, not a misread neighbour, not two LEDs at once. Also each packet's half swing (K,)."""
+    """(I,) bool: not noise, not misread, not two LEDs at once. Also each packet's half swing (K,)."""
     levels, members, chips = light.at(packets.times), packets.members, packets.times.shape[1]
     aligned = (levels - levels.sum(1, keepdims=True) / chips) * packets.signs
     sizes = aligned.sum(1) / chips

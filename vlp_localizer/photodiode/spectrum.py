@@ -32,7 +32,7 @@ def _tables(length: int) -> tuple[Array, Array, Array]:
 def transform(samples: Array) -> Array:
     """(N,) samples, N even -> (N / 2 + 1,) bins, in which a sinusoid peaks at its amplitude.
 
-    The mean and the slope are removed. A missing sample (NaN) counts as the mean, and the rest make up for it.
+    The mean and the slope are removed. NaN counts as the mean, and the other samples make up for it.
     """
     hann, ramp, scale = _tables(len(samples))
     level = samples - samples.mean()

@@ -11,7 +11,7 @@ from vlp_localizer.photodiode.spectrum import LINE_BINS, Lines, fold, leakage, p
 from vlp_localizer.photodiode.square_waves import Waves
 
 _ALL_ORDERS = np.concatenate([np.arange(2, 64), np.arange(65, 160, 2)])
-_MODELLED = _ALL_ORDERS <= ORDERS[-1]
+_MODELLED = np.isin(_ALL_ORDERS, np.arange(ORDERS[-1] + 1))
 _LEAST_DOUBT = np.where(_MODELLED, 0.05, 0.6) / _ALL_ORDERS
 """Share of the fundamental that each harmonic may leave behind, however well the others were subtracted."""
 _BINS_PER_ORDER = 0.01
@@ -28,6 +28,11 @@ _STRANGER = 2.0
 _MOST_STRANGERS = 12
 _STRANGE_ORDERS = np.r_[1, _ALL_ORDERS]
 _STRANGE_DOUBT = 0.7
+_WANDERED = np.arange(-6, 7)
+_WANDER = _WANDERED[-1] * np.isin(_ALL_ORDERS, (3, 5))
+"""Bins by which an unsteady phase can move a strong harmonic."""
+_NOISE_PEAKS = 4.0
+_LARGEST_PART = 0.35
 _NEAR = 3.0
 _MAINS_TOLERANCE = 0.004
 _COMB_NEIGHBOURS = np.array([-2, -1, 1, 2])
@@ -46,14 +51,26 @@ def _harmonic_doubt(waves: Waves) -> Array:
     fences = (waves.positions[1:] + waves.positions[:-1]) / 2
     nearest = fences.searchsorted(landings)
     distances = np.abs(landings - waves.positions[nearest]) - _BINS_PER_ORDER * _ALL_ORDERS
-    parents, columns = np.nonzero((distances < _NEAR) & (nearest != np.arange(len(sizes))[:, None]))
+    parents, columns = np.nonzero((distances < _NEAR + _WANDER) & (nearest != np.arange(len(sizes))[:, None]))
+    if not len(parents):
+        return np.zeros(len(sizes))
     victims = nearest[parents, columns]
     doubt = sizes[parents] * _LEAST_DOUBT[columns]
-    modelled = np.flatnonzero(_MODELLED[columns])
+    modelled, left = np.flatnonzero(_MODELLED[columns]), np.zeros(len(parents))
     if len(modelled):
-        doubt[modelled] += _left_by_neighbours(waves, parents[modelled], _ALL_ORDERS[columns[modelled]])
-    doubt *= leakage(np.maximum(distances[parents, columns], 0.0))
+        left[modelled] = _left_by_neighbours(waves, parents[modelled], _ALL_ORDERS[columns[modelled]])
+    distances = np.maximum(distances[parents, columns], 0.0)
+    wandered = _wandered(waves, parents, columns, landings[parents, columns], distances)
+    doubt = np.maximum((doubt + left) * leakage(distances), wandered)
     return np.sqrt(np.bincount(victims, doubt * doubt, len(sizes)))
+
+
+def _wandered(waves: Waves, parents: Array, columns: Array, landings: Array, distances: Array) -> Array:
+    """An unsteady phase breaks a strong harmonic into a cluster, of which the line nearby may be one part."""
+    around = np.abs(waves.residual.take(np.rint(landings[:, None]).astype(np.intp) + _WANDERED, mode="clip"))
+    whole = np.abs(waves.amplitudes[parents]) / _ALL_ORDERS[columns]
+    rest = np.clip(around.max(1) - _NOISE_PEAKS * waves.noise[parents], 0.0, _LARGEST_PART * whole)
+    return rest * (distances < _WANDER[columns])
 
 
 def _left_by_neighbours(waves: Waves, parents: Array, orders: Array) -> Array:
@@ -71,7 +88,7 @@ def _left_by_neighbours(waves: Waves, parents: Array, orders: Array) -> Array:
 
 
 def _stranger_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
-    """(L,) amplitude that lamps which the site does not list, such as dimmed ones, may put on each fundamental."""
+    """(L,) amplitude that lamps which the site does not list may put on each fundamental."""
     sizes, levels = np.abs(waves.amplitudes), np.abs(waves.residual)
     levels[: round(max(MAINS_FLICKER_HZ) / bin_hz) + 3] = 0.0
     peaks = np.flatnonzero(levels[:-1] > np.maximum(_STRANGER * sizes.min(), levels[1:]))
@@ -107,7 +124,8 @@ def _flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
     first = np.abs(spectrum[np.minimum(np.rint(spacings).astype(np.intp), len(spectrum) - 1)])
     heights = np.minimum(np.abs(spectrum[beside]), (first / teeth)[..., None])
     heights = np.maximum(heights, np.abs(waves.residual[beside])) * (beside > 1)
-    return (np.sort(heights, axis=-1)[..., -2] * leakage(distances)).max(0)
+    rectified = first * (teeth > 1) * 3 / (4 * teeth**2 - 1)  # The teeth of |sin|.
+    return (np.maximum(np.sort(heights, axis=-1)[..., -2], rectified) * leakage(distances)).max(0)
 
 
 def scatter(waves: Waves, real: Array) -> tuple[Array, Array]:

@@ -75,7 +75,7 @@ class Bands:
         return float(np.partition(levels, rank)[rank])
 
     def _flicker_beside(self, spacing: float) -> Array:
-        """The first flicker harmonics, where they are close enough to a band to leak in yet can be told apart."""
+        """The flicker harmonics that are close enough to a band to leak in, yet can be told apart."""
         positions = spacing * np.arange(1, 13)
         outside = np.maximum(self.low - positions[:, None], positions[:, None] - self.high).min(1)
         return positions[(outside > 0.5) & (outside < 3.5) & (spacing > 4)]
@@ -100,7 +100,7 @@ class Waves:
 
 
 def fit_waves(spectrum: Array, bands: Bands, harmonics: Array, expected: Array) -> Waves:
-    """`harmonics` is `FrontEnd.harmonics`. The fit starts from the (B,) bool bands in which a wave is `expected`."""
+    """`harmonics` is `FrontEnd.harmonics`. The fit starts from the (B,) bool `expected` bands."""
     flicker = _flicker_lines(spectrum, bands)
     rows = spectrum[bands.bins]
     positions, amplitudes, sizes = _strongest(rows, bands)
@@ -129,7 +129,7 @@ def fit_waves(spectrum: Array, bands: Bands, harmonics: Array, expected: Array) 
 
 
 def _strongest(rows: Array, bands: Bands) -> tuple[Array, Array, Array]:
-    """Each band's best line: (B,) positions, amplitudes and sizes. The size is zero if it is a neighbour's."""
+    """Each band's best line: (B,) positions, amplitudes and sizes. A neighbour's line has size zero."""
     positions, amplitudes = strongest_lines(rows, bands.allowed)
     positions += bands.first
     own = (positions >= bands.fences[:-1]) & (positions < bands.fences[1:])

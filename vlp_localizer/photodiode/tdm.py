@@ -34,7 +34,7 @@ class TdmDecoder:
         if self._per_chip < MIN_SAMPLES_PER_CHIP:
             raise InputError(
                 f"the site's {signal.chip_rate_hz:g} chips a second need a sample rate of at least "
-                f"{MIN_SAMPLES_PER_CHIP * signal.chip_rate_hz:g} Hz, and the samples come at {sample_rate:g} Hz"
+                f"{MIN_SAMPLES_PER_CHIP * signal.chip_rate_hz:g} Hz, not {sample_rate:g} Hz"
             )
         self._slot_of = {led.id: slot for slot, leds in site.channels.items() for led in leds}
         self._gauge_offsets = gauge_times(self._chips) - self._chips / 2

@@ -17,30 +17,31 @@ from vlp_localizer.model.types import Array
 _SAME_PLACE = 0.05
 """Metres within which a turned LED passes for another, and an LED is on a line."""
 _TURNS_DEG = (60, 90, 120, 180)
+_OR_TILT = "or use --level or odometry"
 _WORTH_SAYING = 0.02
 """Share of the floor."""
 
 
 def layout_findings(site: Site, coverage: Coverage) -> list[Finding]:
     leds, findings = site.map, []
-    if _on_one_line(leds) or coverage.in_a_row.mean() > _WORTH_SAYING:
-        where = (
-            "all the LEDs are"
-            if _on_one_line(leds)
-            else f"on {coverage.in_a_row.mean():.0%} of the floor the LEDs in view are"
-        )
-        text = f"{where} collinear, which leaves the roll about their line open; stagger them, or use --level or odometry"
+    in_rows, ambiguous = coverage.in_a_row.mean(), coverage.share(Status.AMBIGUOUS)
+    if _on_one_line(leds) or in_rows > _WORTH_SAYING:
+        where = "all the LEDs" if _on_one_line(leds) else f"on {in_rows:.0%} of the floor the LEDs in view"
+        text = f"{where} are collinear, which leaves the roll about their line open; stagger them, {_OR_TILT}"
         findings.append(Finding("collinear", text))
     if (turn := _symmetry(leds)) is not None:
-        told = "only labelled RSS tells" if site.signal.scheme == "none" else "only the LEDs' signals tell"
-        text = f"the layout is symmetric under a turn of {turn} degrees, so {told} those poses apart; move an LED off the pattern to be safe"
+        told = "labelled RSS tells" if site.signal.scheme == "none" else "the LEDs' signals tell"
+        text = (
+            f"the layout is symmetric under a turn of {turn} degrees, so only {told} those poses apart; "
+            "move an LED off the pattern to be safe"
+        )
         findings.append(Finding("symmetric", text))
-    if coverage.share(Status.AMBIGUOUS) > _WORTH_SAYING:
-        text = f"on {coverage.share(Status.AMBIGUOUS):.0%} of the floor several poses fit alike; add LEDs, or use --level or odometry"
+    if ambiguous > _WORTH_SAYING:
+        text = f"on {ambiguous:.0%} of the floor several poses fit alike; add LEDs, {_OR_TILT}"
         findings.append(Finding("ambiguous", text))
     if coverage.share(Status.TOO_FEW_LEDS) > _WORTH_SAYING:
         text = (
-            f"{coverage.share(Status.TOO_FEW_LEDS):.0%} of the floor has too few LEDs for a fix from one picture; "
+            f"{coverage.share(Status.TOO_FEW_LEDS):.0%} of the floor has too few LEDs for a fix; "
             "add LEDs or widen the view, or let odometry carry the pose across"
         )
         findings.append(Finding("too_few_leds", text))
@@ -82,15 +83,15 @@ def reuse_findings(site: Site, receiver: Receiver, reach: float) -> list[Finding
     if near and receiver.photodiode is not None:
         remedy = "add slots" if scheme == "tdm" else "narrow the photodiode's view, or use tdm"
         text = (
-            f"LEDs {name_some(near)} share a channel with one as near as {gaps.min():.1f} m, and under "
-            f"{2 * reach:.1f} m both can be in view; the photodiode cannot part their light there, so {remedy}"
+            f"LEDs {name_some(near)} share channels as near as {gaps.min():.1f} m, and under "
+            f"{2 * reach:.1f} m both can be heard at once, which spoils their RSS; {remedy}"
         )
         findings.append(Finding("reuse_near", text, tuple(near)))
     alike = leds.ids[look_alikes(points, channels)].tolist() if scheme != "tdm" else []
     if alike:
         text = (
-            f"LEDs {name_some(alike)} have the same channels around them as another LED, so a robot that starts "
-            "there needs more LEDs in view or an initial pose; use more channels, or --reassign"
+            f"LEDs {name_some(alike)} have the same channels around them as another LED, so a robot that "
+            "starts there needs more LEDs in view or an initial pose; use more channels, or --reassign"
         )
         findings.append(Finding("look_alikes", text, tuple(alike)))
     return findings
@@ -108,8 +109,8 @@ def receiver_findings(site: Site, receiver: Receiver, sample_rate: float | None)
         )
     if signal.scheme == "tdm" and signal.cycle_duration > Options.max_rss_age:
         text = (
-            f"a tdm cycle takes {signal.cycle_duration:.2g} s, and RSS is stale after {Options.max_rss_age:g} s; "
-            "raise chip_rate_hz, or use fewer slots or packets"
+            f"a tdm cycle takes {signal.cycle_duration:.2g} s, and RSS is stale after "
+            f"{Options.max_rss_age:g} s; raise chip_rate_hz, or use fewer slots or packets"
         )
         findings.append(Finding("cycle_long", text))
     return findings

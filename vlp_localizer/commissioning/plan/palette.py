@@ -126,7 +126,7 @@ def _fits(tone: float, others: list[float], hardware: Hardware, care: _Care) -> 
 
 
 def code_palette(kept: Sequence[str], wanted: int) -> list[str]:
-    """`kept`, and the shortest new codes that make `wanted` in all, each half on and unlike any turn of another."""
+    """`kept`, and the shortest codes that make `wanted` in all, each half on and no turn of another."""
     taken = {_canonical(code) for code in kept} | {code.lstrip("0") for code in kept}
     codes: list[str] = []
     for length in _CODE_LENGTHS:

@@ -46,7 +46,7 @@ def write_plan(plan: Plan, folder: Path) -> dict[str, Any]:
 
 
 def summary(plan: Plan) -> dict[str, Any]:
-    """Shares are of the free floor, averaged over the headings. Errors are those of a drive over its covered part."""
+    """Shares are of the floor, over all headings. Errors are those of a drive over its covered part."""
     coverage, leds, options = plan.coverage, plan.site.map, plan.request.options
     errors = _drawn_errors(coverage)
     yaw_variances = coverage.yaw_variances[np.nan_to_num(coverage.yaw_variances, nan=np.inf) < 1]
@@ -81,8 +81,8 @@ def describe(figures: dict[str, Any]) -> str:
     """The summary for a terminal."""
     floor, signal = figures["floor"], figures["signal"]
     lines = [
-        f"Floor: {floor['area_m2']:.1f} m2 at z = {figures['height_m']:g} m, in cells of {floor['step_m']:g} m",
-        f"Covered: {figures['covered_share']:.1%} ({figures['covered_at_every_heading']:.1%} at every heading)",
+        "Floor: {area_m2:.1f} m2 at z = {height_m:g} m, in cells of {step_m:g} m".format(**floor, **figures),
+        "Covered: {covered_share:.1%} ({covered_at_every_heading:.1%} at every heading)".format(**figures),
     ]
     for label, key in (("LEDs seen", "leds_seen"), ("LEDs heard", "leds_heard")):
         if figures[key]["max"]:
@@ -139,7 +139,7 @@ def _grid(plan: Plan) -> Iterator[Sequence[Any]]:
 
 
 def _pattern(site: Site, led: Led) -> Sequence[Any]:
-    """From `start_s` in every `period_s` the LED sends `chips`, `repeats` times. Otherwise it is at half level."""
+    """From `start_s` in every `period_s` the LED sends `chips`, `repeats` times, then half level."""
     signal, start = site.signal, (led.id, as_text(led.name or ""))
     if signal.scheme == "tones" and led.tone_hz:
         return *start, led.tone_hz, None, 2 * led.tone_hz, "10", 1, 0, 1 / led.tone_hz

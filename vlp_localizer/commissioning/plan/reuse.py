@@ -16,14 +16,17 @@ _CONSIDERED = 4
 """Times the number of channels: the nearest LEDs that a choice looks at."""
 _GOOD_ENOUGH = 0.9
 """Share of the best distance to the same channel. The slack is what keeps the pattern from repeating."""
-_REPAIRS = 12
+_MOST_MENDED = 600
+"""In a round. More repeats than this mean that the channels are too few for them all to differ."""
+_REPAIRS = (1.0,) * 6 + (0.85,) * 4 + (0.7,) * 4
+"""Rounds of mending repeats, each with the share of the least reuse distance that it must keep."""
 
 
 def spread(points: Array, given: Array, count: int, apart: float, distinct: bool) -> Array:
     """(M,) channels below `count` for the (M, 2) points, keeping those `given` that are not UNASSIGNED.
 
-    No two LEDs share a channel within `apart` metres if the channels allow it. With `distinct`, neighbourhoods
-    are made to differ.
+    No two LEDs share a channel within `apart` metres if the channels allow it. With `distinct`,
+    neighbourhoods are made to differ.
     """
     channels, rng = given.copy(), np.random.default_rng(0)
     open_rows = [row for row in np.lexsort(points.T).tolist() if given[row] == UNASSIGNED]
@@ -48,12 +51,12 @@ def spread(points: Array, given: Array, count: int, apart: float, distinct: bool
         uses[channels[row]] += 1
     least = min(clearances(row)[channels[row]] for row in open_rows)
     hoods = _Neighbourhoods(points, channels)
-    for _ in range(_REPAIRS * distinct):
-        for row in hoods.repeated():
+    for share in _REPAIRS if distinct else ():
+        for row in hoods.repeated()[:_MOST_MENDED]:
             for member in rng.permutation(hoods.members[row]).tolist():
                 if given[member] == UNASSIGNED and hoods.is_repeated(row):
                     hoods.try_channels(
-                        member, rng.permutation(np.flatnonzero(clearances(member) >= least - 1e-9))
+                        member, rng.permutation(np.flatnonzero(clearances(member) >= share * least - 1e-9))
                     )
     return channels
 
