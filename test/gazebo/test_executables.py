@@ -31,8 +31,8 @@ def test_true_poses_between_pictures_give_rss_camera_info_and_commands(tmp_path)
     from sensor_msgs.msg import CameraInfo
     from support.ros import Rig
     from tf2_msgs.msg import TFMessage
-
     from vlp_localizer.msg import RssArray
+
     from vlp_localizer.ros.conversions import transform
     from vlp_localizer.ros.gazebo.conversions import odometry
 

@@ -38,7 +38,8 @@ class Bridge:
     def __init__(
         self, node: Node, stop: Stop, frame: str, gazebo: Stepper, localizer: subprocess.Popen[bytes]
     ) -> None:
-        self._node, self._stop, self._frame = node, stop, frame
+        assert node.executor is not None
+        self._node, self._executor, self._stop, self._frame = node, node.executor, stop, frame
         self._gazebo, self._localizer = gazebo, localizer
         self.t = 0
         """Simulated nanoseconds."""
@@ -87,7 +88,7 @@ class Bridge:
         """Lets what is under way arrive."""
         end = time.monotonic() + _SETTLE
         while time.monotonic() < end:
-            self._node.executor.spin_once(_NAP)
+            self._executor.spin_once(_NAP)
 
     def _wait(self, done: Callable[[], object], failure: str) -> None:
         end = time.monotonic() + _PATIENCE
@@ -97,7 +98,7 @@ class Bridge:
                 raise InputError(f"the localizer ended with status {self._localizer.returncode}")
             if time.monotonic() > end:
                 raise InputError(f"{failure} within {_PATIENCE:g} s")
-            self._node.executor.spin_once(_NAP)
+            self._executor.spin_once(_NAP)
 
     def _on_status(self, message: Status) -> None:
         self._answered = messages.stamp(message.header.stamp)

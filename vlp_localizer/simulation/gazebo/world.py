@@ -59,7 +59,8 @@ def _world(course: Course, real_time: bool) -> Element:
 
 
 def _add_light_switch(world: Element) -> None:
-    switch = add_system(world, "triggered-publisher")
+    """For ros_gz. With no delay, the plugin's threads race and it often skips the service call."""
+    switch = add_system(world, "triggered-publisher", delay_ms=10)
     add(switch, "input", {"type": "gz.msgs.Empty", "topic": LIGHTS_OUT_TOPIC})
     request = {"reqType": "gz.msgs.Entity", "reqMsg": 'name: "lamps", type: MODEL'}
     reply = {"repType": "gz.msgs.Boolean", "timeout": "3000"}
