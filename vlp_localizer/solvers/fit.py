@@ -19,6 +19,8 @@ _SHORT, _LAST_GAIN = 0.015, 0.2
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-11, 1e-5
 _HOPELESS_RATIO, _HOPELESS_MARGIN = 3.0, 40.0
 """A start is given up when even its linearized optimum is this much worse than another start's cost."""
+_FAR_RATIO, _FAR_MARGIN = 30.0, 1000.0
+"""P3P puts a start beside every pose that fits, so one that costs this much more only leads to another's."""
 _CAUCHY_SCALE = 9.0
 """Squared error in sigmas at which the robust loss halves a bearing's weight."""
 _IDENTITY = np.eye(6)
@@ -58,12 +60,15 @@ def _descend(problem: Problem, epochs: Array, state: list[Array], robust: bool) 
     result, last = state, np.zeros((len(epochs), 6, 1))
     rows, damping = np.arange(len(epochs)), np.full((len(epochs), 1, 1), _LEAST_DAMPING)
     least = np.full(epochs.max(initial=0) + 1, np.inf)
+    minimal = not problem.priors and not robust and np.count_nonzero(problem.seen)
     for _ in range(_MAX_STEPS):
         normal, costs = state[2:4]
         steps = np.linalg.solve(normal[:, :6, :6] * (1 + damping * _IDENTITY) + _FLOOR, normal[:, :6, 6:])
         gains = (normal[:, 6:, :6] @ steps)[:, 0, 0]
         np.fmin.at(least, epochs, costs)
         going = costs - gains < _HOPELESS_RATIO * least[epochs] + _HOPELESS_MARGIN
+        if minimal:
+            going &= costs < _FAR_RATIO * least[epochs] + _FAR_MARGIN
         short = ((steps * steps).sum((1, 2)) < _SHORT**2) & (gains < _LAST_GAIN * costs)
         last[rows[short]] = steps[short]
         going = (going & ~short & (gains > _TOLERANCE * costs + _EXACT)).nonzero()[0]
