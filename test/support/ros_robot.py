@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from tf2_msgs.msg import TFMessage
+from vlp_localizer.msg import DetectionArray, RssArray, RssReading, Status
 
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.receiver_file import save_receiver
@@ -20,7 +21,6 @@ from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import SECOND
-from vlp_localizer.msg import DetectionArray, RssArray, RssReading, Status
 from vlp_localizer.ros import conversions
 from vlp_localizer.ros.feed import LATCHED
 from vlp_localizer.simulation.render import Renderer

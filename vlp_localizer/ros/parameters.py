@@ -31,10 +31,10 @@ class Setting:
     """A change acts at once. Other settings are read when the node is configured."""
 
     def checked(self, value: Any) -> Any:
-        kind: type = type(self.default)
-        if kind is float and type(value) is int:  # People write `height: 0`.
+        if isinstance(self.default, float) and type(value) is int:  # People write `height: 0`.
             value = float(value)
-        if type(value) is not kind:
+        kind, given = type(self.default), type(value)
+        if given is not kind:
             raise InputError(f"parameter {self.name} must be {_KINDS[kind]}, not {value!r}")
         if self.choices and value not in self.choices:
             raise InputError(f"parameter {self.name} must be one of {', '.join(self.choices)}, not {value!r}")

@@ -47,12 +47,13 @@ class Player:
 
     def wait_until(self, done: Callable[[], object], timeout: float) -> bool:
         """Runs the node's callbacks meanwhile. False after the timeout, or when told to stop."""
-        end = time.monotonic() + timeout
+        executor, end = self._node.executor, time.monotonic() + timeout
+        assert executor is not None
         while not done():
             left = end - time.monotonic()
             if left <= 0 or self._stop.requested:
                 return False
-            self._node.executor.spin_once(min(left, _NAP))
+            executor.spin_once(min(left, _NAP))
         return True
 
     def wait_for_listeners(self) -> None:

@@ -73,6 +73,7 @@ def run(make_node: Callable[[], Node], work: Callable[[Any, Stop], int | None]) 
 
 
 def spin(node: Node, stop: Stop) -> None:
+    assert node.executor is not None
     steady_timer(node, _SIGNAL_PERIOD, lambda: None)
     while not stop.requested:
         node.executor.spin_once()

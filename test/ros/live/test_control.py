@@ -10,9 +10,9 @@ from sensor_msgs.msg import Image
 from support.ros import REPO
 from support.ros_robot import HERE, LENS, MOUNT, SITE
 from visualization_msgs.msg import MarkerArray
+from vlp_localizer.msg import Detection
 
 from vlp_localizer.formats import messages
-from vlp_localizer.msg import Detection
 from vlp_localizer.ros.localizer_parameters import SETTINGS
 
 pytestmark = pytest.mark.ros

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from support.ros_robot import BEST_EFFORT, SITE
+from vlp_localizer.msg import RssArray, Samples, Status
 
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.site_file import save_site
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND
-from vlp_localizer.msg import RssArray, Samples, Status
 from vlp_localizer.ros import conversions
 from vlp_localizer.simulation import recording
 from vlp_localizer.simulation.drive import Drive

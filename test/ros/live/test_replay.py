@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from rosgraph_msgs.msg import Clock
 from support.ros import REPO
+from vlp_localizer.msg import Status
 
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.tum import read_tum
-from vlp_localizer.msg import Status
 from vlp_localizer.simulation import recording
 from vlp_localizer.simulation.drive import Drive
 from vlp_localizer.simulation.scenario import load_scenario
