@@ -119,12 +119,12 @@ class Localizer:
         return result
 
     def coast(self) -> Result | None:
-        """The tracked pose at the newest odometry, without moving the track. None before tracking starts."""
+        """The tracked pose at the newest odometry, for when pictures are late or absent. None before tracking starts."""
         t = self._streams.odometry.newest
         odometry = None if t is None else self._streams.odometry.at(t)
         if t is None or odometry is None:
             return None
-        belief = self._tracker.predict(t, odometry.odom_from_base, self.options)
+        belief = self._tracker.coast(t, odometry.odom_from_base, self.options)
         nothing = Fix(t, Status.TOO_FEW_LEDS, "no LED has been seen lately")
         if belief is None:
             return None

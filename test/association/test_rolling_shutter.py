@@ -41,6 +41,16 @@ def last_error(readout, row_rate_hz, odometry):
     return world.error(fix, base_at(0.4))
 
 
+def test_unrelated_pictures_in_quick_succession_are_not_taken_for_motion():
+    sensors = Receiver(Camera(LENS, 30_000), world.receiver().photodiode)
+    localizer, rng = Localizer(world.ROOM, sensors), np.random.default_rng(0)
+    for n in range(30):
+        pose = Pose.planar(*rng.uniform(2.3, 2.7, 2), rng.uniform(0, 0.5))
+        epoch = world.measure(world.ROOM, sensors, pose, t=n * 10**8)
+        fix = localizer.locate(Epoch(epoch.t, epoch.blobs * (n % 7 > 0), epoch.readings)).pose
+        assert world.error(fix, pose) < (0.003 if fix.has_heading else 0.05)
+
+
 @pytest.mark.parametrize("odometry", [True, False])
 @pytest.mark.parametrize("readout", ["rows", "rows_reversed", "columns", "columns_reversed"])
 def test_motion_between_rows_is_undone(readout, odometry):

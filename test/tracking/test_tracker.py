@@ -189,7 +189,18 @@ def test_a_reading_that_two_frames_share_counts_once():
     assert shared[-1] >= shared[0]
 
 
-def test_coasting_follows_the_odometry_and_changes_nothing():
+def test_coasting_round_a_loop_ends_lost():
+    localizer = run(1).localizer
+    here, statuses = localizer.coast(), []
+    for n in range(1, 300):
+        lap = Pose.planar(2 * np.sin(n / 10), 2 - 2 * np.cos(n / 10), n / 10)
+        localizer.add_odometry(here.t + n * 2 * 10**8, here.odometry.odom_from_base @ lap)
+        statuses.append(localizer.coast().pose.status)
+    assert statuses[0] is Status.OK
+    assert set(statuses[200:]) == {Status.LOST}
+
+
+def test_coasting_follows_the_odometry():
     localizer = run(1).localizer
     here = localizer.coast()
     localizer.add_odometry(here.t + 10**9, here.odometry.odom_from_base @ Pose.planar(1, 0, 0))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,7 @@ class Identified:
     labelling: Labelling
     observation: Observation
     fix: Fix
+    chi2: float = math.inf
     strangers: int = 0
     """LEDs in view that the prediction could not place."""
 
@@ -91,12 +93,12 @@ class _Task:
             return Identified(
                 labelling, observation, Fix(t, Status.TOO_FEW_LEDS, "0 LEDs identified, 3 needed")
             )
-        fix = self._fix(observation, seen)
+        fix, chi2 = self._fix(observation, seen)
         if fix.pose is not None and 0 < seen < 4 and (why := sensors_disagree(view, labelling, fix.pose)):
             fix = Fix(t, Status.BAD_FIT, why)
-        return Identified(labelling, observation, fix)
+        return Identified(labelling, observation, fix, chi2)
 
-    def _fix(self, observation: Observation, seen: int) -> Fix:
+    def _fix(self, observation: Observation, seen: int) -> tuple[Fix, float]:
         """Uses the odometry's vertical only when the LEDs need it: wheels do not feel the robot rock."""
         receiver, options, t = self.view.receiver, self.options, self.view.epoch.t
         ups = None if self.up is None or options.level else self.up[None]
@@ -113,5 +115,5 @@ class _Task:
             ]
             if np.trace(covariance[:3, :3]) < _VAGUE**2:
                 leds = tuple(sorted(observation.ids[solutions.used].tolist()))
-                return Fix(t, Status.OK, "", solutions.method[0], leds, pose, covariance)
-        return solutions.fix(0, t)
+                return Fix(t, Status.OK, "", solutions.method[0], leds, pose, covariance), solutions.chi2[0]
+        return solutions.fix(0, t), solutions.chi2[0]

@@ -119,7 +119,7 @@ def _distant(first: Pose, second: Pose) -> bool:
 
 
 def _silent_leds(view: View, map_from_base: Pose) -> int:
-    """Counted only when ids pin down the place: racks hide more LEDs from one look-alike than from another."""
+    """Counted only when ids pin down the place: racks hide more LEDs from some look-alikes."""
     heard = list(view.by_row.values())
     if not heard or view.by_channel:
         return 0

@@ -26,6 +26,7 @@ class LastPose:
         """A pose that the user gave. It holds until the first fix."""
         self._last: tuple[int, Prediction] | None = None
         self._twist: Twist | None = None
+        self._had_heading = False
 
     def give(self, map_from_base: Pose, covariance: Array | None, options: Options) -> None:
         given = np.zeros(6) if covariance is None else np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
@@ -37,12 +38,12 @@ class LastPose:
     def remember(self, fix: Fix) -> None:
         if fix.pose is None or fix.covariance is None:
             return
-        self._twist = self.twist_to(fix)
+        self._twist, self._had_heading = self.twist_to(fix), fix.has_heading
         self._last, self.initial = (fix.t, Prediction(fix.pose, fix.covariance)), None
 
     def twist_to(self, fix: Fix) -> Twist | None:
         """The velocity from the last pose to this fix, if that was a moment ago and no jump."""
-        if self._last is None or fix.pose is None or not fix.has_heading:
+        if self._last is None or fix.pose is None or not (fix.has_heading and self._had_heading):
             return None
         seconds = (fix.t - self._last[0]) / SECOND
         if not 0 < seconds < _STEADY:

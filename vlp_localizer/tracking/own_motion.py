@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,8 @@ from vlp_localizer.tracking.last_pose import LastPose
 
 _UNKNOWN_SWEEP = 1.0
 """Radians a second at which the LEDs may be crossing the picture."""
-_SAME_SWEEP = 0.08
+_SAME_SWEEP, _SUDDEN_SWEEP = 0.08, 0.7
+_CLEARLY_BETTER = 4.0
 
 
 def identify_in_motion(view: View, options: Options, last: LastPose) -> Identified:
@@ -27,14 +29,26 @@ def identify_in_motion(view: View, options: Options, last: LastPose) -> Identifi
     misfit = found.fix.status is Status.BAD_FIT
     rough = identify(_smeared(view), options, prediction, None).fix if misfit else found.fix
     twist, assumed = last.twist_to(rough), view.twist or Twist()
-    if twist is not None and _sweep(twist, assumed) > _SAME_SWEEP:
-        redone = identify(
-            View(view.site, view.receiver, view.epoch, twist, rough.pose), options, prediction, None
-        )
-        found = redone if redone.fix.ok else found
+    change = math.inf if twist is None else _sweep(twist, assumed)
+
+    def again(velocity: Twist | None) -> Identified:
+        moving = View(view.site, view.receiver, view.epoch, velocity, rough.pose)
+        return identify(moving, options, prediction, None)
+
+    if change > _SUDDEN_SWEEP:
+        # No robot speeds up like that. The pictures may be unrelated, so motion has to show in the fit.
+        moving = found if twist is None else _better(found, again(twist))
+        found = _better(found if view.twist is None else again(None), moving)
+    elif change > _SAME_SWEEP:
+        found = _better(again(twist), found)
     if not found.fix.ok:
         last.remember(rough)
     return found
+
+
+def _better(favourite: Identified, other: Identified) -> Identified:
+    beaten = other.fix.ok and (not favourite.fix.ok or other.chi2 < favourite.chi2 - _CLEARLY_BETTER)
+    return other if beaten else favourite
 
 
 def _sweep(first: Twist, second: Twist) -> float:

@@ -26,6 +26,7 @@ _LOST_DOUBT = 6
 _TRUSTED_SUPPORT = 5
 """A track built on fewer bearings than this yields to the first fix that contradicts it."""
 _CONTRADICTION_CHI2 = 40.0
+_LONG_GAP = SECOND
 _TOP_SPEED = 10.0
 _ODOMETRY_JUMP = 1.0
 
@@ -46,6 +47,7 @@ class Step:
 class Tracker:
     def __init__(self) -> None:
         self.belief: Belief | None = None
+        self._coasted: Belief | None = None
         self._rival: tuple[Belief, int] | None = None
         self._support = self._doubt = 0
         self._given_up = False
@@ -57,16 +59,25 @@ class Tracker:
     def start(self, t: int, odom_from_base: Pose, guess: Prediction, options: Options) -> None:
         self.belief, self._rival = begin(t, odom_from_base, guess, options), None
         self._support = self._doubt = 0
-        self._given_up = False
+        self._given_up, self._coasted = False, None
 
     def predict(self, t: int, odom_from_base: Pose, options: Options) -> Belief | None:
         """None before the first fix, and after odometry that jumped, as it does when its node restarts."""
         if self.belief is None:
             return None
-        step = np.linalg.norm(odom_from_base.position - self.belief.odom_from_base.position)
-        if step > _ODOMETRY_JUMP + _TOP_SPEED * abs(t - self.belief.t) / SECOND:
+        # A long gap between pictures is better crossed along the path that was coasted than in one step.
+        belief = self._coasted if self._coasted is not None and t - self.belief.t > _LONG_GAP else self.belief
+        step = np.linalg.norm(odom_from_base.position - belief.odom_from_base.position)
+        if step > _ODOMETRY_JUMP + _TOP_SPEED * abs(t - belief.t) / SECOND:
             return None
-        return advance(self.belief, t, odom_from_base, options)
+        return advance(belief, t, odom_from_base, options)
+
+    def coast(self, t: int, odom_from_base: Pose, options: Options) -> Belief | None:
+        """As `predict`, for a time without a picture. A picture from a moment before may still come."""
+        self._coasted = self.predict(t, odom_from_base, options)
+        if self._coasted is None:
+            self.belief = None
+        return self._coasted
 
     def unused(
         self, observation: Observation, readings: Sequence[Reading | None], options: Options
@@ -88,7 +99,7 @@ class Tracker:
         fix, options = step.fix, step.options
         seen = set(step.observation.ids[step.observation.seen].tolist())
         repeated, self._last_seen = seen & self._last_seen, seen
-        self.belief = predicted
+        self.belief, self._coasted = predicted, None
         if predicted is None:
             start = self._start_at(step)
             return (fix if start is None else self._adopt(start, step)), fix
