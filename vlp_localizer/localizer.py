@@ -119,7 +119,7 @@ class Localizer:
         return result
 
     def coast(self) -> Result | None:
-        """The tracked pose at the newest odometry, for when pictures are late or absent. None before tracking starts."""
+        """The tracked pose, if any, at the newest odometry: for when pictures are late or absent."""
         t = self._streams.odometry.newest
         odometry = None if t is None else self._streams.odometry.at(t)
         if t is None or odometry is None:

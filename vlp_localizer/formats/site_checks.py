@@ -73,7 +73,8 @@ def _check_geometry(site: Site, where: str) -> None:
         return
     distances, rows = leds.tree.query(leds.positions[:2000], k=2)  # A sample tells the spacing.
     spacing, height = np.median(distances[:, 1]), np.median(leds.positions[:, 2])
-    if spacing > _WIDEST_SPACING or (height > _HIGHEST_CEILING and spacing > _WIDEST_SPACING / 3):
+    whole = len(leds) == len(site.leds)  # A few surveyed anchors may be any distance apart.
+    if (whole and spacing > _WIDEST_SPACING) or (height > _HIGHEST_CEILING and spacing > _WIDEST_SPACING / 3):
         units = "millimetres" if max(spacing, height) > 800 else "centimetres, inches or millimetres"
         logger.warning(
             "%s: the LEDs are %.0f m apart and %.0f m up; are the positions in %s? They must be in metres",
