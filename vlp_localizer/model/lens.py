@@ -14,6 +14,8 @@ from vlp_localizer.model.types import Array
 MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
 _WIDEST_RAY = np.radians(89.0)
 _NEWTON_STEPS = 12
+_LAST_STEP = 0.01
+"""Pixels. A Newton step this short leaves an error a hundred thousand times smaller."""
 
 
 @dataclass(frozen=True)
@@ -113,22 +115,19 @@ class Lens:
         plane = (pixels - (self.cx, self.cy)) / (self.fx, self.fy)
         if self.is_pinhole:
             return plane, self._distort(plane)[1]
-        slopes = np.full((len(plane), 2, 2), np.nan)
         radii, distorted = self._radial_profile
-        radius = np.hypot(plane[:, 0], plane[:, 1])
-        todo = np.flatnonzero(np.isfinite(radius))
-        guess = plane[todo] * (np.interp(radius, distorted, radii) / np.maximum(radius, 1e-300))[todo, None]
-        plane = np.full_like(plane, np.nan)
-        for _ in range(_NEWTON_STEPS):
-            if not len(todo):
-                break
-            reached, slope = self._distort(guess)
-            miss = pixels[todo] - reached
-            done = np.abs(miss).max(1) < 1e-7
-            plane[todo[done]], slopes[todo[done]] = guess[done], slope[done]
-            with np.errstate(invalid="ignore"):
-                going = ~done & (np.linalg.det(slope) > 1e-9) & np.isfinite(miss).all(1)
-            todo = todo[going]
-            guess = guess[going] + np.linalg.solve(slope[going], miss[going, :, None])[:, :, 0]
-        plane[np.hypot(plane[:, 0], plane[:, 1]) > self._max_radius] = np.nan
-        return plane, slopes
+        radius = np.hypot(plane[:, :1], plane[:, 1:])
+        valid = radius < np.inf
+        plane = np.where(valid, plane * np.interp(radius, distorted, radii) / np.maximum(radius, 1e-300), 0.0)
+        slope, missed = np.zeros((len(plane), 2, 2)), valid
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS if len(plane) else 0):
+                reached, slope = self._distort(plane)
+                (du, dv), (a, b, c, d) = (pixels - reached).T, slope.reshape(-1, 4).T
+                plane = plane + np.array([d * du - b * dv, a * dv - c * du]).T / (a * d - b * c)[:, None]
+                missed = ~(np.hypot(du, dv) < _LAST_STEP)[:, None]
+                valid = valid & (np.hypot(plane[:, :1], plane[:, 1:]) < self._max_radius)
+                if not np.count_nonzero(valid & missed):
+                    break
+                plane = np.where(valid, plane, 0.0)
+        return np.where(valid & ~missed, plane, np.nan), slope

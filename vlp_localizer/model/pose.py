@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -53,7 +54,13 @@ class Pose:
 
     @property
     def rotation_vector(self) -> Array:
-        return Rotation.from_matrix(np.array(self.rotation)).as_rotvec()
+        """Axis times angle. SciPy takes ten times as long, so it serves only near a half turn."""
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = self.rotation.tolist()
+        axis = (zy - yz, xz - zx, yx - xy)
+        sine, cosine = math.hypot(*axis), xx + yy + zz - 1
+        if cosine < -1.9:
+            return Rotation.from_matrix(np.array(self.rotation)).as_rotvec()
+        return np.array(axis) * (math.atan2(sine, cosine) / sine if sine else 0.0)
 
     def inverse(self) -> Pose:
         return Pose(self.rotation.T, -(self.position @ self.rotation))
@@ -64,14 +71,6 @@ class Pose:
     def apply(self, points: Array) -> Array:
         """(..., 3) points in frame b -> frame a."""
         return points @ self.rotation.T + self.position
-
-    def towards(self, other: Pose, share: float) -> Pose:
-        """This pose at share 0 and `other` at 1. Shares outside that range extrapolate."""
-        turn = (self.inverse() @ other).rotation_vector
-        return Pose(
-            self.rotation @ rotations.exp(share * turn),
-            self.position + share * (other.position - self.position),
-        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Rotation matrices in batches. These run in the solvers' inner loops, where SciPy's call cost dominates."""
 
+import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
@@ -17,6 +18,8 @@ def skew(vectors: Array) -> Array:
 
 def exp(rotation_vectors: Array) -> Array:
     """(..., 3) axis times angle -> (..., 3, 3) rotation matrices, by Rodrigues' formula."""
+    if rotation_vectors.ndim == 1:
+        return cv2.Rodrigues(rotation_vectors.astype(float))[0]
     angle = np.sqrt((rotation_vectors * rotation_vectors).sum(-1))[..., None, None] + 1e-30
     axis = skew(rotation_vectors) / angle
     return _IDENTITY + np.sin(angle) * axis + (1.0 - np.cos(angle)) * (axis @ axis)
