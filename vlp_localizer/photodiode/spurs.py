@@ -28,11 +28,7 @@ _STRANGER = 2.0
 _MOST_STRANGERS = 12
 _STRANGE_ORDERS = np.r_[1, _ALL_ORDERS]
 _STRANGE_DOUBT = 0.7
-_WANDERED = np.arange(-6, 7)
-_WANDER = _WANDERED[-1] * np.isin(_ALL_ORDERS, (3, 5))
-"""Bins by which an unsteady phase can move a strong harmonic."""
-_NOISE_PEAKS = 4.0
-_LARGEST_PART = 0.35
+_SMEARED_ORDERS = ORDERS[:3]
 _NEAR = 3.0
 _MAINS_TOLERANCE = 0.004
 _COMB_NEIGHBOURS = np.array([-2, -1, 1, 2])
@@ -51,7 +47,7 @@ def _harmonic_doubt(waves: Waves) -> Array:
     fences = (waves.positions[1:] + waves.positions[:-1]) / 2
     nearest = fences.searchsorted(landings)
     distances = np.abs(landings - waves.positions[nearest]) - _BINS_PER_ORDER * _ALL_ORDERS
-    parents, columns = np.nonzero((distances < _NEAR + _WANDER) & (nearest != np.arange(len(sizes))[:, None]))
+    parents, columns = np.nonzero((distances < _NEAR) & (nearest != np.arange(len(sizes))[:, None]))
     if not len(parents):
         return np.zeros(len(sizes))
     victims = nearest[parents, columns]
@@ -59,18 +55,8 @@ def _harmonic_doubt(waves: Waves) -> Array:
     modelled, left = np.flatnonzero(_MODELLED[columns]), np.zeros(len(parents))
     if len(modelled):
         left[modelled] = _left_by_neighbours(waves, parents[modelled], _ALL_ORDERS[columns[modelled]])
-    distances = np.maximum(distances[parents, columns], 0.0)
-    wandered = _wandered(waves, parents, columns, landings[parents, columns], distances)
-    doubt = np.maximum((doubt + left) * leakage(distances), wandered)
+    doubt = (doubt + left) * leakage(np.maximum(distances[parents, columns], 0.0))
     return np.sqrt(np.bincount(victims, doubt * doubt, len(sizes)))
-
-
-def _wandered(waves: Waves, parents: Array, columns: Array, landings: Array, distances: Array) -> Array:
-    """An unsteady phase breaks a strong harmonic into a cluster, of which the line nearby may be one part."""
-    around = np.abs(waves.residual.take(np.rint(landings[:, None]).astype(np.intp) + _WANDERED, mode="clip"))
-    whole = np.abs(waves.amplitudes[parents]) / _ALL_ORDERS[columns]
-    rest = np.clip(around.max(1) - _NOISE_PEAKS * waves.noise[parents], 0.0, _LARGEST_PART * whole)
-    return rest * (distances < _WANDER[columns])
 
 
 def _left_by_neighbours(waves: Waves, parents: Array, orders: Array) -> Array:
@@ -152,9 +138,13 @@ def scatter(waves: Waves, real: Array) -> tuple[Array, Array]:
     real = real & (sizes > _ABOVE_SKIRTS * (scattered / (1 + distances)).sum(1))
     # A jump scatters every tone. Power beside only a few of them is some other light.
     usual = np.median((scattered / sizes)[real]) if real.any() else 0.0
-    # It also smears the harmonics, which are then not subtracted.
-    landings = fold(waves.positions[:, None] * ORDERS[:4], 2 * (len(waves.residual) - 1))
-    smears = np.minimum(np.hypot(sizes, scattered)[:, None] / ORDERS[:4], 2 * scattered[:, None])
-    reached = np.abs(landings - waves.positions[:, None, None]) < _SKIRT[-1]
-    real &= sizes > np.maximum(1.5 * (smears * reached).sum((1, 2)), min(usual, _SMEARED) * sizes.max())
+    real &= sizes > min(usual, _SMEARED) * sizes.max()
     return np.minimum(scattered, _SCATTER_SPREAD * usual * sizes), real
+
+
+def smeared_harmonics(waves: Waves) -> Array:
+    """(L,) amplitude that strong harmonics can put on each line once phase jumps have broken them up."""
+    landings = fold(waves.positions[:, None] * _SMEARED_ORDERS, 2 * (len(waves.residual) - 1))
+    reached = np.abs(landings - waves.positions[:, None, None]) < _SKIRT[-1] / 2
+    reached[np.diag_indices(len(landings))] = False
+    return (np.abs(waves.amplitudes)[:, None] / _SMEARED_ORDERS * reached).max((1, 2))

@@ -12,7 +12,7 @@ from vlp_localizer.photodiode.front_end import ORDERS, FrontEnd
 from vlp_localizer.photodiode.heard import Heard
 from vlp_localizer.photodiode.sharp_edges import fit_edges
 from vlp_localizer.photodiode.spectrum import LINE_BINS, transform
-from vlp_localizer.photodiode.spurs import doubts, scatter
+from vlp_localizer.photodiode.spurs import doubts, scatter, smeared_harmonics
 from vlp_localizer.photodiode.square_waves import Bands, Waves, fit_waves, measure_harmonics
 
 _SWING = np.pi / 2
@@ -32,6 +32,7 @@ _LONG_HOLE = 0.005
 """Share of a window. Across a longer hole the phase is not trusted to carry on."""
 _BROKEN = 0.1
 """Scattered amplitude, as a share of the tones', above which samples were probably dropped."""
+_ABOVE_SMEAR = 1.2
 _FAST_ADC = 50_000.0
 """Hertz. Above it aliases are spread so thin that fitting edges is not worth its cost."""
 _WORTH_REFITTING = 0.008
@@ -91,7 +92,7 @@ class ToneDecoder:
             if best.scatter < _BROKEN or size < self._shortest:
                 break
             for begin in range(start, stop - size + 1, size):
-                piece = self._measure(samples, clipped, begin, begin + size)
+                piece = self._measure(samples, clipped, begin, begin + size, jumpy=True)
                 if piece.heard and piece.scatter < best.scatter / 2:
                     best = piece
         return best.heard
@@ -108,7 +109,7 @@ class ToneDecoder:
         bridged[holes] = np.interp(holes, valid, samples[valid])
         return bridged
 
-    def _measure(self, samples: Array, clipped: Array, start: int, stop: int) -> _Piece:
+    def _measure(self, samples: Array, clipped: Array, start: int, stop: int, jumpy: bool = False) -> _Piece:
         length = (stop - start) // 2 * 2
         piece, is_clipped = samples[start : start + length], bool(clipped[start:stop].any())
         if np.count_nonzero(np.isnan(piece)) > length / 2:
@@ -123,6 +124,8 @@ class ToneDecoder:
         doubt = doubts(waves, spectrum, bands.bin_hz)
         real &= sizes > np.maximum(_DOUBTS * doubt, is_clipped * _CLIPPED_FAINTEST * sizes.max())
         scattered, real = scatter(waves, real)
+        if jumpy or (scattered > _BROKEN / 2 * sizes).any():
+            real &= np.hypot(sizes, scattered) > _ABOVE_SMEAR * smeared_harmonics(waves)
         slack = 2 * scattered / sizes  # A phase jump moves the peak as well.
         real &= (
             np.abs(

@@ -76,6 +76,12 @@ def test_the_error_of_a_level_camera_against_its_formula():
     )
 
 
+def test_a_calibrated_photodiode_hears_only_what_is_above_its_floor():
+    """Straight below, RSS is 900 / 3^2 = 100; 3 m to the side it is a quarter of that."""
+    receiver = Receiver(photodiode=Photodiode(rss_scale=900.0, min_rss=30.0))
+    assert plan_at(0, 0, site_at([(0, 0), (3, 0), (0, 2)]), receiver).coverage.heard.max() == 2
+
+
 def test_collinear_and_symmetric_layouts_are_named():
     layout = {"collinear", "symmetric"}
     assert layout & kinds(plan_at(1, 1, site_at([(0, 0), (1, 1), (2.5, 2.5)])).findings) == {"collinear"}

@@ -80,7 +80,8 @@ def predict(
     progress: Callable[[range], Iterable[int]] = iter,
 ) -> Coverage:
     """For a level base at `height`, single pictures, and LEDs whose ids are known."""
-    if receiver.photodiode is not None:  # These two are in the ADC's unit, which a site does not give.
+    if receiver.photodiode is not None and not receiver.photodiode.rss_scale:
+        # These two are in the ADC's unit, which only `rss_scale` ties to the LEDs.
         receiver = replace(receiver, photodiode=replace(receiver.photodiode, rss_noise=0.0, min_rss=0.0))
     places = np.c_[floor.points, np.full(len(floor.points), height)]
     above = np.c_[floor.points, np.full(len(places), np.median(leds.positions[:, 2]))]
@@ -110,7 +111,9 @@ def _ideal_observation(
     if receiver.camera is not None:
         pixels = _pixels(receiver.camera, spokes @ turns, (spokes * leds.normals[rows]).sum(-1) < 0)
     if receiver.photodiode is not None:
-        rss = received_power(leds, receiver.photodiode, turns, places, rows)
+        rss = (receiver.photodiode.rss_scale or 1.0) * received_power(
+            leds, receiver.photodiode, turns, places, rows
+        )
     epochs, columns = np.nonzero(~np.isnan(pixels[..., 0]) | (rss > 0))
     hidden = floor.blocked(places[epochs], leds.positions[rows[epochs, columns]])
     pixels[epochs[hidden], columns[hidden]], rss[epochs[hidden], columns[hidden]] = np.nan, 0.0
