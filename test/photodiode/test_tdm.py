@@ -69,6 +69,12 @@ def test_idle_slots_with_short_ids_stay_silent():
     assert np.percentile(ratio_errors(epochs, swings), 90) < 0.04
 
 
+@pytest.mark.parametrize(("bits", "packets"), [(3, 1), (4, 2)])
+def test_noise_spells_no_short_id(bits, packets):
+    site = tdm_site({led: led % 8 for led in range(2**bits)}, id_bits=bits, packets=packets)
+    assert heard(demodulate(site, np.random.default_rng(0).normal(size=4_000_000), 40_000)) == set()
+
+
 def test_a_weak_led_between_strong_ones():
     swings = SWINGS | {86: 0.03}
     assert np.percentile(ratio_errors(listen(tdm_site(EVERY_ID), swings), swings), 90) < 0.05

@@ -14,6 +14,8 @@ from vlp_localizer.photodiode.heard import CLOCK_TOLERANCE
 
 _MIN_FIT = 0.5
 """Share of the light's variance that a packet must explain to be looked at further."""
+_BEYOND_CHANCE = 12.0
+"""Nats of fit that noise seldom reaches."""
 _MAX_SLIP = 0.26
 """Chips by which a clock error may move a packet's ends before a second rate is tried."""
 
@@ -48,7 +50,9 @@ def find_packets(light: ChipLight, chips: int) -> Candidates:
     shift = (above - below) / np.maximum(2 * (2 * top - below - above), np.abs(above - below) + 1e-300)
     idle = np.arange(STEPS * chips // 2, len(fit), STEPS * chips)
     idle = idle[peaks.searchsorted(idle - STEPS * chips) == peaks.searchsorted(idle + STEPS * chips)]
-    left = np.concatenate([variance[idle], variance[peaks] * np.maximum(1 - fit[peaks], 0.0)])
+    # Noise fits short packets quite well. Taking those fits out would make it seem smaller than it is.
+    explained = fit[peaks] * (fit[peaks] > 1 - np.exp(-2 * _BEYOND_CHANCE / (chips - 3)))
+    left = np.concatenate([variance[idle], variance[peaks] * np.maximum(1 - explained, 0.0)])
     noise = float(np.sort(left)[len(left) // 2]) if len(left) else 0.0
     return Candidates((peaks + shift) / STEPS + 0.5, stretches[scores[:, peaks].argmax(0)], fit[peaks], noise)
 
