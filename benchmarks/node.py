@@ -44,12 +44,11 @@ def _measure(robot: Any, drive: Drive) -> list[Row]:
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from support.ros_robot import image
 
-    sent, answered = {}, {}
-
-    def note(pose: PoseWithCovarianceStamped) -> None:
-        answered[messages.stamp(pose.header.stamp)] = time.monotonic()
-
-    robot.rig.node.create_subscription(PoseWithCovarianceStamped, "vlp/pose", note, 100)
+    node, sent = robot.rig.node, {}
+    for subscription in list(node.subscriptions):
+        node.destroy_subscription(subscription)
+    # Read after the run, by the time that DDS notes on arrival, so that this process's delays do not count.
+    poses = node.create_subscription(PoseWithCovarianceStamped, "vlp/pose", print, 2 * _RATE * _SECONDS)
     frames = [(t, image(picture)) for t, picture in drive.frames()]
     heard = {epoch.t: {reading.led: reading.rss for reading in epoch.readings} for epoch in drive.epochs()}
     start = time.monotonic()
@@ -60,16 +59,19 @@ def _measure(robot: Any, drive: Drive) -> list[Row]:
         for stamp in (t - SECOND // (2 * _RATE), t):
             robot.send_odometry(drive.odometry.at(stamp), stamp)
         robot.send_rss(heard[t], t)
-        sent[t] = time.monotonic()
+        sent[t] = time.time_ns()
         robot.send_picture(picture, t)
-        robot.rig.pause(start + (index + 1) / _RATE - time.monotonic())
-    share = (robot.process.cpu_seconds - cpu) / (time.monotonic() - wall)
-    robot.rig.pause(0.5)
-    delays = [1e3 * (answered[t] - sent[t]) for t in sent if t in answered]
+        time.sleep(max(start + (index + 1) / _RATE - time.monotonic(), 0))
+    cpu, wall = robot.process.cpu_seconds - cpu, time.monotonic() - wall
+    time.sleep(0.5)
+    taken = iter(lambda: poses.handle.take_message(PoseWithCovarianceStamped, False), None)
+    arrived = {messages.stamp(pose.header.stamp): info["received_timestamp"] for pose, info in taken}
+    delays = [(arrived[t] - sent[t]) / 1e6 for t in sent if t in arrived]
     name = "Live node, 1280×960 at 30 Hz"
     return [
         Row(f"{name}: frames without a pose", 100 * (1 - len(delays) / len(sent)), "%", "limit", 1.0, 1.0),
-        Row(f"{name}: CPU", 100 * share, "%", "a third of a core", 100 / 3, 1.0),
+        Row(f"{name}: CPU", 100 * cpu / wall, "%", "a third of a core", 100 / 3, 1.0),
+        Row(f"{name}: CPU time for each pose", 1e3 * cpu / len(delays), "ms"),
         Row(f"{name}: picture to pose, median", float(np.median(delays)), "ms"),
         Row(
             f"{name}: picture to pose, P99",

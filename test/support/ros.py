@@ -22,6 +22,7 @@ from vlp_localizer.ros.shared_memory import use_large_segment
 
 REPO = Path(__file__).resolve().parents[2]
 PATIENCE = 40.0  # Only a failing test waits this long.
+_NAP = 0.01  # Always the same, or rclpy starts its round again and starves the later subscriptions.
 
 
 @cache
@@ -130,13 +131,13 @@ class Rig:
                 said = self.diagnostics[-1].status[0].message if self.diagnostics else ""
                 logs = "\n".join(process.log for process in self._processes)
                 raise AssertionError(f"gave up waiting for {what}\ndiagnostics: {said}\n{logs}")
-            self._executor.spin_once(0.02)
+            self._executor.spin_once(_NAP)
         return result
 
     def pause(self, seconds):
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            self._executor.spin_once(left)
+        while time.monotonic() < end:
+            self._executor.spin_once(_NAP)
 
     def matched(self, *publishers):
         for publisher in publishers:

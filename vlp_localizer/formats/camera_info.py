@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,10 +79,15 @@ def _disagreements(lens: Lens, info: Any, rectified: bool) -> list[str]:
     except InputError:
         difference = f"is for {info.width}x{info.height}, not {lens.width}x{lens.height}"
     else:
-        shares = np.linspace(0.1, 0.9, 3)
-        pixels = np.array([(u * lens.width, v * lens.height) for u in shares for v in shares])
-        apart = np.nan_to_num(np.linalg.norm(published.project(lens.bearings(pixels)) - pixels, axis=1)).max()
+        apart = _pixels_apart(lens, published)
         if apart <= _AGREEMENT_PIXELS:
             return []
         difference = f"differs by up to {apart:.1f} pixels (fx {published.fx:g}, not {lens.fx:g})"
     return [f"CameraInfo disagrees with the receiver file: it {difference}; using the file"]
+
+
+@lru_cache(maxsize=4)  # Every picture asks about the same two lenses.
+def _pixels_apart(first: Lens, second: Lens) -> float:
+    shares = np.linspace(0.1, 0.9, 3)
+    pixels = np.array([(u * first.width, v * first.height) for u in shares for v in shares])
+    return float(np.nan_to_num(np.linalg.norm(second.project(first.bearings(pixels)) - pixels, axis=1)).max())

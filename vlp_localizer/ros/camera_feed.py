@@ -52,6 +52,7 @@ class CameraFeed:
         remapped = resolve(_COMPRESSED) != resolve(_COMPRESSED, only_expand=True)
         topic = _COMPRESSED if remapped else f"{self.raw.topic}/compressed"
         self.compressed = Feed(scope, CompressedImage, topic, partial(self._receive, _COMPRESSED), depth=1)
+        scope.every_tick(self._welcome_compressed)
 
     @property
     def pictures(self) -> Feed:
@@ -59,10 +60,8 @@ class CameraFeed:
         heard = self.compressed.count and self.compressed.last_heard > self.raw.last_heard
         return self.compressed if heard else self.raw
 
-    def match(self) -> None:
+    def _welcome_compressed(self) -> None:
         self.compressed.wanted |= self.raw.silence > _RAW_GONE
-        self.raw.match()
-        self.compressed.match()
 
     def _receive_info(self, message: CameraInfo) -> None:
         self._infos.add(messages.stamp(message.header.stamp))

@@ -17,8 +17,9 @@ def localizer(site: Path, receiver: Path, ros_args: Sequence[str] = ()) -> Itera
     """Runs the executable that lies beside the present one."""
     command = [sys.executable, str(Path(sys.argv[0]).with_name("vlp_localizer")), "--ros-args", *ros_args]
     for name, path in (("site", site), ("receiver", receiver)):
-        # Naming the node puts these above any parameter file's.
-        command += ["-p", f"vlp_localizer:{name}:={json.dumps(str(path), ensure_ascii=False)}"]
+        rule = f"{name}:={json.dumps(str(path), ensure_ascii=False)}"
+        # The first holds in any namespace. Naming the node puts the second above any parameter file's.
+        command += ["-p", rule, "-p", f"vlp_localizer:{rule}"]
     with subprocess.Popen(command) as child:
         try:
             yield child

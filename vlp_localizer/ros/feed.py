@@ -20,8 +20,6 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
 
-MATCH_PERIOD = 0.1
-"""Seconds between the calls of `Feed.match` that a feed's owner makes."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _RECHECK = 1.0  # Seconds between looks at the publishers of a topic that is flowing.
 
@@ -42,10 +40,11 @@ class Feed:
         self.count = 0
         self.last_heard = self._last_check = time.monotonic()
         self.wanted = True
-        """When False, `match` unsubscribes."""
+        """While False, there is no subscription."""
         self._depth, self._latched = depth, latched
         self._subscription: Subscription | None = None
-        self.match()
+        self._match()
+        scope.every_tick(self._match)
         scope.callback(self._unsubscribe)
 
     @property
@@ -60,7 +59,7 @@ class Feed:
     def publishers(self) -> list[Any]:
         return self._node.get_publishers_info_by_topic(self.topic)
 
-    def match(self) -> None:
+    def _match(self) -> None:
         if not self.wanted:
             self._unsubscribe()
             return
@@ -101,7 +100,7 @@ class Feed:
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        # The default callback would warn of a mismatch that the next `match` cures.
+        # The default callback would warn of a mismatch that the next `_match` cures.
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
         self._subscription = self._node.create_subscription(
             self._kind, self._name, self._receive, qos, event_callbacks=quiet

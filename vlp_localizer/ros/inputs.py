@@ -14,7 +14,7 @@ from vlp_localizer.model.result import Result
 from vlp_localizer.msg import RssArray
 from vlp_localizer.replay.intake import Intake
 from vlp_localizer.ros.camera_feed import CameraFeed
-from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.map_frame import TFMessage
 
@@ -52,14 +52,7 @@ class Inputs:
             self._small.append(self.camera.info)
         self.rss = feed(RssArray, "photodiode/rss", self._timed(intake.on_rss))
         self._small.append(self.rss)
-        scope.timer(MATCH_PERIOD, self._match)
         scope.callback(intake.poll, None)  # A picture that still waits would be stale after a pause.
-
-    def _match(self) -> None:
-        for feed in self._small:
-            feed.match()
-        if self.camera is not None:
-            self.camera.match()
 
     def _timed(self, handle: Callable[[Any, int], None]) -> Callable[[Any], None]:
         def callback(message: Any) -> None:

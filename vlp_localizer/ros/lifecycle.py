@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 AUTOSTART = Setting(
     "autostart", True, "Configure and activate at once. Turn it off under a lifecycle manager."
 )
+_TICK = 0.1
 _HEARTBEAT_PERIOD = 0.25
 _HEARTBEAT_TIMEOUT = 4.0  # nav2's default.
 
@@ -35,6 +36,7 @@ class Scope(ExitStack):
     def __init__(self, node: LifecycleNode) -> None:
         super().__init__()
         self.node = node
+        self._on_tick: list[Callable[[], None]] = []
 
     def publisher(self, kind: type, topic: str, qos: QoSProfile | int) -> Publisher:
         publisher = self.node.create_publisher(kind, topic, qos)
@@ -45,6 +47,17 @@ class Scope(ExitStack):
         timer = steady_timer(self.node, period, callback)
         self.callback(self.node.destroy_timer, timer)
         return timer
+
+    def every_tick(self, callback: Callable[[], None]) -> None:
+        """Ten times a second. These share one timer, because waking rclpy costs more than they do."""
+        if not self._on_tick:
+            self.timer(_TICK, self._tick)
+            self.callback(self._on_tick.clear)
+        self._on_tick.append(callback)
+
+    def _tick(self) -> None:
+        for callback in self._on_tick:
+            callback()
 
 
 class ManagedNode(LifecycleNode):

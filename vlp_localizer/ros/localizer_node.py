@@ -20,7 +20,7 @@ from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
 from vlp_localizer.ros import process
 from vlp_localizer.ros.diagnostics import Diagnostics
-from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.health import Health
 from vlp_localizer.ros.inputs import Inputs
 from vlp_localizer.ros.lifecycle import ManagedNode, Scope
@@ -57,13 +57,10 @@ class LocalizerNode(ManagedNode):
         self._inputs = Inputs(scope, self._intake, self.settings["odom_topic"], self._on_result)
         self._health = Health(self._intake, self._inputs, self.settings)
         Diagnostics(scope, "localization", self._health.report)
-        scope.timer(RESEND_PERIOD / 2, self._coast)
+        scope.every_tick(self._coast)
         self._seeder = Seeder(scope, self.settings, self._frame) if self.settings["seed_amcl"] else None
         if self._seeder is None:
-            feed = Feed(
-                scope, PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1, latched=False
-            )
-            scope.timer(MATCH_PERIOD, feed.match)
+            Feed(scope, PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1, latched=False)
 
     def _retune(self) -> None:
         self._localizer.options = options(self.settings)

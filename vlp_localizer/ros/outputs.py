@@ -35,7 +35,8 @@ class Outputs:
 
     def publish(self, result: Result, receiver: Receiver, camera_frame: str) -> None:
         self._publish_pose(self._pose, result.pose)
-        self._publish_pose(self._fix, result.fix)
+        if self._fix.get_subscription_count():
+            self._publish_pose(self._fix, result.fix)
         if result.picture is not None and receiver.camera is not None:
             header = conversions.header(result.t - nanoseconds(receiver.camera.time_offset), camera_frame)
             if self._detections.get_subscription_count():

@@ -15,7 +15,7 @@ from vlp_localizer.msg import RssArray, Samples
 from vlp_localizer.photodiode.demodulator import Demodulator
 from vlp_localizer.ros import conversions, process
 from vlp_localizer.ros.diagnostics import SILENT, Diagnostics, Report, silence
-from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.lifecycle import ManagedNode, Scope
 from vlp_localizer.ros.parameters import Setting
 from vlp_localizer.ros.serial_adc import SampleClock, SerialAdc
@@ -76,7 +76,6 @@ class PhotodiodeNode(ManagedNode):
             scope.timer(_SERIAL_PERIOD, lambda: self._on_serial(adc.read(time.monotonic_ns())))
         else:
             self._source = Feed(scope, Samples, _SAMPLES, self._on_samples, depth=200, latched=False)
-            scope.timer(MATCH_PERIOD, self._source.match)
         Diagnostics(scope, "photodiode", self._report)
 
     def _retune(self) -> None:

@@ -17,7 +17,7 @@ from rclpy.timer import Timer
 
 from vlp_localizer.model.types import InputError
 
-_SIGNAL_PERIOD = 0.2  # Seconds. Python handles a signal only when the wait for messages returns.
+_SIGNAL_PERIOD = 0.5  # Seconds. Python handles a signal only when the wait for messages returns.
 
 
 class Stop:

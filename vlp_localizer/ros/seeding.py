@@ -14,7 +14,7 @@ from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND, InputError
 from vlp_localizer.ros import conversions
-from vlp_localizer.ros.feed import MATCH_PERIOD, Feed
+from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.parameters import Settings
 
@@ -34,7 +34,6 @@ class Seeder:
         self._amcl = Feed(
             scope, PoseWithCovarianceStamped, "amcl_pose", self._compare, depth=1, latched=False
         )
-        scope.timer(MATCH_PERIOD, self._amcl.match)
         self._recent: deque[tuple[int, Pose]] = deque(maxlen=100)
         self._seeded: int | None = None
         self._amcl_agrees: bool | None = None  # None: it has not spoken since the last seed.
