@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.camera_model import LEAST_PIXEL_SIGMA, Bundle, bundle
+from vlp_localizer.commissioning.calibrate.camera_model import Bundle, bundle
 from vlp_localizer.commissioning.calibrate.least_squares import Linear, Model, fit
 from vlp_localizer.commissioning.calibrate.row_rate import StripeRate
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict, select
@@ -32,6 +32,8 @@ POSITION_SIGMA = Parameter("position_sigma", "", (), 0.0)
 PARAMETERS = (MOUNT_TILT, MOUNT_YAW, MOUNT_PLACE, MOUNT_HEIGHT, LAG, ROW_RATE)
 _UNRELATED = {"place": 0.15, "attitude": 0.1, "travel": 10.0, "heading": 10.0}
 """Scatter at which the base's poses cannot be those of this drive in this map."""
+_LEAST_PIXEL_SIGMA = 0.15
+"""Another drive shakes the camera in ways that this one did not."""
 _LEAST_READOUT = 0.25
 """A share of the stated readout time below which the receiver was at rest for each picture."""
 
@@ -72,7 +74,7 @@ def fit_camera(
     noise = Linear(model).noise().get("pixels")
     if noise is not None:
         own = max(noise**2 - np.median(found.sightings.sigmas[found.sightings.seen]) ** 2, noise**2 / 2)
-        camera = replace(camera, pixel_sigma=round(max(float(np.sqrt(own)), LEAST_PIXEL_SIGMA), 3))
+        camera = replace(camera, pixel_sigma=round(max(float(np.sqrt(own)), _LEAST_PIXEL_SIGMA), 3))
     verdicts.append(Verdict(PIXEL_SIGMA, "undetermined" if noise is None else "fitted"))
     widened = _with_map_error(site, found)
     verdicts += [Verdict(POSITION_SIGMA, "fitted")] * (widened is not site)

@@ -23,7 +23,7 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 
-LEAST_PIXEL_SIGMA = 0.05
+_LEAST_PIXEL_SIGMA = 0.05
 _LEAST_MAP_SIGMA = 3e-4
 _LENS_SPREAD = np.array([0.2, 0.05, 0.05, 0.2])
 _MOUNT_SPREAD = np.array([0.5, 0.5, 0.5, 3.0, 3.0, 3.0])
@@ -137,7 +137,7 @@ def _pixels(
         return times(weights, rotations.unit(rays))
 
     uses = (("pose", frames), ("led", index), ("readout", SHARED), ("lens", SHARED))
-    return Term(errors, uses, 3 * ROUGH_BEARING * camera.lens.fx, LEAST_PIXEL_SIGMA)
+    return Term(errors, uses, 3 * ROUGH_BEARING * camera.lens.fx, _LEAST_PIXEL_SIGMA)
 
 
 def _truth(start: Trajectory, truth: Track, stated: Pose, first_lag: float) -> dict[str, Term]:

@@ -12,9 +12,9 @@ from vlp_localizer.commissioning.calibrate.least_squares import fit
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.selection import Parameter, select
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings
-from vlp_localizer.commissioning.doctor.sparse import check_sparse
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import check_moved, put_back_strays
+from vlp_localizer.commissioning.doctor.sparse import check_sparse
 from vlp_localizer.commissioning.doctor.streams import clock_fault
 from vlp_localizer.model.site import Site
 

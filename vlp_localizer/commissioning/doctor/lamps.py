@@ -9,10 +9,10 @@ from vlp_localizer.commissioning.calibrate.least_squares import Model
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
+from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, times
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site

@@ -19,10 +19,12 @@ from vlp_localizer.commissioning.doctor.streams import clock_fault
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 
-_DELAY = replace(light_fit.DELAY, resolution=0.08, negligible=0.08)
+_DELAY = replace(light_fit.DELAY, resolution=0.08, negligible=0.1)
 _SIDEWAYS = replace(light_fit.SIDEWAYS, resolution=0.04, negligible=0.04)
 _NORMAL = replace(light_fit.NORMAL, resolution=np.radians(3.0), negligible=np.radians(4.0))
 _CAUTION = 2.0
+_UNEXPLAINED = 0.2
+"""Relative error that no real room's reflections account for."""
 _LEAST_DIMMING = 0.18
 """In log RSS. Lamps of one batch differ by less."""
 _DIMMING_SIGMAS = 3.5
@@ -47,7 +49,14 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
     if not len(light.readings):
         return None
     model = holding(light.model(), "tilt", "response").changed("offset", free=np.array([[True, True, False]]))
-    model = light.weighted(fit(model), rounds=1)[0]
+    model, noise = light.weighted(fit(model), rounds=1)
+    if noise.relative > max(_UNEXPLAINED, TOLERATED_SCATTER * photodiode.rss_sigma):
+        problem = f"RSS does not follow the robot's place: {noise.relative:.0%} of it stays unexplained"
+        remedy = (
+            "Check the photodiode's ids, clock and wiring, that its RSS is linear, and that nothing shades it"
+        )
+        chart.fault("wrong_rss", problem, remedy, topic=topic)
+        return None
     model, verdicts = select(
         model, (_DELAY, _SIDEWAYS, _NORMAL), _CAUTION * light.inflation(model), light.shaken(model)
     )

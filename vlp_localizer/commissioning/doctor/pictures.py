@@ -61,9 +61,11 @@ def check_stripes(chart: Chart, recording: Recording, site: Site, track: Track |
             )
     else:
         chart.checked |= {"exposure", "stripes"}
-        if track is not None:
+        if site.signal.scheme == "tdm":
+            _judge_slots(chart, site, camera, blobs)
+        elif track is not None:
             _judge(chart, site, camera, _by_led(recording, site, camera, track))
-        elif site.signal.scheme != "tdm":
+        else:
             _judge_together(chart, recording, site, camera)
 
 
@@ -84,11 +86,6 @@ def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Bl
     few, blurred = {}, []
     for led, blobs in ((site.by_id[led_id], blobs) for led_id, blobs in blobs_of.items()):
         periods, striped = _periods(site, led, camera, blobs), [blob for blob in blobs if blob.striped]
-        if site.signal.scheme == "tdm":  # Stripes come only in a lamp's slot, and the photodiode names it.
-            blurred += [led.id] * (
-                periods > 3 * signal_checks.MIN_STRIPES and not striped and len(blobs) > 50
-            )
-            continue
         named = np.mean([blob.led == led.id or site.channel_of(led) in blob.channels[:1] for blob in blobs])
         needed = signal_checks.MIN_STRIPES if led.tone_hz else len(led.code or "") / 2
         if periods < _UNREADABLE_PERIODS or (periods < needed and named < _MOSTLY):
@@ -103,7 +100,7 @@ def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Bl
     if len(blurred) == 1 and len(blobs_of) > 2 and not _is_fastest(site, blurred[0], blobs_of):
         problem = f"LED {blurred[0]} shines without stripes, while faster signals show theirs"
         chart.fault("not_modulated", problem, "Check that lamp's driver", blurred)
-    elif blurred and (site.signal.scheme != "tdm" or len(blurred) == len(blobs_of)):
+    elif blurred:
         _exposure_fault(chart, site, f"the stripes of {led_list(blurred)} are faint or gone", blurred)
 
 
@@ -111,7 +108,7 @@ def _judge_together(chart: Chart, recording: Recording, site: Site, camera: Came
     """Some blobs are other lights, so only the most lamp-like of each picture speak."""
     likeliest = [blob for frame in recording.frames for blob in frame.blobs[:3]]
     striped = [blob for blob in likeliest if blob.striped]
-    named = np.mean([bool(blob.channels) for blob in likeliest])
+    named = np.mean([blob.led is not None or len(blob.channels) == 1 for blob in likeliest])
     leds = [site.by_id[led] for led in site.map.ids.tolist()]
     periods = float(np.median([_periods(site, led, camera, striped or likeliest) for led in leds[:50]]))
     faint = bool(striped) and np.median([blob.contrast for blob in striped]) < _FAINT
@@ -124,6 +121,15 @@ def _judge_together(chart: Chart, recording: Recording, site: Site, camera: Came
     elif named < 1 - _MOSTLY:
         problem = "The lamps show stripes, but not the site's signals"
         chart.fault("wrong_signal", problem, "Check row_rate_hz, and the site's signals against the drivers")
+
+
+def _judge_slots(chart: Chart, site: Site, camera: Camera, blobs: Sequence[Blob]) -> None:
+    """A lamp has stripes only in its slot, and small lamps need none: the photodiode names them."""
+    large = [
+        blob for blob in blobs if _periods(site, site.leds[0], camera, [blob]) > 2 * signal_checks.MIN_STRIPES
+    ]
+    if len(large) > 10 * (site.signal.slots or 1) and not any(blob.striped for blob in large):
+        _exposure_fault(chart, site, "no lamp ever shows stripes, though many are large enough", ())
 
 
 def _periods(site: Site, led: Led, camera: Camera, blobs: Sequence[Blob]) -> float:

@@ -28,7 +28,6 @@ _FAR_APART = 2.0
 """Seconds. Nearer clocks are compared by the motion."""
 _NOTICES = {
     "camera_info": ("wrong_calibration", "Keep the right one of the two, and correct or remove the other"),
-    "mount": ("wrong_mount", "Have TF and the receiver file give the true mount, or give it in only one"),
     "odometry": (
         "bad_messages",
         "Correct the odometry's frames, or name them with --odom-frame and --base-frame",
@@ -97,6 +96,10 @@ def _check_messages(chart: Chart, recording: Recording) -> None:
         if notice.startswith("TF does not join"):
             problem, _, remedy = notice.partition(". ")
             chart.fault("missing_topic", problem, remedy, topic="/tf_static")
+        elif (
+            subject == "mount"
+        ):  # As it does after a calibration. The motion tells whether the file is right.
+            chart.advice.append(f"{notice[0].upper()}{notice[1:]}. Correct the robot's description to match")
         elif subject in _NOTICES:
             kind, remedy = _NOTICES[subject]
             chart.fault(kind, notice[0].upper() + notice[1:], remedy, topic=topics.get(subject))

@@ -1,0 +1,65 @@
+"""`vlp doctor` on rendered bags and bad input."""
+
+import json
+
+import pytest
+
+from vlp_localizer.simulation.drive import Drive
+from vlp_localizer.simulation.recording import write_bag, write_files
+from vlp_localizer.simulation.scenario import load_scenario
+
+
+@pytest.fixture
+def doctor(vlp, tmp_path):
+    def run(name, *flags, **changes):
+        drive = Drive(
+            load_scenario(name, {"duration": 1.5, "camera": {"rate_hz": 5, "encoding": "jpeg"}} | changes)
+        )
+        write_bag(drive, tmp_path / "bag")
+        write_files(drive, tmp_path)
+        files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+        return vlp("doctor", tmp_path / "bag", *files, *flags)
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["demo", "tdm", "codes"])
+def test_a_healthy_bag_exits_0(doctor, name):
+    outcome = doctor(name)
+    assert outcome.status == 0 and outcome.out.startswith("Healthy"), outcome.out
+    assert "exposure, stripes" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "kind", "topic"),
+    [
+        ("demo", {"true_receiver": {"camera": {"exposure": 0.002}}}, "exposure_too_long", None),
+        ("codes", {"true_receiver": {"camera": {"exposure": 0.001}}}, "exposure_too_long", None),
+        ("demo", {"receiver": {"camera": {"row_rate_hz": 200_000}}}, "too_few_stripes", None),
+        ("codes", {"receiver": {"camera": {"row_rate_hz": 200_000}}}, "too_few_stripes", None),
+        ("demo", {"true_receiver": {"camera": {"row_rate_hz": 36_000}}}, "wrong_row_rate", None),
+        ("tdm", {"photodiode": {"samples": {"clip": [0, 0.3]}}}, "clipped_photodiode", "/photodiode/samples"),
+        ("demo", {"true_receiver": {"photodiode": None}}, "missing_topic", "/photodiode/rss"),
+        ("demo", {"true_receiver": {"camera": None}}, "missing_topic", "/camera/image_raw"),
+    ],
+)
+def test_a_planted_fault_exits_1_and_is_named(doctor, name, changes, kind, topic):
+    outcome = doctor(name, "--json", **changes)
+    report = json.loads(outcome.out)
+    assert (outcome.status, report["healthy"]) == (1, False)
+    assert [(finding["kind"], finding["topic"]) for finding in report["findings"]] == [(kind, topic)]
+
+
+def test_a_bag_with_none_of_our_topics_is_a_finding(doctor):
+    outcome = doctor("codes", "--image-topic", "/front/image")
+    assert outcome.status == 1 and "/front/image" in outcome.out and "/odom" in outcome.out
+
+
+@pytest.mark.parametrize("table", [None, "", "t,led,u,v,rss\n", "t,led,u,v,rss\n0,1,x,2,3\n"])
+def test_unusable_input_exits_2(vlp, tmp_path, table):
+    write_files(Drive(load_scenario("demo", {"duration": 0.5})), tmp_path)
+    if table is not None:
+        (tmp_path / "table.csv").write_text(table)
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    outcome = vlp("doctor", tmp_path / "table.csv", *files)
+    assert (outcome.status, outcome.out) == (2, "") and "table.csv" in outcome.err

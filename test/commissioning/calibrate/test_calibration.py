@@ -1,0 +1,189 @@
+"""Calibration of simulated recordings, against the values that were planted in them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.commissioning import RECEIVER, ROOM, driven, measure, scattered, with_leds
+
+from vlp_localizer.commissioning.calibrate.calibration import calibrate
+from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
+from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.calibrate.row_rate import stripe_rate
+from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.measurements import Blob, Epoch
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.signal import Signal
+from vlp_localizer.model.site import Led, Site
+from vlp_localizer.model.types import InputError
+
+GAINS, ANGLES = np.array([1.0, 1.4, 0.8, 1.15, 0.9]), np.array([60.0, 45.0, 70.0, 38.0, 55.0])
+UNEVEN = with_leds(ROOM, gain=GAINS.tolist(), semi_angle_deg=ANGLES.tolist())
+
+
+def diode(**keys):
+    return replace(RECEIVER, photodiode=replace(RECEIVER.photodiode, **keys))
+
+
+def states(calibration):
+    return {(v.parameter.name, v.parameter.led): v.state for v in calibration.fit.verdicts}
+
+
+def gain_errors(site, true_gains):
+    ratios = site.map.gains[: len(true_gains)] / true_gains
+    return np.abs(ratios / np.median(ratios) - 1)
+
+
+def spoiled(epochs, seed):
+    """One reading in 15 is shaded, and one picture in 20 has two ids exchanged."""
+    rng = np.random.default_rng(seed)
+    for epoch in epochs:
+        readings = [
+            replace(r, rss=r.rss * rng.uniform(0.1, 0.7)) if rng.random() < 1 / 15 else r
+            for r in epoch.readings
+        ]
+        blobs = list(epoch.blobs)
+        if len(blobs) > 1 and rng.random() < 1 / 20:
+            blobs[:2] = replace(blobs[0], led=blobs[1].led), replace(blobs[1], led=blobs[0].led)
+        yield Epoch(epoch.t, tuple(blobs), tuple(readings))
+
+
+@pytest.mark.parametrize("case", ["level", "tilted", "outliers and a wandering gain"])
+def test_gains_beams_and_offset_with_no_truth(case):
+    rough, poses = case.startswith("outliers"), scattered(500, 1, tilt_deg=20 * (case == "tilted"))
+    epochs = measure(UNEVEN, diode(offset=(0.05, -0.03, 0.0)), poses, wander=0.5 * rough)
+    calibration = calibrate(Recording.of(RECEIVER, list(spoiled(epochs, 2)) if rough else epochs), ROOM)
+    site, receiver = calibration.fit.site, calibration.fit.receiver
+    gain, angle = (
+        gain_errors(site, GAINS).max(),
+        np.abs([led.semi_angle_deg for led in site.leds] - ANGLES).max(),
+    )
+    offset = np.hypot(*np.subtract(receiver.photodiode.offset[:2], (0.05, -0.03)))
+    print(f"\nsimulated, {case}: gains {gain:.2%}, semi-angles {angle:.2f} deg, offset {100 * offset:.2f} cm")
+    assert gain < 0.02 and angle < 2 and offset < 0.005
+    assert receiver.photodiode.rss_sigma == pytest.approx(0.02, rel=0.2)
+    assert receiver.camera.pixel_sigma == pytest.approx(0.4, rel=0.2)
+    assert receiver.photodiode.rss_scale == (0 if rough else pytest.approx(900, rel=0.02))
+    assert [led.position for led in site.leds] == [led.position for led in ROOM.leds]
+    found = states(calibration)
+    assert (found["photodiode.response_order", None] == "undetermined") == (case != "tilted")
+    for name in ("camera.mount yaw", "camera.row_rate_hz", "camera.time_offset", "photodiode.time_offset"):
+        assert found[name, None] == "undetermined"
+    assert (receiver.camera.mount, receiver.photodiode.response_order) == (None, 1.0)
+    before, after = (errors.figures() for errors in calibration.errors[1])
+    assert after["median"] < before["median"] / 3
+
+
+def test_a_tilting_receiver_shows_its_response_normal_and_noise_floor_and_a_tilted_lamp():
+    true = diode(normal=(0.05, -0.04, 1.0), response_order=1.5, fov_deg=70)
+    site = with_leds(UNEVEN, normal={5: (0.1, 0.0, -1.0)})
+    poses = scattered(600, 3, tilt_deg=25, height=1.0)
+    epochs = measure(site, true, poses, rss_floor_noise=0.4)
+    fit = calibrate(Recording.of(replace(RECEIVER, camera=None), epochs), ROOM, poses).fit
+    photodiode = fit.receiver.photodiode
+    assert photodiode.response_order == pytest.approx(1.5, abs=0.03)
+    assert photodiode.normal == pytest.approx((0.05, -0.04, 1.0), abs=0.008)
+    assert photodiode.rss_noise == pytest.approx(0.4, rel=0.25)
+    assert 66 < photodiode.fov_deg <= 71
+    assert fit.site.by_id[5].normal == pytest.approx((0.1, 0.0, -0.995), abs=0.015)
+    assert [led.normal for led in fit.site.leds[:4]] == [(0.0, 0.0, -1.0)] * 4
+
+
+def test_a_drive_shows_the_mount_the_row_rate_and_both_delays():
+    camera = {
+        "mount": {"xyz": [0.14, 0.03, 0.3], "rpy_deg": [1, -1.5, 94]},
+        "time_offset": 0.03,
+        "row_rate_hz": 20000,
+    }
+    true = {"camera": camera, "photodiode": {"time_offset": 0.45}}
+    drive, recording = driven(true_receiver=true, route={"wobble_deg": 0})
+    fit = calibrate(recording, drive.site).fit
+    camera = fit.receiver.camera
+    assert camera.mount.position == pytest.approx([0.14, 0.03, 0.3], abs=0.005)
+    assert np.degrees(camera.mount.rpy) == pytest.approx([1, -1.5, 94], abs=0.3)
+    assert camera.row_rate_hz == pytest.approx(20000, rel=0.04)
+    assert camera.time_offset == pytest.approx(0.03, abs=0.005)
+    assert fit.receiver.photodiode.time_offset == pytest.approx(0.45, abs=0.02)
+
+
+def test_truth_at_other_stamps_gives_the_cameras_height_too():
+    true = {"camera": {"mount": {"xyz": [0.1, 0, 0.36], "rpy_deg": [0, 0, 90]}}}
+    drive, recording = driven(odometry=False, true_receiver=true, duration=6)
+    calibration = calibrate(recording, drive.site, drive.truth.sample(drive.truth.stamps[::7]))
+    assert calibration.fit.receiver.camera.mount.position == pytest.approx([0.1, 0, 0.36], abs=0.004)
+    before, after = (errors.figures()["median"] for errors in calibration.errors[1])
+    assert before > 3 and after < 1
+
+
+def test_truth_of_another_frame_is_not_used(caplog):
+    drive, recording = driven(odometry=False, duration=6)
+    truth = replace(drive.truth, positions=drive.truth.positions[::-1] * 2)
+    assert calibrate(recording, drive.site, truth).fit.receiver.camera.mount is drive.receiver.camera.mount
+    assert "the truth does not agree" in caplog.text
+
+
+def test_a_receiver_at_rest_changes_no_beam_and_no_offset():
+    drive, recording = driven(route={"waypoints": [[2, 2], {"wait": 5}]}, errors={"gain": 0.2})
+    calibration = calibrate(recording, drive.site)
+    changed = {name for (name, _), state in states(calibration).items() if state == "fitted"}
+    assert changed == {
+        "gain",
+        "camera.pixel_sigma",
+        "photodiode.rss_sigma, rss_noise",
+        "photodiode.rss_scale",
+    }
+    assert [led.semi_angle_deg for led in calibration.fit.site.leds] == [60] * 5
+    assert calibration.fit.receiver.photodiode.offset == drive.receiver.photodiode.offset
+
+
+def test_an_unheard_led_keeps_its_values_and_the_others_keep_their_scale():
+    far = Led(9, (40.0, 40.0, 3.0), gain=2.2, semi_angle_deg=50)
+    stated = Site((*with_leds(ROOM, gain=[2.0] * 5).leds, far))
+    receiver, poses = Receiver(None, Photodiode()), scattered(150, 4)
+    calibration = calibrate(Recording.of(receiver, measure(UNEVEN, receiver, poses)), stated, poses)
+    assert calibration.fit.site.by_id[9] == far and states(calibration)["gain", 9] == "undetermined"
+    assert calibration.fit.site.map.gains[:5] == pytest.approx(2 * GAINS, rel=0.03)
+
+
+def test_a_map_that_is_worse_than_it_says_gets_a_wider_sigma():
+    rng = np.random.default_rng(5)
+    grid = Site(
+        tuple(Led(n, (0.5 + n % 4 * 1.3, 0.5 + n // 4 * 1.3, 3.0)) for n in range(16)), position_sigma=0.001
+    )
+    true = with_leds(grid, position=[tuple(led.position + rng.normal(0, 0.01, 3)) for led in grid.leds])
+    camera = replace(RECEIVER, photodiode=None)
+    fit = calibrate(Recording.of(camera, measure(true, camera, scattered(60, 5))), grid).fit
+    assert fit.site.position_sigma == pytest.approx(0.01, rel=0.35)
+
+
+def test_two_hundred_leds():
+    rng = np.random.default_rng(6)
+    grid = Site(tuple(Led(n, (n % 20 * 2.0, n // 20 * 2.0, 3.0)) for n in range(200)))
+    gains, receiver = rng.uniform(0.7, 1.4, 200), Receiver(None, Photodiode())
+    poses = scattered(700, 6, size=(38, 18))
+    epochs = measure(with_leds(grid, gain=gains.tolist()), receiver, poses)
+    site = calibrate(Recording.of(receiver, epochs), grid, poses).fit.site
+    assert np.percentile(gain_errors(site, gains), 90) < 0.02
+
+
+def test_a_floor_is_told_from_a_steady_reading():
+    epochs = measure(ROOM, RECEIVER, scattered(50, 7))
+    floored = [
+        replace(e, readings=tuple(replace(r, rss=max(r.rss, 20.0)) for r in e.readings)) for e in epochs
+    ]
+    assert repeated_extreme(floored) == 20.0
+    assert repeated_extreme(epochs) is None and repeated_extreme(epochs[:1] * 50) is None
+
+
+@pytest.mark.parametrize("factor", [1.0, 1.2, 0.5])
+def test_stripes_give_the_row_rate_even_when_tones_are_evenly_spaced(factor):
+    tones = 3000 * 1.2 ** np.arange(5)
+    site = Site(tuple(Led(n, tone_hz=tone) for n, tone in enumerate(tones)), Signal("tones"))
+    frames = [Epoch(0, tuple(Blob(0, 0, rate_hz=tone / factor) for tone in tones))]
+    assert stripe_rate(frames, site).factor == pytest.approx(factor, rel=1e-3)
+
+
+def test_pictures_that_give_no_pose_are_refused():
+    epochs = [replace(epoch, blobs=epoch.blobs[:2]) for epoch in measure(ROOM, RECEIVER, scattered(30, 8))]
+    with pytest.raises(InputError, match="no picture gives a pose"):
+        calibrate(Recording.of(RECEIVER, epochs), ROOM)

@@ -1,0 +1,183 @@
+"""One planted fault gives that finding and no other. A healthy recording gives none."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support.commissioning import RECEIVER, ROOM, driven, measure, scattered, with_leds
+
+from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.doctor.diagnosis import diagnose
+from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.types import SECOND
+
+SHORT = {"duration": 9, "camera": {"rate_hz": 6}}
+NO_DISTORTION = {"model": "plumb_bob", "coefficients": [0, 0, 0, 0, 0]}
+
+
+@cache
+def healthy(name="demo", without=None):
+    changes = {"duration": 34, "camera": {"rate_hz": 2}} if name == "hall" else SHORT
+    return driven(name, **changes, receiver={without: None} if without else {})
+
+
+def found(recording, site, **options):
+    return [(fault.kind, *fault.leds) for fault in diagnose(recording, site, **options).faults]
+
+
+def scaled(site, *factors):
+    return with_leds(site, position=[tuple(np.multiply(led.position, factors)) for led in site.leds])
+
+
+def swapped(site, first, second):
+    return with_leds(site, position={first: site.by_id[second].position, second: site.by_id[first].position})
+
+
+def moved(site, led, *shift):
+    return with_leds(site, position={led: tuple(np.add(site.by_id[led].position, shift))})
+
+
+def with_readings(recording, change):
+    """`change` gives each reading's replacement, or None to drop it."""
+    groups = (tuple(filter(None, map(change, epoch.readings))) for epoch in recording.rss)
+    return replace(recording, rss=[Epoch(group[0].t, (), group) for group in groups if group])
+
+
+MAP_FAULTS = {
+    "mirror": (lambda site: scaled(site, 1, -1, 1), ("mirrored_map",)),
+    "feet": (lambda site: scaled(site, 3.281), ("wrong_units",)),
+    "millimetres": (lambda site: scaled(site, 1000), ("wrong_units",)),
+    "swap": (lambda site: swapped(site, 2, 5), ("swapped_ids", 2, 5)),
+    "moved far": (lambda site: moved(site, 2, 0.5, 0.2, 0), ("moved_lamp", 2)),
+    "dimmed": (lambda site: with_leds(site, gain={3: 1.6}), ("dimmed_lamp", 3)),
+}
+
+
+@pytest.mark.parametrize("without", [None, "camera"])
+@pytest.mark.parametrize("fault", MAP_FAULTS)
+def test_faults_of_the_site_file(fault, without):
+    (drive, recording), (spoil, finding) = healthy(without=without), MAP_FAULTS[fault]
+    assert found(recording, spoil(drive.site)) == [finding]
+
+
+@pytest.mark.parametrize("fault", ["mirror", "millimetres", "swap", "moved far", "dimmed"])
+def test_faults_in_a_table_of_independent_epochs(fault):
+    recording, (spoil, finding) = (
+        Recording.of(RECEIVER, measure(ROOM, RECEIVER, scattered(50, 1, 15))),
+        MAP_FAULTS[fault],
+    )
+    assert found(recording, spoil(ROOM)) == [finding]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "finding"),
+    [
+        (lambda site: swapped(site, 2, 3), ("swapped_ids", 2, 3)),
+        (lambda site: scaled(site, -1, 1, 1), ("mirrored_map",)),
+    ],
+)
+def test_faults_under_a_ceiling_that_shows_one_or_two_leds(spoil, finding):
+    drive, recording = healthy("hall")
+    assert found(recording, spoil(drive.site)) == [finding]
+
+
+def test_a_camera_alone_finds_a_lamp_that_moved_by_6_cm():
+    drive, recording = healthy(without="photodiode")
+    assert found(recording, moved(drive.site, 4, 0, 0.06, 0)) == [("moved_lamp", 4)]
+
+
+@pytest.mark.parametrize(
+    ("sensor", "truly", "kind", "words"),
+    [
+        ("camera", {"fx": 570, "fy": 570}, "wrong_calibration", "calibration"),
+        ("camera", {"distortion": NO_DISTORTION}, "wrong_calibration", "distortion"),
+        ("camera", {"mount": {"xyz": [0.1, 0, 0.3], "rpy_deg": [0, 0, 0]}}, "wrong_mount", "camera's mount"),
+        ("camera", {"mount": {"xyz": [0.1, 0, 0.3], "rpy_deg": [4, 0, 90]}}, "wrong_mount", "[4.0, 0.0,"),
+        ("photodiode", {"offset": [0.15, 0, 0]}, "wrong_mount", "photodiode's mount"),
+        ("photodiode", {"time_offset": 0.4}, "clocks_apart", "0.40 s behind"),
+    ],
+)
+def test_faults_of_the_receiver_file(sensor, truly, kind, words):
+    drive, recording = driven(true_receiver={sensor: truly}, **SHORT)
+    (fault,) = diagnose(recording, drive.site).faults
+    assert fault.kind == kind and words in fault.problem
+
+
+@pytest.mark.parametrize("focal", [440, 560])
+def test_a_level_pinhole_camera_shows_a_wrong_focal_length_as_a_wrong_height(focal):
+    lens = replace(RECEIVER.camera.lens, fx=focal, fy=focal)
+    stated = replace(RECEIVER, camera=replace(RECEIVER.camera, lens=lens))
+    recording = Recording.of(stated, measure(ROOM, RECEIVER, scattered(80, 2)))
+    assert found(recording, ROOM) == [("wrong_calibration",)]
+
+
+def test_a_raised_base_is_no_fault_unless_its_height_is_given():
+    poses = scattered(80, 2)
+    recording = Recording.of(
+        RECEIVER, measure(ROOM, RECEIVER, replace(poses, positions=poses.positions + (0, 0, 0.4)))
+    )
+    assert found(recording, ROOM) == []
+    assert found(recording, ROOM, height=0.0) == [("wrong_calibration",)]
+
+
+@pytest.mark.parametrize(
+    ("change", "finding"),
+    [
+        (lambda r: replace(r, rss=min(r.rss, 0.09)), ("clipped_photodiode",)),
+        (lambda r: replace(r, clipped=r.rss > 0.09), ("clipped_photodiode",)),
+        (lambda r: replace(r, rss=max(r.rss, 0.03)), ("rss_floor",)),
+        (lambda r: replace(r, t=r.t + 1000 * SECOND), ("clocks_apart",)),
+        (lambda r: replace(r, led={1: 4, 4: 1}.get(r.led, r.led)), ("swapped_ids", 1, 4)),
+        (lambda r: replace(r, led={1: 77}.get(r.led, r.led)), ("unknown_id", 77)),
+        (lambda r: replace(r, rss=r.rss * (0.6, 1.4, 1, 0.75, 1.2)[r.led - 1]), ("uncalibrated_rss",)),
+    ],
+)
+def test_faults_of_the_rss(change, finding):
+    drive, recording = healthy()
+    assert found(with_readings(recording, change), drive.site) == [finding]
+
+
+def test_late_odometry():
+    drive, recording = healthy()
+    late = replace(recording.odometry, stamps=recording.odometry.stamps + SECOND // 2)
+    (fault,) = diagnose(replace(recording, odometry=late), drive.site).faults
+    assert "the odometry's stamps are 0.50 s ahead" in fault.problem
+
+
+def test_a_dead_lamp():
+    lit = replace(ROOM, leds=ROOM.leds[:4])
+    assert found(Recording.of(RECEIVER, measure(lit, RECEIVER, scattered(60, 3))), ROOM) == [("dark_lamp", 5)]
+
+
+@pytest.mark.parametrize("tone", [3100, 3130, 9300])
+def test_clashing_tones(tone):
+    drive, recording = healthy()
+    assert found(recording, with_leds(drive.site, tone_hz={5: tone})) == [("clashing_tones", 1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        (
+            "demo",
+            {"seed": 11, "camera": {"pixel_noise": 1.0, "wrong_ids": 0.03}, "photodiode": {"noise": 0.06}},
+        ),
+        ("demo", {"seed": 12, "odometry": False, "errors": {"position": 0.005, "gain": 0.04}}),
+        ("demo", {"seed": 13, "route": {"waypoints": [[2, 2], {"wait": 4}]}}),
+        ("demo", {"seed": 14, "receiver": {"camera": None}, "photodiode": {"noise": 0.05}}),
+        ("demo", {"seed": 15, "camera": {"labels": "none", "rate_hz": 4}}),
+        *((name, {"seed": 16}) for name in ("tdm", "codes", "hall", "warehouse")),
+    ],
+)
+def test_healthy_recordings_raise_no_alarm(name, changes):
+    drive, recording = driven(name, duration=7, **changes)
+    chart = diagnose(recording, drive.site)
+    assert chart.faults == [] and chart.text().startswith("Healthy")
+    assert chart.checked & {"positions", "brightness"}
+
+
+def test_it_says_what_a_plain_table_cannot_show():
+    chart = diagnose(Recording.of(RECEIVER, measure(ROOM, RECEIVER, scattered(40, 4))), ROOM)
+    assert {"mount", "units", "odometry_clock", "rss_clock", "exposure"} <= chart.unchecked.keys()
+    assert "it takes odometry" in chart.text()
