@@ -93,3 +93,12 @@ def test_unusable_rss_is_not_heard(value):
     bench.rss[:] = value
     assert set(bench.solve().method) == {"pnp"}
     assert details(bench.solve(method="rssr", height=0.0)) == ["0 LEDs heard, 3 needed"] * 2
+
+
+def test_a_long_row_is_collinear_until_the_base_is_level_and_then_sheds_a_wrong_id():
+    bench = Bench(mid_room(3), leds_at([(x, 2, 3) for x in range(-1, 7)]), noisy=True, map_sigma=0.005)
+    assert statuses(bench.solve()) == {"collinear"}
+    bench.told[:, 3, 0] += 12
+    found = bench.solve(level=True, height=0.0)
+    assert found.fix(0, 0).leds == (1, 2, 3, 5, 6, 7, 8)
+    assert bench.errors(found).max() < 0.03

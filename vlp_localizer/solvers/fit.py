@@ -46,7 +46,7 @@ def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, rob
     Starts that are NaN or physically impossible are left out. `robust` puts a Cauchy loss on the bearings.
     """
     problem = problem[epochs]
-    rows = problem.is_possible(rotations, positions).nonzero()[0]
+    rows = problem.is_possible(rotations, positions, robust).nonzero()[0]
     if len(rows) < len(epochs):
         problem, epochs, rotations, positions = problem[rows], epochs[rows], rotations[rows], positions[rows]
     start = _evaluate(problem, rotations.copy(), positions.copy(), robust)

@@ -137,7 +137,7 @@ def _consensus(problem: Problem, epochs: Array) -> Array:
     samples = [row * width + columns[row, _triples(int(count))] for row, count in enumerate(own.seen.sum(1))]
     corners = np.concatenate(samples)
     rows, rotations, positions = minimal_starts(own, corners[:, 0] // width, corners)
-    usable = own[rows].is_possible(rotations, positions)
+    usable = own[rows].is_possible(rotations, positions, mostly=True)
     rows, rotations, positions = rows[usable], rotations[usable], positions[usable]
     order = np.lexsort((robust_costs(own[rows], rotations, positions), rows))
     order = order[np.arange(len(order)) - np.searchsorted(rows[order], rows[order]) < _FINALISTS]

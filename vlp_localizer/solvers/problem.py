@@ -179,10 +179,13 @@ class Problem:
             rows[:, :2, 6:] = rotations[:, :2] @ self.up[:, :, None]
             rows[:, :2] /= np.radians(options.tilt_sigma_deg)
 
-    def is_possible(self, rotations: Array, positions: Array) -> Array:
-        """(N,) whether the sensor is on its LEDs' lit side, faces those it sees, and is right side up."""
+    def is_possible(self, rotations: Array, positions: Array, mostly: bool = False) -> Array:
+        """(N,) whether the sensor is on its LEDs' lit side, faces those it sees, and is right side up.
+
+        With `mostly`, that need hold for only most of those seen: a wrong id may be anywhere.
+        """
         spokes = self.positions - positions[:, None]
         wrong = ~(dot(spokes, self.normals) < 0) & (self.seen | self.heard)
         wrong |= (dot(spokes @ rotations, self.bearings) <= 0) & self.seen
-        possible = ~wrong.any(1)
+        possible = 2 * wrong.sum(1) < self.seen.sum(1) if mostly else ~wrong.any(1)
         return possible if self.up is None else possible & (dot(rotations[:, 2], self.up) > 0)
