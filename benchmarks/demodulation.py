@@ -12,7 +12,7 @@ from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array, nanoseconds
 from vlp_localizer.photodiode.demodulator import Demodulator
 
-RATE, SECONDS, WINDOW, CHUNK = 96_000, 20, 9_600, 960
+RATE, SECONDS, WINDOW, CHUNK = 96_000, 10, 9_600, 960
 SWINGS = (1.0, 0.8, 0.6, 0.5, 0.4, 0.3)
 TONES = np.round(2100 * 1.05 ** np.arange(36))
 TDM = Signal("tdm", 10_000, 14, 6, 4)
