@@ -18,7 +18,7 @@ help:  ## list the targets
 
 env: $(ENV)/built  ## set up and build; then `tools/run COMMAND` runs anything with ROS
 
-$(ENV)/installed: $(wildcard tools/requirements/*.txt)
+$(ENV)/installed: $(addprefix tools/requirements/,library.txt test.txt checks.txt ros-wheels.txt)
 	@tools/make-venv $(ENV)/venv
 	@touch $@
 
