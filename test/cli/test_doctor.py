@@ -1,5 +1,6 @@
-"""`vlp doctor` on rendered bags and bad input."""
+"""`vlp doctor` on rendered bags, a real photo and bad input."""
 
+import csv
 import json
 
 import pytest
@@ -63,3 +64,18 @@ def test_unusable_input_exits_2(vlp, tmp_path, table):
     files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
     outcome = vlp("doctor", tmp_path / "table.csv", *files)
     assert (outcome.status, outcome.out) == (2, "") and "table.csv" in outcome.err
+
+
+@pytest.mark.parametrize(("handedness", "kinds"), [(1, []), (-1, ["mirrored_map"])])
+def test_a_real_photo_under_the_right_map_and_a_mirrored_one(vlp, data, tmp_path, handedness, kinds):
+    """From Luxapose, by Lab11."""
+    with (data / "luxapose/led_map_derived.csv").open() as stream:
+        rows = [row for row in csv.DictReader(stream) if row["room"] == "test_rig"]
+    places = [[handedness * float(row["x_m"]), float(row["y_m"]), float(row["z_m"])] for row in rows]
+    leds = [{"id": n, "tone_hz": int(row["freq_hz"]), "position": places[n]} for n, row in enumerate(rows)]
+    camera = {"width": 7712, "height": 4352, "fx": 5620, "row_rate_hz": 47540}
+    (tmp_path / "site.yaml").write_text(json.dumps({"leds": leds}))
+    (tmp_path / "receiver.yaml").write_text(json.dumps({"camera": camera}))
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    outcome = vlp("doctor", data / "luxapose/test_rig/x_0_y_1.27.jpg", *files, "--json")
+    assert [finding["kind"] for finding in json.loads(outcome.out)["findings"]] == kinds

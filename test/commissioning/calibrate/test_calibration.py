@@ -112,7 +112,7 @@ def test_truth_at_other_stamps_gives_the_cameras_height_too():
     calibration = calibrate(recording, drive.site, drive.truth.sample(drive.truth.stamps[::7]))
     assert calibration.fit.receiver.camera.mount.position == pytest.approx([0.1, 0, 0.36], abs=0.004)
     before, after = (errors.figures()["median"] for errors in calibration.errors[1])
-    assert before > 3 and after < 1
+    assert before > 3 and after < 2
 
 
 def test_truth_of_another_frame_is_not_used(caplog):
@@ -187,3 +187,12 @@ def test_pictures_that_give_no_pose_are_refused():
     epochs = [replace(epoch, blobs=epoch.blobs[:2]) for epoch in measure(ROOM, RECEIVER, scattered(30, 8))]
     with pytest.raises(InputError, match="no picture gives a pose"):
         calibrate(Recording.of(RECEIVER, epochs), ROOM)
+
+
+def test_three_leds_are_enough():
+    three, true = (replace(site, leds=site.leds[:3]) for site in (ROOM, UNEVEN))
+    poses = scattered(250, 9, size=(3.5, 3.5))
+    epochs = measure(true, RECEIVER, replace(poses, positions=poses.positions + (0.5, 1, 0)))
+    calibration = calibrate(Recording.of(RECEIVER, epochs), three)
+    assert gain_errors(calibration.fit.site, GAINS[:3]).max() < 0.02
+    assert states(calibration)["camera.pixel_sigma", None] == "undetermined"

@@ -28,9 +28,10 @@ def test_the_variance_of_a_mean_is_the_textbook_one():
 
 
 def test_noise_allows_for_what_the_unknowns_absorb():
-    pairs = np.arange(400) // 2
-    term = Term(lambda mean: mean - NOISE[:, None], (("mean", pairs),), 1.0, 1e-3)
-    model = fit(Model({"mean": Unknown.zeros((200, 1), 100.0)}, {"pairs": term}))
+    pairs = np.arange(4000) // 2
+    values = np.random.default_rng(1).normal(0, 0.1, (4000, 1))
+    term = Term(lambda mean: mean - values, (("mean", pairs),), 1.0, 1e-3)
+    model = fit(Model({"mean": Unknown.zeros((2000, 1), 100.0)}, {"pairs": term}))
     assert np.std(model.errors("pairs")) < 0.08
     assert model.terms["pairs"].scale == pytest.approx(0.1, rel=0.15)
 

@@ -18,7 +18,7 @@ from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.solvers.solve import solve
 
 FLOOR = 15.0
-LENS, PIXEL_NOISE = Lens(1280, 960, 500, 500, 639.5, 479.5), 0.8
+LENS, PIXEL_NOISE = Lens(1280, 960, 320, 320, 639.5, 479.5), 0.8
 
 
 def calibrated(site, truth, rss, part):
@@ -29,9 +29,7 @@ def calibrated(site, truth, rss, part):
 def scored(label, solutions, truth):
     errors = np.linalg.norm(solutions.positions - truth.positions, axis=1)[solutions.ok]
     median, p90 = 100 * np.percentile(errors, [50, 90])
-    print(
-        f"\n{label}: {solutions.ok.mean():.1%} of {len(truth)} solved, median {median:.2f} cm, P90 {p90:.1f} cm"
-    )
+    print(f"\n{label}: {solutions.ok.mean():.1%} of {len(truth)}, median {median:.2f} cm, P90 {p90:.1f} cm")
     return solutions.ok.mean(), median
 
 

@@ -50,7 +50,7 @@ class Calibration:
     """On a fifth of the recording: under the stated files, and after a fit to the other four fifths."""
 
     def files_receiver(self, written: Receiver) -> Receiver:
-        """The fitted receiver, less what the `written` one leaves to CameraInfo and TF and was not changed."""
+        """The fitted receiver, less the unchanged parts that `written` leaves to CameraInfo and TF."""
         fitted = self.fit.receiver.camera
         if fitted is None or written.camera is None:
             return self.fit.receiver
@@ -69,7 +69,7 @@ def calibrate(recording: Recording, site: Site, truth: Trajectory | None = None)
     whole = _fit(recording, site, sightings, truth)
     if whole is None:
         raise InputError(
-            "no picture gives a pose to serve as truth: it takes three identified LEDs, or two with odometry. "
+            "no picture gives a pose to serve as truth: it takes three LEDs, or two with odometry. "
             "Run `vlp doctor` on the recording, or give --truth"
         )
     _warn(recording, whole, truth)
@@ -129,7 +129,7 @@ def _fit(
 def _warn(recording: Recording, whole: Fit, truth: Trajectory | None) -> None:
     if not whole.used_base and (truth or recording.odometry):
         logger.warning(
-            "the %s does not agree with the camera, and is not used: check its frame, units, clock and headings",
+            "the %s does not agree with the camera and is not used: check its frame, units, clock, headings",
             "truth" if truth else "odometry",
         )
     camera = whole.receiver.camera

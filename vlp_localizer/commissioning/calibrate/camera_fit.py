@@ -26,7 +26,7 @@ MOUNT_YAW = Parameter(
 MOUNT_PLACE = Parameter("camera.mount x, y", "mount", (0, 1), 0.01, 0.003, "turns with odometry, or --truth")
 MOUNT_HEIGHT = Parameter("camera.mount z", "mount", (2,), 0.01, 0.005, "--truth")
 LAG = Parameter("camera.time_offset", "lag", (0,), 0.01, 0.003, "turns with odometry or --truth")
-ROW_RATE = Parameter("camera.row_rate_hz", "readout", (0,), 0.1, 0.01, "stripes, or quick turns")
+ROW_RATE = Parameter("camera.row_rate_hz", "readout", (0,), 0.1, 0.08, "stripes, or quick turns")
 PIXEL_SIGMA = Parameter("camera.pixel_sigma", "", (), 0.0, needs="pictures of four LEDs, or odometry")
 POSITION_SIGMA = Parameter("position_sigma", "", (), 0.0)
 PARAMETERS = (MOUNT_TILT, MOUNT_YAW, MOUNT_PLACE, MOUNT_HEIGHT, LAG, ROW_RATE)

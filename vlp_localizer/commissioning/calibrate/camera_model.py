@@ -69,6 +69,9 @@ class Bundle:
         fitting[self.sightings.seen] = sigmas < 5.0
         good = np.trace(covariances[:, :3, :3], axis1=1, axis2=2) < _VAGUE**2
         good &= 2 * fitting.sum(1) > self.sightings.seen.sum(1)
+        checked = good & (fitting.sum(1) > 3)
+        if len(self.model.terms) == 1 and 2 * checked.sum() > good.sum():
+            good = checked  # Three bearings alone fit the wrong one of their poses just as well.
         return Track(subset(self.poses, good), covariances[good])
 
 
@@ -137,7 +140,7 @@ def _pixels(
         return times(weights, rotations.unit(rays))
 
     uses = (("pose", frames), ("led", index), ("readout", SHARED), ("lens", SHARED))
-    return Term(errors, uses, 3 * ROUGH_BEARING * camera.lens.fx, _LEAST_PIXEL_SIGMA)
+    return Term(errors, uses, 3 * ROUGH_BEARING * camera.lens.fx, _LEAST_PIXEL_SIGMA, camera.pixel_sigma)
 
 
 def _truth(start: Trajectory, truth: Track, stated: Pose, first_lag: float) -> dict[str, Term]:

@@ -17,6 +17,7 @@ from vlp_localizer.model.types import Array, nanoseconds
 
 _BASELINE = nanoseconds(0.6)
 _LEAST_TRAVEL = 0.05
+_LEAST_TURN = 0.4
 _MOST_PAIRS = 300
 _FEWEST = 5
 _WILD_TILT = np.radians(6.0)
@@ -87,11 +88,12 @@ def _lag(before: Trajectory, after: Trajectory, base: Track) -> float:
         # The floor keeps a drive without turns from choosing a lag by its noise.
         return float(misses.mean()) + 0.01 if len(misses) > len(seen) / 3 else np.inf
 
-    return best_lag(misfit, apparent_lag(np.append(before.stamps, after.stamps[-1]), base.poses.stamps))
+    guess = apparent_lag(np.append(before.stamps, after.stamps[-1]), base.poses.stamps)
+    return best_lag(misfit, guess) if np.ptp(heading) > _LEAST_TURN else guess
 
 
 def _wahba(in_base: Array, in_optical: Array, stated: Array) -> Array:
-    """base_from_optical that takes most directions to their partners, and is as stated where they are silent."""
+    """base_from_optical that takes most directions to their partners; as stated where they are silent."""
     in_base, in_optical = np.concatenate([in_base, np.eye(3)]), np.concatenate([in_optical, stated])
     usual = np.append(np.ones(len(in_base) - 3), [0.01] * 3)
     rotation, weights = stated, usual

@@ -50,6 +50,8 @@ class Term:
     """Standard deviation of an error."""
     least_scale: float | None = None
     """When given, `scale` is learnt, and stays above this."""
+    usual_scale: float | None = None
+    """What is learnt when the errors are too few to tell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,7 @@ class Linear:
         return -self.factor.solve(self.jacobian.T @ errors + self.prior * self.model.flat(lambda u: u.values))
 
     def noise(self) -> dict[str, float]:
-        """The scale of each term that has errors to spare: its errors against what a fit leaves of unit noise."""
+        """The scale of each term with errors to spare, against what a fit leaves of unit noise."""
         probes = np.random.default_rng(0).standard_normal((self.jacobian.shape[0], 8))
         left = probes - self.jacobian @ self.factor.solve(self.jacobian.T @ probes)
         scales, start = {}, 0
@@ -176,7 +178,8 @@ def _rescaled(model: Model, linear: Linear) -> tuple[Model, float]:
     if all(term.least_scale is None for term in model.terms.values()):
         return model, 0.0
     terms, change = dict(model.terms), 0.0
-    for name, scale in linear.noise().items():
+    usual = {name: term.usual_scale for name, term in terms.items() if term.usual_scale}
+    for name, scale in (usual | linear.noise()).items():
         term = terms[name]
         if term.least_scale is not None:
             terms[name] = replace(term, scale=max(scale, term.least_scale, term.scale / 3))

@@ -42,6 +42,7 @@ BEAM = Parameter("semi_angle_deg", "beam", (0,), 0.15, needs="readings from unde
 TILT = Parameter("normal", "tilt", (0, 1), 1.5 * _DEGREE, 0.5 * _DEGREE, "readings from all sides of the LED")
 _LEAST_ORDER = 0.12
 """A semi-angle of 89.8 degrees. A site file holds none of 90."""
+_LEAST_TILTING = 2 * _DEGREE
 _STEADY = 0.15
 """Scatter of the receiver's gain up to which the level of the readings says something about distance."""
 _ONE_HEADING = 0.95
@@ -66,6 +67,10 @@ def fit_light(light: Light, has_camera: bool) -> LightFit:
         # At one heading these look like a shift of the truth, and RSS alone could not apply them.
         model = model.changed("offset", free=np.array([[False, False, True]]))
         model = model.changed("normal", free=np.zeros((1, 2), bool))
+    ups = light.poses.rotations[:, 2]
+    if np.percentile(np.linalg.norm(ups - np.median(ups, axis=0), axis=1), 75) < _LEAST_TILTING:
+        # Only a few poses would tell it from the beams, and those are the likeliest to be wrong.
+        model = model.changed("response", free=np.zeros((1, 1), bool))
     model = light.weighted(fit(model))[0]
     model, chosen = select(model, parameters, light.inflation(model), light.shaken(model))
     model, noise = light.weighted(_with_possible_orders(light, model), rounds=1)

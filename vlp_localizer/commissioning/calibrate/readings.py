@@ -59,7 +59,7 @@ def flatten(epochs: Sequence[Epoch], site: Site, photodiode: Photodiode) -> Read
 
 
 def repeated_extreme(epochs: Sequence[Epoch], highest: bool = False) -> float | None:
-    """The lowest or highest RSS, if it recurs far more than any other: a floor or a ceiling, not a reading."""
+    """The lowest or highest RSS, if it recurs far more than any other: a floor or a ceiling."""
     rss = [reading.rss for epoch in epochs for reading in epoch.readings if 0 < reading.rss < np.inf]
     values, counts = np.unique(rss, return_counts=True)
     end = -1 if highest else 0

@@ -30,6 +30,10 @@ Progress = Callable[[Iterable[Result], str, "int | None"], Iterable[Result]]
 _GREY_STRIDE = 8
 
 
+def named_leds(epoch: Epoch) -> set[int | None]:
+    return {blob.led for blob in epoch.blobs} | {reading.led for reading in epoch.readings}
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Stamps are as the sensors gave them, without `time_offset`."""

@@ -29,7 +29,7 @@ def summary(calibration: Calibration) -> dict[str, Any]:
         before, after = (_value(parameter, *files) for files in (stated, fitted))
         # The row rate may have been put right before the fit, to read the stripes.
         state = "fitted" if parameter.unknown == "readout" and before != after else verdict.state
-        entry = {"name": parameter.name, "led": parameter.led, "state": state}
+        entry: dict[str, Any] = {"name": parameter.name, "led": parameter.led, "state": state}
         entry |= {"before": before, "after": after, "sigma": _sigma(verdict, after)}
         parameters.append(entry | ({"needs": parameter.needs} if state == "undetermined" else {}))
     errors = [

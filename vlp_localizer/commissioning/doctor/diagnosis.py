@@ -13,7 +13,7 @@ from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.recording import Progress, Recording, read_recording
 from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
-from vlp_localizer.commissioning.calibrate.track import carrying
+from vlp_localizer.commissioning.calibrate.track import Track, carrying
 from vlp_localizer.commissioning.doctor import layout, streams
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.geometry import check_geometry, measured_scale
@@ -113,13 +113,15 @@ def _examine(chart: Chart, recording: Recording, site: Site, height: float | Non
         return check_photodiode_only(chart, recording, site, height) if recording.rss else None
     site, sightings = layout.check_layout(chart, recording, site)
     site, found = check_geometry(chart, recording, site, sightings)
-    track = found and found.track()
-    if found is None or track is None or not len(track.poses):
+    if found is None:
         check_stripes(chart, recording, site, None)
         if not chart.faults:
             _no_pose_fault(chart, recording, int(np.median(sightings.seen.sum(1))))
         return None
-    check_stripes(chart, recording, site, track)
+    track = found.track()
+    check_stripes(chart, recording, site, track if len(track.poses) else Track(found.poses))
+    if not len(track.poses):
+        return None
     before = len(chart.faults)
     light = (
         check_light(chart, recording, site, track)
@@ -170,9 +172,9 @@ def _check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, 
         return False
     chart.fault(
         "wrong_calibration",
-        f"The base appears at z = {z:.2f} m, not at {height or 0:g}: the focal length in the camera's calibration "
-        f"is {abs(error / (distance + error)):.0%} too {'short' if error > 0 else 'long'}, or the height of the "
-        "camera's mount or of the LEDs is wrong",
+        f"The base appears at z = {z:.2f} m, not at {height or 0:g}: the focal length in the camera's "
+        f"calibration is {abs(error / (distance + error)):.0%} too {'short' if error > 0 else 'long'}, "
+        "or the height of the camera's mount or of the LEDs is wrong",
         "Measure from the lens to a lamp. If the files agree with that, calibrate the camera again",
     )
     return True

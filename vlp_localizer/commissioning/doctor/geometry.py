@@ -1,4 +1,4 @@
-"""Faults that a bundle adjustment shows: moved lamps, the lens, the mount, the scale and the odometry's clock."""
+"""What a bundle adjustment shows: moved lamps, the lens, the mount, the scale, the odometry's clock."""
 
 from __future__ import annotations
 
@@ -103,7 +103,8 @@ def _check_parameters(chart: Chart, recording: Recording, site: Site, found: Bun
         chart.skipped |= dict.fromkeys(("mount", "positions"), "the camera's calibration must be right first")
     elif any(state[parameter] == "fitted" for parameter in _MOUNT):
         place, angles = found.mount.position.round(2) + 0.0, np.degrees(found.mount.rpy).round(1) + 0.0
-        problem = f"The camera's mount is wrong: the motion puts it at xyz {place.tolist()}, rpy_deg {angles.tolist()}"
+        mount = f"xyz {place.tolist()}, rpy_deg {angles.tolist()}"
+        problem = f"The camera's mount is wrong: the motion puts it at {mount}"
         chart.fault(
             "wrong_mount", problem, "Correct `mount` in the receiver file or TF; `vlp calibrate` fits it"
         )
@@ -124,7 +125,7 @@ def _check_parameters(chart: Chart, recording: Recording, site: Site, found: Bun
         and scatter > max(3 * camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2)
         and not chart.faults
     ):
-        problem = f"LEDs lie {scatter:.1f} px from where any pose puts them, and pixel_sigma is {camera.pixel_sigma:g}"
+        problem = f"LEDs lie {scatter:.1f} px off any pose, and pixel_sigma is {camera.pixel_sigma:g}"
         remedy = (
             "Check the camera's calibration, its focus and the LEDs' ids; `vlp calibrate` fits pixel_sigma"
         )

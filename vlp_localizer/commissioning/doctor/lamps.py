@@ -6,7 +6,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.least_squares import Model
-from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
 from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
@@ -53,7 +53,7 @@ def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver)
 
 
 def check_moved(chart: Chart, model: Model, site: Site, rows: Array, often: Array, least: float) -> Site:
-    """Of the `rows` of the map that the model's unknown `led` shifts, those measured `often` and `least` metres off.
+    """Names those of the map's `rows` that are measured `often` and shifted by over `least` metres.
 
     Gives the site with the lamps where the model puts them.
     """
@@ -87,9 +87,7 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
     Racks hide whole rows, which is no fault.
     """
     leds, receiver = site.map, recording.receiver
-    noticed = seen | {
-        item.led for epoch in (*recording.frames, *recording.rss) for item in (*epoch.blobs, *epoch.readings)
-    }
+    noticed = seen.union(*map(named_leds, (*recording.frames, *recording.rss)))
     channels = {r.channel for epoch in recording.rss for r in epoch.readings if r.led is None}
     channels |= {
         c for frame in recording.frames for blob in frame.blobs if blob.led is None for c in blob.channels
@@ -110,9 +108,7 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
         for row in expected.tolist()
         if leds.ids[row] not in noticed and leds.channels[row] not in channels - {None}
     ]
-    dark = [
-        int(leds.ids[row]) for row in missing if nearest[row] or len(missing) <= max(len(expected) / 5, 1)
-    ]
+    dark = [int(leds.ids[row]) for row in missing if nearest[row] or len(missing) <= len(expected) / 4]
     if dark := [led for led in dark if not chart.blames(led)]:
         problem = (
             f"{led_list(dark)} should be in view, but never appeared: dark, hidden, or sending another signal"
@@ -139,5 +135,6 @@ def ceiling_hits(
 
 def _moved_fault(chart: Chart, led: int, stated: Array, place: Array) -> None:
     distance = 100 * np.linalg.norm(place - stated)
-    problem = f"LED {led} has moved: it is {distance:.0f} cm from its position, near {(place.round(2) + 0.0).tolist()}"
+    near = (place.round(2) + 0.0).tolist()
+    problem = f"LED {led} has moved: it is {distance:.0f} cm from its position, near {near}"
     chart.fault("moved_lamp", problem, "Correct its position, or remove that and run `vlp survey`", [led])

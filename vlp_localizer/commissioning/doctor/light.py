@@ -1,4 +1,4 @@
-"""Faults of RSS, judged at the camera's poses: dimmed lamps, swapped labels, the photodiode's mount and clock."""
+"""RSS at the camera's poses: dimmed lamps, swapped labels, the photodiode's mount and clock."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ def diode_rise(light: Light) -> float:
 
 
 def check_gains(chart: Chart, light: Light, errors: Array) -> None:
-    """`errors` (R,) of log RSS under the files' gains and beams. A few odd lamps are named; many are one fault."""
+    """`errors` (R,) of log RSS under the files. A few odd lamps are named; many are one fault."""
     chart.checked.add("brightness")
     gains = np.zeros(len(errors))
     for _ in range(4):
@@ -115,7 +115,8 @@ def check_gains(chart: Chart, light: Light, errors: Array) -> None:
     )
     for n in np.flatnonzero(odd & isolated):
         led, share = int(light.site.map.ids[light.rows[n]]), float(np.exp(own[n]))
-        problem = f"LED {led} is {'dimmed' if share < 1 else 'too bright'}: it gives {share:.0%} of the light that its gain says"
+        state = "dimmed" if share < 1 else "too bright"
+        problem = f"LED {led} is {state}: it gives {share:.0%} of the light that its gain says"
         remedy = "Clean, uncover or replace the lamp; if it is meant to be so, run `vlp calibrate`"
         chart.fault("dimmed_lamp" if share < 1 else "bright_lamp", problem, remedy, [led])
     if not isolated or scatter > TOLERATED_SCATTER:
@@ -125,12 +126,12 @@ def check_gains(chart: Chart, light: Light, errors: Array) -> None:
 
 
 def uncalibrated_fault(chart: Chart, scatter: float, stated: float) -> None:
-    problem = f"RSS is {scatter:.0%} off the light model and rss_sigma is {stated:.0%}: the calibration of gains, beams or noise is wrong"
+    problem = f"RSS is {scatter:.0%} off the light model and rss_sigma is {stated:.0%}: it needs calibration"
     chart.fault("uncalibrated_rss", problem, "Run `vlp calibrate` on a drive that covers the floor")
 
 
 def _ratio_scatter(errors: Array, sigmas: Array, epochs: Array) -> float:
-    """In sigmas, from the differences of successive readings of an epoch, which its common level leaves alone."""
+    """In sigmas, from differences within an epoch, which its common level leaves alone."""
     same = np.diff(epochs) == 0
     differences = (np.diff(errors) / np.hypot(sigmas[1:], sigmas[:-1]))[same]
     return _MAD * float(np.median(np.abs(differences))) if same.any() else 0.0

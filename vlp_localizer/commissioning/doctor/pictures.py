@@ -25,7 +25,9 @@ _FAINT = 0.3
 _MOSTLY = 0.7
 _UNREADABLE_PERIODS = 2.0
 _OTHER_TONE = 0.07
-_MORE_STRIPES = "Use faster signals, larger lamps or a diffuser, a longer lens or a slower readout; `vlp plan` counts the stripes"
+_MORE_STRIPES = (
+    "Use faster signals, larger lamps, a longer lens or a slower readout; `vlp plan` counts stripes"
+)
 
 
 def check_grey_levels(chart: Chart, recording: Recording) -> None:
@@ -55,7 +57,7 @@ def check_stripes(chart: Chart, recording: Recording, site: Site, track: Track |
     elif camera.row_rate_hz is None:
         chart.skip("the receiver file has no row_rate_hz, so stripes are not read", "stripes")
         if track is None and not recording.rss:
-            problem = "Stripes are not read, because the receiver file has no row_rate_hz, and nothing else names the lamps"
+            problem = "The receiver file has no row_rate_hz, so no stripes are read and no lamp is named"
             chart.fault(
                 "wrong_row_rate", problem, "Give row_rate_hz: the rows of a picture over its readout time"
             )
@@ -95,7 +97,7 @@ def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Bl
         elif led.tone_hz and named < 1 - _MOSTLY and not chart.blames(led.id):
             _check_tone(chart, led, striped)
     if few:
-        problem = f"Too few stripes: {led_list(few)} can show only {min(few.values()):.1f} periods, and it takes about 3"
+        problem = f"Too few stripes: {led_list(few)} can show only {min(few.values()):.1f} periods"
         chart.fault("too_few_stripes", problem, _MORE_STRIPES, few)
     if len(blurred) == 1 and len(blobs_of) > 2 and not _is_fastest(site, blurred[0], blobs_of):
         problem = f"LED {blurred[0]} shines without stripes, while faster signals show theirs"

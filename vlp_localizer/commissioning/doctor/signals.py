@@ -17,7 +17,7 @@ _NEIGHBOURS = 1.5
 """In spacings of the LEDs: the next lamp of a grid, or the one diagonally across."""
 _SAME_TONE = 2 * signal_checks.CLOCK_ERROR
 _ON_HARMONIC = 0.0025
-_REMEDY = "Give one of them another signal, in its driver and in the site file; `vlp plan` assigns signals that do not clash"
+_REMEDY = "Give one of them another signal, in its driver and the site file; `vlp plan` assigns them"
 
 
 def check_signals(chart: Chart, recording: Recording, site: Site, sample_rate: float | None) -> None:
@@ -70,7 +70,7 @@ def _clash(scheme: str, first: int, second: int, heard: bool, sample_rate: float
         return f"send the tones {first} and {second} Hz, which their clocks' errors can make one"
     for source, target in ((low, high), (high, low)) if heard else ():
         for order in signal_checks.STRONG_HARMONICS:
-            landing = order * source if sample_rate is None else fold(np.array(order * source), sample_rate)
+            landing = float(fold(np.array(order * source), sample_rate) if sample_rate else order * source)
             if abs(landing - target) < _ON_HARMONIC * target:
-                return f"send the tones {source} and {target} Hz, and harmonic {order} of the first lands on the second"
+                return f"send tones of which {order} x {source} Hz lands on {target} Hz"
     return ""

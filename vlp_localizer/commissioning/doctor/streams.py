@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
-from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
 from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
@@ -53,7 +53,7 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
                 chart.fault(
                     "missing_topic",
                     f"The bag has no messages on {' or '.join(names)}. It has: {bag.listing()}",
-                    f"Start that sensor's driver and record its topic, or name another with --{roles[0]}-topic",
+                    f"Start that sensor's driver and record it, or give --{roles[0]}-topic",
                     topic=names[0],
                 )
         first = next(iter(bag.messages([topics["samples"]])), None) if "samples" in topics else None
@@ -69,10 +69,11 @@ def check_streams(chart: Chart, recording: Recording, site: Site) -> None:
 
 def clock_fault(chart: Chart, stream: str, lag: float, topic: str | None) -> None:
     """`lag` seconds, added to the stream's stamps, bring it to the camera's clock."""
+    side = "behind" if lag > 0 else "ahead of"
     key, change = ("photodiode", lag) if stream == "photodiode" else ("camera", -lag)
     chart.fault(
         "clocks_apart",
-        f"The clocks are apart: the {stream}'s stamps are {abs(lag):.2f} s {'behind' if lag > 0 else 'ahead of'} the camera's",
+        f"The clocks are apart: the {stream}'s stamps are {abs(lag):.2f} s {side} the camera's",
         "Give every node the same use_sim_time, synchronize the computers and stamp each measurement when it "
         f"is taken. For a fixed delay, add {change:+.2f} to the {key}'s time_offset, as `vlp calibrate` does",
         topic=topic,
@@ -110,7 +111,7 @@ def _check_messages(chart: Chart, recording: Recording) -> None:
 def _check_ids(chart: Chart, recording: Recording, site: Site) -> None:
     unknown = set()
     for epochs in (recording.frames, recording.rss):
-        counts = Counter(led for e in epochs for led in {item.led for item in (*e.blobs, *e.readings)})
+        counts = Counter(led for e in epochs for led in named_leds(e))
         unknown |= {
             led
             for led, count in counts.items()
