@@ -104,7 +104,7 @@ def test_both_sensors_go_dark_for_good(heard, dark):
         assert bool(message.readings) == (messages.stamp(message.header.stamp) <= dark)
 
 
-def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(heard, dark):
+def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(run, heard, dark):
     said = [(messages.stamp(message.header.stamp), message.status) for _, message in heard["/vlp/status"]]
     lost = min(t for t, status in said if status == "lost")
     assert lost > dark and {status for t, status in said if t >= lost} == {"lost"}
@@ -113,8 +113,9 @@ def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(heard, dark):
     speeds = {t: abs(command.linear.x) + abs(command.angular.z) for t, command in heard["/cmd_vel"]}
     assert max(t for t, speed in speeds.items() if speed) == round(expiry, -6)  # Nothing else stopped it.
     truth = poses(heard, "/truth")
-    resting = places({t: pose for t, pose in truth.items() if t > expiry + SECOND})
+    resting = [[*pose.position, *pose.rotation[0]] for t, pose in truth.items() if t > expiry + SECOND]
     assert len(resting) >= 20 and np.ptp(resting, axis=0).max() < 0.001
+    assert float(re.search(r"robot stopped +(\S+)", run.output)[1]) >= round((expiry - dark) / SECOND, 1)
 
 
 def test_vlp_locate_finds_the_same_poses_in_the_bag(run, heard, dark, tmp_path):

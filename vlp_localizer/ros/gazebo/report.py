@@ -66,7 +66,8 @@ def _report_errors(course: Course, folder: Path, truth: Trajectory) -> None:
 
 
 def _report_darkness(events: _Events, dark: int, truth: Trajectory) -> bool:
-    moving = np.linalg.norm(truth.positions - truth.positions[-1], axis=1) > _AT_REST
+    ahead = truth.positions + truth.rotations[:, :, 0]  # This point also shows a turn on the spot.
+    moving = np.linalg.norm(ahead - ahead[-1], axis=1) > _AT_REST
     rest = int(truth.stamps[moving].max(initial=dark))
     stopped = truth.stamps[-1] - rest > _STOPPED
     print(f"\nThe lights went out at {dark / SECOND:.1f} s. Seconds from then:")
