@@ -196,3 +196,14 @@ def test_three_leds_are_enough():
     calibration = calibrate(Recording.of(RECEIVER, epochs), three)
     assert gain_errors(calibration.fit.site, GAINS[:3]).max() < 0.02
     assert states(calibration)["camera.pixel_sigma", None] == "undetermined"
+
+
+def test_truth_without_headings_does_not_turn_the_mount():
+    poses = scattered(40, 10)
+    truth = replace(poses, rotations=np.tile(np.eye(3), (40, 1, 1)))
+    assert (
+        calibrate(
+            Recording.of(RECEIVER, measure(ROOM, RECEIVER, poses)), ROOM, truth
+        ).fit.receiver.camera.mount
+        is None
+    )

@@ -82,6 +82,17 @@ def test_faults_under_a_ceiling_that_shows_one_or_two_leds(spoil, finding):
     assert found(recording, spoil(drive.site)) == [finding]
 
 
+def test_one_of_only_four_lamps_has_moved():
+    four = replace(ROOM, leds=ROOM.leds[:4])
+    recording = Recording.of(RECEIVER, measure(four, RECEIVER, scattered(60, 1)))
+    assert found(recording, moved(four, 1, 0.2, 0, 0)) == [("moved_lamp", 1)]
+
+
+def test_a_photodiode_that_changes_height_is_healthy():
+    receiver = replace(RECEIVER, camera=None)
+    assert found(Recording.of(receiver, measure(ROOM, receiver, scattered(100, 1, height=1.0))), ROOM) == []
+
+
 def test_a_camera_alone_finds_a_lamp_that_moved_by_6_cm():
     drive, recording = healthy(without="photodiode")
     assert found(recording, moved(drive.site, 4, 0, 0.06, 0)) == [("moved_lamp", 4)]

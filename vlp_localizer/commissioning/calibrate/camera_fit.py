@@ -30,8 +30,8 @@ ROW_RATE = Parameter("camera.row_rate_hz", "readout", (0,), 0.1, 0.08, "stripes,
 PIXEL_SIGMA = Parameter("camera.pixel_sigma", "", (), 0.0, needs="pictures of four LEDs, or odometry")
 POSITION_SIGMA = Parameter("position_sigma", "", (), 0.0)
 PARAMETERS = (MOUNT_TILT, MOUNT_YAW, MOUNT_PLACE, MOUNT_HEIGHT, LAG, ROW_RATE)
-_UNRELATED = {"place": 0.15, "attitude": 0.1, "travel": 10.0, "heading": 10.0}
-"""Scatter at which the base's poses cannot be those of this drive in this map."""
+_UNRELATED = {"place": 0.15, "attitude": 0.1, "travel": 15.0, "heading": 15.0}
+"""Errors at which the base's poses cannot be those of this drive in this map."""
 _LEAST_PIXEL_SIGMA = 0.15
 """Another drive shakes the camera in ways that this one did not."""
 _LEAST_READOUT = 0.25
@@ -82,7 +82,8 @@ def fit_camera(
 
 
 def agrees_with_base(model: Model) -> bool:
-    return all(model.terms[name].scale < limit for name, limit in _UNRELATED.items() if name in model.terms)
+    misses = {name: np.linalg.norm(model.errors(name), axis=1) for name in _UNRELATED if name in model.terms}
+    return all(np.percentile(misses[name], 75) < _UNRELATED[name] for name in misses)
 
 
 def _row_rate(

@@ -169,8 +169,8 @@ def fit(model: Model, steps: int = 25) -> Model:
 
 
 def factorize(matrix: sparse.spmatrix) -> SuperLU:
-    """Of a positive definite matrix, which needs no pivoting."""
-    return splu(matrix.tocsc(), diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    """Of a positive definite matrix, which needs no pivoting. The default ordering fills in 20 times more."""
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def _rescaled(model: Model, linear: Linear) -> tuple[Model, float]:

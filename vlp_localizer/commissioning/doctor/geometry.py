@@ -36,6 +36,8 @@ _CAUTION = 3.0
 _FEWEST_SPARE = 3
 _FITTING, _MOSTLY = 5.0, 0.7
 _LEAST_MOVE = 0.03
+_LOOSENED = (0.3, 0.02, 0.0)
+"""Metres."""
 _BY_ODOMETRY = ("mount", "odometry_clock", "units")
 
 
@@ -80,6 +82,13 @@ def _adjusted(recording: Recording, site: Site, sightings: Sightings) -> Bundle 
         return None
     model = found.model.changed("mount", free=found.model.unknowns["mount"].free & (np.arange(6) != 2))
     model = fit(model.changed("lens", free=np.ones((1, 4), bool)))
+    camera, scatter = recording.receiver.camera, model.terms["pixels"].scale
+    if camera is not None and scatter > 1.5 * camera.pixel_sigma:
+        # Among few LEDs, a moved one can pass for noise in all. Set them loose, then tighten them again.
+        loose, spread = model, model.unknowns["led"].spread
+        for least in _LOOSENED:
+            loose = fit(loose.changed("led", spread=np.maximum(spread, least)))
+        model = loose if loose.terms["pixels"].scale < _MOSTLY * scatter else model
     return replace(found, model=model)
 
 

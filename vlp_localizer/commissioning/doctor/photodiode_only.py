@@ -31,6 +31,7 @@ _FEWEST_LEDS = 4
 _SUSPECTS = 5
 _USUAL_DEPTH = 1.2
 """In spacings of the LEDs: how far below them a fit starts when the height is not known."""
+_CLEARLY_BETTER = 0.7
 _GAIN_SPREAD = 0.03
 _LEAST_MOVE = 0.2
 
@@ -72,7 +73,12 @@ def check_photodiode_only(
         return None
     chart.checked.add("ids")
     if found.scatter > 1.0:
-        found = _explained(chart, found, readings, diode_z)
+        found = _unswapped(chart, found, readings, diode_z)
+    lifted = (
+        _fitted(readings, found.light.site, photodiode, None, one_height=False) if height is None else None
+    )
+    if lifted is not None and lifted.scatter < _CLEARLY_BETTER * found.scatter:
+        found = lifted
     if found.scatter > TOLERATED_SCATTER:
         uncalibrated_fault(chart, found.scatter * stated.rss_sigma, stated.rss_sigma)
         chart.checked.add("brightness")
@@ -120,8 +126,7 @@ def _fitted(
     return _Fitted(light, model) if "rss" in Linear(model).noise() else None
 
 
-def _explained(chart: Chart, found: _Fitted, readings: Readings, z: float | None) -> _Fitted:
-    """By two swapped ids, or else by a receiver that changes height."""
+def _unswapped(chart: Chart, found: _Fitted, readings: Readings, z: float | None) -> _Fitted:
     light = found.light
     misses = medians(np.abs(found.model.errors("rss")[:, 0]), light.leds)[np.unique(light.leds, True)[1]]
     suspects = sorted(light.site.map.ids[light.rows[np.argsort(-misses)[:_SUSPECTS]]].tolist())
@@ -134,8 +139,7 @@ def _explained(chart: Chart, found: _Fitted, readings: Readings, z: float | None
     if pair is not None and trials[pair].scatter < found.scatter / 2:
         layout.swap_fault(chart, *pair)
         return trials[pair]
-    lifted = _fitted(readings, light.site, light.photodiode, None, one_height=False) if z is None else None
-    return lifted if lifted is not None and lifted.scatter < found.scatter / 2 else found
+    return found
 
 
 def _against_odometry(chart: Chart, track: Track, odometry: Trajectory) -> float | None:
