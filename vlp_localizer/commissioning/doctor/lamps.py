@@ -24,6 +24,8 @@ _STRAY = 0.3
 _MAP_SIGMAS = 5.0
 _CERTAIN = 40.0
 """Chi-square of a shift."""
+_ONE_ROOM = 8
+"""So few LEDs light a room in which each is seen from everywhere."""
 _IN_VIEW = np.radians(40.0)
 
 
@@ -93,7 +95,7 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
         c for frame in recording.frames for blob in frame.blobs if blob.led is None for c in blob.channels
     }
     places = track.poses.positions
-    distances, rows = leds.tree.query(places, k=list(range(1, min(len(leds), 8) + 1)))
+    distances, rows = leds.tree.query(places, k=list(range(1, min(len(leds), _ONE_ROOM) + 1)))
     local = (leds.positions[rows] - places[:, None]) @ track.poses.rotations
     if recording.frames and receiver.camera and receiver.camera.lens:
         visible = receiver.camera.lens.contains(receiver.camera.lens.project(local), 30.0)
@@ -108,7 +110,8 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
         for row in expected.tolist()
         if leds.ids[row] not in noticed and leds.channels[row] not in channels - {None}
     ]
-    dark = [int(leds.ids[row]) for row in missing if nearest[row] or len(missing) <= len(expected) / 4]
+    open_room = len(leds) <= _ONE_ROOM and len(missing) <= len(expected) / 4
+    dark = [int(leds.ids[row]) for row in missing if nearest[row] or open_room]
     if dark := [led for led in dark if not chart.blames(led)]:
         problem = (
             f"{led_list(dark)} should be in view, but never appeared: dark, hidden, or sending another signal"
