@@ -119,3 +119,14 @@ def test_plain_blobs_under_a_global_shutter(size, picture):
         (blob,) = detector.detect(paint([light], seed=i, **picture), 0)
         assert nearest([blob], light)[1] < 0.15
         assert (blob.led, blob.channels, blob.striped) == (None, (), False)
+
+
+def test_a_glow_that_is_saturated_throughout_is_not_taken_for_a_covered_lamp():
+    detector, sigmas = Detector(SITE, camera()), []
+    for i, hz in enumerate(TONES[1:]):
+        light = tone(160.3, 120.4, hz, 36, level=3000, phase=0.37 * i)
+        detector.reset()
+        (blob,) = detector.detect(paint([light], blur=8.0, exposure=0.6), 0)
+        assert nearest([blob], light)[1] < 3 * blob.sigma
+        sigmas.append(blob.sigma)
+    assert np.median(sigmas) < 1.5

@@ -19,6 +19,8 @@ from vlp_localizer.solvers.triangle import dot
 from vlp_localizer.solvers.weighting import eliminate_gain, saturate, whiten
 
 _TINY = 1e-30
+_GRAZING = 0.05
+"""Cosine of the widest angle from its axis, 87 degrees, at which an LED can be seen or heard."""
 _IDENTITY = np.eye(3)
 # Columns of `Problem.table`. One array makes choosing epochs one copy.
 _POSITION, _NORMAL, _BEARING, _PIXEL_WEIGHT = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 15)
@@ -185,7 +187,9 @@ class Problem:
         With `mostly`, that need hold for only most of those seen: a wrong id may be anywhere.
         """
         spokes = self.positions - positions[:, None]
-        wrong = ~(dot(spokes, self.normals) < 0) & (self.seen | self.heard)
+        # In the LEDs' own plane the light model is so steep that it fits any readings.
+        lit = dot(spokes, self.normals) < -_GRAZING * np.sqrt(dot(spokes, spokes))
+        wrong = ~lit & (self.seen | self.heard)
         wrong |= (dot(spokes @ rotations, self.bearings) <= 0) & self.seen
         possible = 2 * wrong.sum(1) < self.seen.sum(1) if mostly else ~wrong.any(1)
         return possible if self.up is None else possible & (dot(rotations[:, 2], self.up) > 0)

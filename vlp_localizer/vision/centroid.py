@@ -14,7 +14,9 @@ from vlp_localizer.vision.patch import Patch
 from vlp_localizer.vision.stripes import envelope
 
 _POINT = 6.0  # pixels across, up to which every pixel of a blob is part of its edge
+_SHAPED = 10.0  # pixels across, from which a blob that fits no outline is probably partly hidden
 _MIN_FULLNESS = 0.92  # area over that of an ellipse as spread out: a square has 0.95, two discs 0.89
+_MIN_STRIPED_FULLNESS = 0.8  # bridged stripes leave dents
 _MAX_LOPSIDED = 0.45  # pixels; the steps of an outline without anti-aliasing stay under this
 _TUBE, _WINDOW = 25.0, 10_000  # elongation, and pixels of area, from which outlines cost more than they give
 _WINDOW_STEPS = 6
@@ -23,8 +25,15 @@ _WINDOW_STEPS = 6
 def centroid(patch: Patch, edges: Edges, unseen_rows: tuple[float, float]) -> Shape | None:
     """The centre of the lit area. Dark stripes may hide rows at either end, which the error allows for."""
     sums = _area_moments(patch, edges, math.ceil(max(unseen_rows)))
+    if sums is None:
+        return None
     hiding = 0.2 * min(sum(unseen_rows), 2.0 * edges.width)
-    return None if sums is None else _shape(sums, patch, edges, hiding, math.inf)
+    shapeless = 0.1 * edges.width * (edges.width >= _SHAPED)
+    if (
+        patch.saturated and _fullness(sums) > _MIN_STRIPED_FULLNESS
+    ):  # Its half-lit rows are narrow, which spoils only an outline.
+        shapeless = min(shapeless, 3.0 * _lopsidedness(sums))
+    return _shape(sums, patch, edges, math.hypot(hiding, shapeless), math.inf)
 
 
 def steady_centroid(patch: Patch, edges: Edges) -> Shape | None:
@@ -32,14 +41,21 @@ def steady_centroid(patch: Patch, edges: Edges) -> Shape | None:
     sums = _area_moments(patch, edges, 0)
     if sums is None or min(sums["mu20"], sums["mu02"]) <= 0:
         return None
-    # Something in front of one side moves the centroid by about this much.
-    lopsided = 2.0 * math.hypot(sums["mu30"] / sums["mu20"], sums["mu03"] / sums["mu02"])
+    lopsided = _lopsidedness(sums)
     shape, area = _shape(sums, patch, edges, lopsided, 0.0), sums["m00"]
     if shape.elongation > _TUBE or area > _WINDOW:
         return shape
-    xx, xy, yy = shape.moments
-    full = area > _MIN_FULLNESS * 4.0 * math.pi * math.sqrt(max(xx * yy - xy * xy, 0.0))
-    return shape if full and lopsided < _MAX_LOPSIDED else None
+    return shape if _fullness(sums) > _MIN_FULLNESS and lopsided < _MAX_LOPSIDED else None
+
+
+def _lopsidedness(sums: dict[str, float]) -> float:
+    """Something in front of one side moves the centroid by about this many pixels."""
+    return 2.0 * math.hypot(sums["mu30"] / sums["mu20"], sums["mu03"] / sums["mu02"])
+
+
+def _fullness(sums: dict[str, float]) -> float:
+    spread = sums["mu20"] * sums["mu02"] - sums["mu11"] ** 2
+    return sums["m00"] ** 2 / (4.0 * math.pi * math.sqrt(spread)) if spread > 0 else 0.0
 
 
 def _area_moments(patch: Patch, edges: Edges, dark_rows: int) -> dict[str, float] | None:

@@ -61,10 +61,7 @@ class Outliner:
         """The middle of the light. None if the border cuts it."""
         if self._may_be_cut(patch, edges):
             return None
-        shape = centroid(patch, edges, edges.unseen_rows(self.dark_rows, self.periodic))
-        if shape is None or edges.width < 2 * _MIN_OUTLINE:
-            return shape
-        return replace(shape, sigma=math.hypot(shape.sigma, 0.1 * edges.width))
+        return centroid(patch, edges, edges.unseen_rows(self.dark_rows, self.periodic))
 
     def _panel(self, patch: Patch, edges: Edges) -> Shape | None:
         unseen = edges.unseen_rows(self.dark_rows, self.periodic)
