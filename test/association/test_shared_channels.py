@@ -96,3 +96,19 @@ def test_a_wrong_id_that_fits_is_caught_by_the_photodiode():
     assert [blob.led for blob in epoch.blobs] == [2, 3]
     mislabelled = Epoch(0, (replace(epoch.blobs[0], led=6), epoch.blobs[1]), epoch.readings)
     assert not Localizer(site, sensors, Options(level=True, height=0.0)).locate(mislabelled).pose.ok
+
+
+def test_two_swapped_ids_never_put_the_camera_in_the_ceiling():
+    rng, sensors = np.random.default_rng(3), world.receiver(0.05, fov_deg=80, pixel_sigma=0.5)
+    localizer = Localizer(replace(world.ROOM, position_sigma=0.005), sensors, independent=True)
+    for _ in range(60):
+        pose = world.tilted_pose(rng, 1.0)
+        epoch = measure(world.ROOM, sensors, pose, rng)
+        first, second = rng.choice([blob.led for blob in epoch.blobs], 2, replace=False).tolist()
+        swap = {first: second, second: first}
+        blobs, readings = (
+            tuple(replace(item, led=swap.get(item.led, item.led)) for item in items)
+            for items in (epoch.blobs, epoch.readings)
+        )
+        fix = localizer.locate(Epoch(0, blobs, readings)).pose
+        assert not fix.ok or error(fix, pose) < 0.5

@@ -90,6 +90,13 @@ def test_clocks_apart_are_named(locate):
     assert "clock mismatch" in outcome.err
 
 
+def test_pictures_that_the_receiver_has_no_camera_for_are_pointed_out(locate, vlp, tmp_path):
+    locate()
+    (tmp_path / "receiver.yaml").write_text("format: 1\nphotodiode: {}\n")
+    files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")
+    assert "camera: {}" in vlp("locate", tmp_path / "drive.mcap", *files).err
+
+
 def test_a_bag_without_our_topics_lists_its_own(vlp, data, tmp_path):
     write_files(DRIVE, tmp_path)
     files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")

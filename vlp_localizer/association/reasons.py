@@ -72,6 +72,8 @@ def _of_blobs(view: View, labelling: Labelling) -> Iterator[str]:
             yield "stripes are not read, because the receiver file has no row_rate_hz"
         else:
             yield f"{len(left)} blobs show no stripes: turn auto-exposure off and shorten the exposure"
+    elif left and not view.named and not (view.by_row or view.by_channel):
+        yield f"{len(left)} plain blobs can be identified only with RSS or an initial pose"
     elif left and not view.named:
         heard = len(view.by_row) + len(view.by_channel)
         yield f"{len(left)} plain blobs match no arrangement of the {heard} LEDs that the photodiode hears"

@@ -13,7 +13,6 @@ import numpy as np
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.localizer import Localizer
-from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import InputError
 from vlp_localizer.photodiode.demodulator import Demodulator
@@ -30,10 +29,7 @@ _SETTLING_EPOCHS = 3
 
 def replay_bag(path: Path, localizer: Localizer, sources: Sources) -> Run:
     with BagReader(path) as bag:
-        receiver = localizer.receiver
-        if localizer.options.method == "rssr":
-            receiver = Receiver(None, receiver.photodiode)
-        topics = choose_topics(bag, receiver, sources)
+        topics = choose_topics(bag, localizer.receiver, sources, localizer.options.method == "rssr")
         driver = topics.get("image") or topics.get("rss")
         total = bag.topics[driver][1] if driver else None
     replay = _Replay(path, topics, localizer, sources)

@@ -124,6 +124,8 @@ def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> 
     with_pixels = [path for path in files if camera and any(epoch.blobs for epoch in read_table(path))]
     if photodiode is None and any(epoch.readings for path in files for epoch in read_table(path)):
         logger.warning("RSS is ignored: the receiver file has no `photodiode` section")
+    if camera is None and any(epoch.blobs for path in files for epoch in read_table(path)):
+        logger.warning("pixels are ignored: the receiver file has no `camera` section")
     if camera is not None and with_pixels and camera.lens is None:
         raise InputError(f"{with_pixels[0]}: camera not calibrated: the receiver file has no intrinsics")
     apart = abs(camera.time_offset - photodiode.time_offset) if camera and photodiode and with_pixels else 0.0

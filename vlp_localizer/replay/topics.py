@@ -23,10 +23,12 @@ ROLES = {
 _TRUTH = re.compile(r"truth|/gt\b", re.IGNORECASE)
 
 
-def choose_topics(bag: BagReader, receiver: Receiver, sources: Sources) -> dict[str, str]:
+def choose_topics(
+    bag: BagReader, receiver: Receiver, sources: Sources, rss_only: bool = False
+) -> dict[str, str]:
     """Role -> topic. Only the usual names are taken unasked: another camera or odometry may be anything."""
     chosen = {role: _given(bag, role, name) for role, name in sources.topics.items()}
-    wanted = ["image"] * (receiver.camera is not None) + ["rss", "samples"] * (
+    wanted = ["image"] * (receiver.camera is not None and not rss_only) + ["rss", "samples"] * (
         receiver.photodiode is not None
     )
     chosen = {role: name for role, name in chosen.items() if role in (*wanted, "camera_info", "odometry")}
@@ -46,6 +48,12 @@ def choose_topics(bag: BagReader, receiver: Receiver, sources: Sources) -> dict[
     if "image" in wanted and "image" not in chosen:
         hint = "".join(f"; for {name}, pass --image-topic {name}" for name in _of_type(bag, "image")[:3])
         logger.warning("%s: no pictures on %s, so only RSS is used%s", bag.path, ROLES["image"][1][0], hint)
+    if "image" not in wanted and not rss_only and (names := _of_type(bag, "image")):
+        logger.warning(
+            "%s: %s is ignored, because the receiver file has no `camera` section. To use the pictures with "
+            "the bag's CameraInfo and TF, add `camera: {}`",
+            *(bag.path, names[0]),
+        )
     if "image" in chosen and "camera_info" not in chosen:
         sibling = chosen["image"].removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
         if sibling in bag.topics:

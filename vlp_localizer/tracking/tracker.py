@@ -23,8 +23,8 @@ _START_COVARIANCE = np.diag([0.5, 0.5, 0.5, 0.1, 0.1, 0.2]) ** 2
 """A fix only says where to look. Its measurements then enter the filter, and so count once."""
 _LOST_DOUBT = 6
 """LEDs in a row that contradict the track before it is lost, or that agree elsewhere before it moves."""
-_TRUSTED_SUPPORT = 5
-"""A track built on fewer bearings than this yields to the first fix that contradicts it."""
+_CONFIRMED_SUPPORT, _TRUSTED_SUPPORT = 3, 5
+"""Bearings that a track rests on. Until it is trusted, it yields to the first fix that contradicts it."""
 _CONTRADICTION_CHI2 = 40.0
 _LONG_GAP = SECOND
 _TOP_SPEED = 10.0
@@ -113,9 +113,11 @@ class Tracker:
             correction = correct(predicted, step.observation, step.receiver)
         self.belief = correction.belief
         agreeing, against = _votes(step, correction)
-        self._support += agreeing
+        self._support += 0 if against else agreeing
         self._given_up &= not agreeing
         self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
+        if against and self._support < _CONFIRMED_SUPPORT:  # The wrong id may have been the start's.
+            self._doubt = max(self._doubt, 2)
 
         if repeated and 1 < self._doubt < 2 * _LOST_DOUBT:
             # An LED that keeps missing the gate is no stray id. If the wheels slipped, this lets it in.
