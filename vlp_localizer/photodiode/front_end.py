@@ -40,7 +40,7 @@ def _flat(f: Array) -> Array:
 
 def _butterworth(order: int, corner: Array | float, f: Array) -> Array:
     s = 1j * (f / corner)
-    return 1 / math.prod(s - pole for pole in buttap(order)[1])
+    return np.asarray(1 / math.prod(s - pole for pole in buttap(order)[1]))
 
 
 def _digital_butterworth(order: int, corner: Array | float, f: Array) -> Array:

@@ -103,7 +103,8 @@ def _draw_channels(axes: Axes, plan: Plan) -> None:
     site, key = plan.site, KEY_OF_SCHEME.get(plan.site.signal.scheme)
     few = len(site.map) <= _MOST_LABELS
     axes.scatter(
-        *site.map.positions[:, :2].T,
+        site.map.positions[:, 0],
+        site.map.positions[:, 1],
         s=110 if few else 40,
         c=channel_indices(site.map),
         cmap="turbo",
@@ -121,7 +122,8 @@ def _draw_leds(axes: Axes, plan: Plan) -> None:
     leds = plan.site.map
     few = len(leds) <= _MOST_LABELS
     axes.scatter(
-        *leds.positions[:, :2].T,
+        leds.positions[:, 0],
+        leds.positions[:, 1],
         s=50 if few else 7,
         c="white",
         edgecolors="black",
