@@ -28,7 +28,13 @@ def doctor(vlp, tmp_path):
 def test_a_healthy_bag_exits_0(doctor, name):
     outcome = doctor(name)
     assert outcome.status == 0 and outcome.out.startswith("Healthy"), outcome.out
-    assert "exposure, stripes" in outcome.out
+    assert "exposure, stripes" in outcome.out and "ignored" not in outcome.err
+
+
+def test_a_camera_that_the_receiver_file_leaves_out_is_named(doctor):
+    camera = {"width": 320, "height": 240, "fx": 130}
+    outcome = doctor("demo", receiver={"camera": None}, true_receiver={"camera": camera})
+    assert "The pictures on /camera/image_raw/compressed are not used" in outcome.out
 
 
 @pytest.mark.parametrize(

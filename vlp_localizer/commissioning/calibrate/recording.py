@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -98,7 +99,8 @@ def read_recording(
     progress: Progress = lambda items, *_: items,
 ) -> Recording:
     """Reads each stream by itself, so that none is lost when their clocks disagree."""
-    run = open_input(paths, site, receiver, sources=sources, solve=False)
+    with quietly(receiver.camera is None):
+        run = open_input(paths, site, receiver, sources=sources, solve=False)
     frames, greys, refusals = [], [], Counter[str]()
     if receiver.camera is not None and ("image" in run.topics or not run.topics):
         offset = nanoseconds(receiver.camera.time_offset)
@@ -130,14 +132,26 @@ def read_recording(
 
 def _rss(
     paths: Sequence[Path], site: Site, receiver: Receiver, sources: Sources, progress: Progress
-) -> Iterator[Epoch]:
+) -> list[Epoch]:
     assert receiver.photodiode is not None
     alone = Receiver(None, replace(receiver.photodiode, time_offset=0.0))
     sources = replace(sources, odometry=None, use_bag_odometry=False)
-    run = open_input(paths, site, alone, sources=sources, solve=False)
-    for result in progress(run.results(), "reading RSS", run.total):
-        if result.readings:
-            yield Epoch(result.t, (), result.readings)
+    with quietly(receiver.camera is not None):
+        run = open_input(paths, site, alone, sources=sources, solve=False)
+        results = progress(run.results(), "reading RSS", run.total)
+        return [Epoch(result.t, (), result.readings) for result in results if result.readings]
+
+
+@contextmanager
+def quietly(quiet: bool = True) -> Iterator[None]:
+    """For a second look at an input, whose warnings would be repeats or about a sensor left out."""
+    logger = logging.getLogger("vlp_localizer.replay")
+    level = logger.level
+    logger.setLevel(logging.ERROR if quiet else level)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _bag_odometry(path: Path, topics: Mapping[str, str], sources: Sources) -> Trajectory:

@@ -50,9 +50,11 @@ def check_grey_levels(chart: Chart, recording: Recording) -> None:
 def check_stripes(chart: Chart, recording: Recording, site: Site, track: Track | None) -> None:
     """LED by LED where there are poses, and otherwise for all the blobs together."""
     camera, blobs = recording.receiver.camera, [blob for frame in recording.frames for blob in frame.blobs]
-    if camera is None or site.signal.scheme == "none" or chart.has("exposure_too_long", "nothing_seen"):
+    if camera is None or chart.has("exposure_too_long", "nothing_seen"):
         return
-    if not any(blob.size for blob in blobs):
+    if site.signal.scheme == "none":
+        chart.skip("the site's LEDs send no signal to the camera", "exposure", "stripes")
+    elif not any(blob.size for blob in blobs):
         chart.skip("it takes pictures", "exposure", "stripes")
     elif camera.row_rate_hz is None:
         chart.skip("the receiver file has no row_rate_hz, so stripes are not read", "stripes")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
-from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
+from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds, quietly
 from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
@@ -40,7 +40,7 @@ _NOTICES = {
 def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) -> tuple[bool, float | None]:
     """Whether the bag holds anything to examine, and the photodiode's sample rate if it holds samples."""
     chart.checked.add("topics")
-    with BagReader(path) as bag:
+    with BagReader(path) as bag, quietly():
         try:
             topics = choose_topics(bag, receiver, sources)
         except InputError as error:
@@ -56,6 +56,14 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
                     f"Start that sensor's driver and record it, or give --{roles[0]}-topic",
                     topic=names[0],
                 )
+        pictures = [
+            name for name, (kind, _) in bag.topics.items() if kind.split("/")[-1] in ROLES["image"][0]
+        ]
+        if receiver.camera is None and pictures:
+            chart.advice.append(
+                f"The pictures on {pictures[0]} are not used, so poses have no heading and are far rougher. "
+                "Add a `camera` section to the receiver file; `camera: {}` takes it from CameraInfo and TF"
+            )
         first = next(iter(bag.messages([topics["samples"]])), None) if "samples" in topics else None
     return bool(topics), first and float(first[2].sample_rate)
 
