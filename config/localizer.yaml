@@ -17,7 +17,7 @@
 
     # Tracking. These can change too.
     odometry_sigma: 0.015         # random error in metres after driving 1 m
-    odometry_yaw_sigma: 0.008     # random error in radians after 1 m or 1 rad
+    odometry_yaw_sigma: 0.008     # random error in radians after 1 m
     lost_sigma: 0.5               # metres of standard deviation past which the robot is lost
     tf_broadcast: true
     transform_tolerance: 1.0      # seconds by which map to odom is dated ahead
@@ -25,7 +25,7 @@
 
     global_frame_id: ""           # empty: the site's frame_id
     odom_frame_id: odom
-    base_frame_id: ""             # empty: the frame that the odometry moves
+    base_frame_id: ""             # empty: base_footprint, or else the frame that the odometry moves
     odom_topic: odom              # used while TF has no odometry; empty: TF only
 
     set_initial_pose: false

@@ -38,7 +38,7 @@ SETTINGS = (
         "lost_sigma", "Metres of position standard deviation past which the robot is lost.", (0.001, 1e3)
     ),
     _option("odometry_sigma", "The odometry's random error, in metres after driving 1 m.", (1e-5, 10)),
-    _option("odometry_yaw_sigma", "The odometry's random error, in radians after 1 m or 1 rad.", (1e-5, 10)),
+    _option("odometry_yaw_sigma", "The odometry's random error, in radians after 1 m.", (1e-5, 10)),
     Setting(
         "tf_broadcast", True, "Publish the transform from the global frame to the odometry's.", live=True
     ),
