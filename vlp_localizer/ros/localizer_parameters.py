@@ -22,7 +22,9 @@ SETTINGS = (
     Setting("receiver", "", "The receiver file: camera and photodiode."),
     Setting("global_frame_id", "", "The frame of the poses. Empty: the site's frame_id."),
     Setting("odom_frame_id", "odom", "The odometry's fixed frame."),
-    Setting("base_frame_id", "", "The frame that is located. Empty: the one that the odometry moves."),
+    Setting(
+        "base_frame_id", "", "The frame that is located. Empty: base_footprint, or what the odometry moves."
+    ),
     Setting("odom_topic", "odom", "nav_msgs/Odometry, used while TF has no odometry. Empty: TF only."),
     Setting("method", _DEFAULTS.method, "The solver.", choices=METHODS, live=True),
     _option("refine", "Refine each fix with all of its measurements."),
