@@ -25,7 +25,9 @@ def test_format_1():
     assert (camera.pixel_sigma, camera.rectified, camera.time_offset) == (0.3, False, -0.01)
     assert camera.mount.apply(np.array([1.0, 0, 0])) == pytest.approx([0.1, 1, 0.3])
     assert (camera.mask == 0).sum() == 200
-    assert receiver.photodiode == Photodiode((0.01, 0, 0), (0, 0.1, 1), 70, 1.5, 0.03, 0.001, 0.002, 0.004)
+    assert receiver.photodiode == Photodiode(
+        (0.01, 0, 0), (0, 0.1, 1), 70, 1.5, 0.03, 0.001, 0.002, 2.5, 0.04, 0.004
+    )
 
 
 def test_a_calibration_file_and_its_projection_matrix(tmp_path):

@@ -17,8 +17,9 @@ CONFIG = Path(__file__).resolve().parents[2] / "config"
 
 @pytest.mark.parametrize("name", built_in_names())
 def test_each_built_in_scenario_shows_lamps(name):
-    _, picture = next(Drive(load_scenario(name)).frames())
-    assert picture.shape == (960, 1280) and (picture > 80).sum() > 1000
+    drive = Drive(load_scenario(name))
+    lens, (_, picture) = drive.receiver.camera.lens, next(drive.frames())
+    assert picture.shape == (lens.height, lens.width) and (picture > 80).sum() > 1000
 
 
 def test_the_example_files_are_those_of_the_demo(tmp_path):

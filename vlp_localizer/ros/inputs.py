@@ -21,6 +21,7 @@ from vlp_localizer.ros.map_frame import TFMessage
 logger = logging.getLogger(__name__)
 
 _DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
+_STATIC_WAIT = 2.0  # Seconds. A publisher of static transforms may have none to send.
 _SOON = 100_000  # Nanoseconds. A timer's period must be above zero.
 
 
@@ -38,10 +39,17 @@ class Inputs:
         self._alarm.cancel()
         feed = partial(Feed, scope, depth=_DEPTH)
         self._small: list[Feed] = []
+        self._awaited: Feed | None = None
+        """/tf_static, while the camera's mount may still be on its way there."""
+        self._held: Any = None
+        self._give_up: float | None = None
         if TFMessage is not None:
             for topic, static in (("/tf_static", True), ("/tf", False)):
                 on_tf = self._timed(partial(intake.on_tf, static=static))
                 self._small.append(feed(TFMessage, topic, on_tf, latched=static))
+            camera = intake.localizer.receiver.camera
+            self._awaited = self._small[0] if camera is not None and camera.mount is None else None
+            scope.every_tick(self._release)
         if odom_topic:
             self._small.append(feed(Odometry, odom_topic, self._timed(intake.on_odometry), latched=False))
         self.camera: CameraFeed | None = None
@@ -63,6 +71,19 @@ class Inputs:
         return callback
 
     def _on_image(self, message: Any) -> None:
+        self._held = message
+        self._release()
+
+    def _release(self) -> None:
+        """Holds the first pictures until /tf_static is in, or they would be solved with the default mount."""
+        if self._held is None:
+            return
+        if self._awaited is not None:
+            self._give_up = self._give_up or time.monotonic() + _STATIC_WAIT
+            self._awaited.drain()
+            if self._awaited.count < len(self._awaited.publishers()) and time.monotonic() < self._give_up:
+                return
+        message, self._held, self._awaited = self._held, None, None
         self._intake.on_image(message, time.monotonic_ns())
         self._catch_up()
 

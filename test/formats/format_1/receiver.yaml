@@ -23,4 +23,6 @@ photodiode:
   rss_sigma: 0.03
   rss_noise: 0.001
   min_rss: 0.002
+  rss_scale: 2.5
+  rss_scale_sigma: 0.04
   time_offset: 0.004

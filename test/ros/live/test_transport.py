@@ -9,6 +9,7 @@ from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage
 from support.ros import REPO, Rig
 from support.ros_robot import BEST_EFFORT, HERE, Robot, compressed, is_near, rss_at
+from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.formats import messages
 from vlp_localizer.model.pose import Pose
@@ -110,3 +111,16 @@ def test_two_robots_share_a_parameter_file_and_do_not_cross(tmp_path):
         for robot, pose in ((first, HERE), (second, there)):
             assert robot.rig.diagnosis()[0].name == f"{robot.rig.namespace[1:]}/vlp_localizer: localization"
             assert len(robot.poses) == 1 and is_near(robot.poses[0], pose)
+
+
+def test_a_picture_that_overtakes_the_static_transforms_waits_for_the_mount(robot, rig):
+    links, robot.links = robot.links, []
+    robot.start()
+    late = rig.node.create_publisher(TFMessage, "tf_static", LATCHED)
+    rig.matched(late)
+    robot.send_rss(rss_at(HERE))
+    robot.send_picture(robot.picture())
+    rig.pause(0.4)
+    assert not robot.statuses
+    assert robot.answer(lambda: late.publish(robot._tf(0, links))).status == "ok"
+    assert is_near(robot.poses[-1], HERE)
