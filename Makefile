@@ -8,6 +8,8 @@ export OPENBLAS_NUM_THREADS := 1
 # A ROS install registers pytest plugins that fail on a current pytest.
 PYTEST := python -m pytest -q -p no:launch_testing -p no:launch_ros
 WORKERS ?= auto
+# QUICK=1 leaves the long statistical runs out of test-oldest and test-newest.
+QUICK ?=
 OLDEST_PYTHON ?= python3.10
 NEWEST_PYTHON ?= python3
 
@@ -48,7 +50,7 @@ test-newest:  ## the ROS-free tests on the newest libraries
 test-oldest test-newest:
 	$(PYTHON) -m venv .env/$@
 	tools/install .env/$@ $(VERSIONS) --editable . -r tools/requirements/test.txt
-	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo"
+	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo$(if $(QUICK), and not slow)"
 
 benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
 	$(RUN) python -m pip install --quiet --no-deps -r tools/requirements/peers.txt

@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 
 from vlp_localizer.evaluation.metrics import compare
 from vlp_localizer.formats.tum import read_tum
@@ -15,6 +16,7 @@ REPO = Path(__file__).resolve().parents[1]
 TUTORIAL = (REPO / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_commands_lead_from_lamps_to_centimetre_poses(vlp, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script, printed = "".join(re.findall(r"```bash\n(.*?)```", TUTORIAL, re.DOTALL)), {}

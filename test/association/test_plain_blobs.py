@@ -36,12 +36,14 @@ def outcomes(count, strays, missing=0):
     return tally
 
 
+@pytest.mark.slow
 def test_reference_setting_with_a_stray_in_every_fourth_frame():
     tally = outcomes(1000, lambda n: int(n % 4 == 0))
     assert tally["right"] >= 980
     assert tally["wrong"] <= 2
 
 
+@pytest.mark.slow
 def test_a_missing_blob_and_a_stray_rarely_fool_it():
     tally = outcomes(150, lambda n: 1, missing=1)
     assert tally["right"] >= 75

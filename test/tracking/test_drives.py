@@ -21,6 +21,7 @@ def test_hall_with_wrong_ids_and_a_blackout():
     assert np.median(scored.chi2) > 0.15  # An honest covariance is not many times too wide either.
 
 
+@pytest.mark.slow
 def test_rendered_warehouse():
     warehouse = runs.drive("warehouse")
     scored = runs.on_frames(warehouse)
@@ -36,6 +37,7 @@ def test_rendered_warehouse():
 
 
 @pytest.mark.parametrize("odometry", [True, False])
+@pytest.mark.slow
 def test_rendered_frames_with_distortion_and_clutter_by_camera_alone(odometry):
     room = runs.drive("demo", errors={"position": 0.0})
     scored = runs.on_frames(room, odometry=odometry, rss=False)

@@ -156,6 +156,7 @@ def test_a_map_that_is_worse_than_it_says_gets_a_wider_sigma():
     assert fit.site.position_sigma == pytest.approx(0.01, rel=0.35)
 
 
+@pytest.mark.slow
 def test_two_hundred_leds():
     rng = np.random.default_rng(6)
     grid = Site(tuple(Led(n, (n % 20 * 2.0, n // 20 * 2.0, 3.0)) for n in range(200)))

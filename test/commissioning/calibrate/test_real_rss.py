@@ -38,6 +38,7 @@ def every_led(rss):
 
 
 @pytest.mark.parametrize("floor_cells", ["in", "out"])
+@pytest.mark.slow
 def test_a_tenth_of_massey_locates_the_rest_from_rss_alone(data, floor_cells):
     site, truth, rss = massey(data)
     rss = rss if floor_cells == "in" else np.where(rss > FLOOR, rss, np.nan)
@@ -51,6 +52,7 @@ def test_a_tenth_of_massey_locates_the_rest_from_rss_alone(data, floor_cells):
 
 
 @pytest.mark.parametrize(("recording", "step"), [(massey, 10), (whu, 2)], ids=["massey", "whu"])
+@pytest.mark.slow
 def test_real_rss_with_simulated_bearings(data, recording, step):
     """A camera sits at the photodiode. Its pixels come from the truth, plus noise."""
     site, truth, rss = recording(data)

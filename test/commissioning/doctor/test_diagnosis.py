@@ -181,6 +181,7 @@ def test_clashing_tones(tone):
         *((name, {"seed": 16}) for name in ("tdm", "codes", "hall", "warehouse")),
     ],
 )
+@pytest.mark.slow
 def test_healthy_recordings_raise_no_alarm(name, changes):
     drive, recording = driven(name, duration=7, **changes)
     chart = diagnose(recording, drive.site)
