@@ -83,7 +83,7 @@ def run() -> list[Row]:
 
 
 def _milliseconds(work: Callable[[], object]) -> float:
-    return 1e3 * cpu_seconds(work, budget=0.6)
+    return 1e3 * cpu_seconds(work, budget=1.5)
 
 
 def _feed(consume: Callable[[Array, int], object], pictures: list[Array]) -> Callable[[], object]:

@@ -47,7 +47,7 @@ def open_input(
     """With `solve` off, results hold only blobs, readings and odometry."""
     sources = sources or Sources()
     kind, files = _classify([Path(path) for path in paths])
-    independent = kind != "bag" and sources.odometry is None
+    independent = kind != "bag" and sources.odometry is None and sources.initial_pose is None
     localizer = (Localizer if solve else _Measurer)(site, receiver, options, independent)
     if sources.initial_pose is not None:
         localizer.set_initial_pose(sources.initial_pose)
