@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-TOPICS = ("pictures", "solvers", "demodulation", "scaling", "plan", "survey", "node")
+TOPICS = ("pictures", "solvers", "demodulation", "scaling", "plan", "survey", "formats", "node")
 
 
 def main() -> None:

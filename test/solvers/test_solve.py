@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.reference import ROOM, ROW, SCATTERED, Bench, leds_at, mid_room, reference, statuses
+from support.reference import (
+    ROOM,
+    ROW,
+    SCATTERED,
+    Bench,
+    leds_at,
+    mid_room,
+    random_poses,
+    reference,
+    statuses,
+)
 
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.options import METHODS, Options
@@ -220,3 +230,16 @@ def test_any_input_gives_a_sound_pose_or_a_reason(seed, method, refine, level, h
         else:
             assert fix.pose is None
             assert "LED" in fix.detail
+
+
+def test_narrow_tilted_beams_do_not_send_the_closed_form_to_another_solution():
+    leds = (
+        Led(1, (1, 1, 3.46), gain=1.6, semi_angle_deg=32, normal=(-0.15, 0.05, -1)),
+        Led(2, (1, 4, 2.82), semi_angle_deg=59, normal=(0.03, 0.49, -1)),
+        Led(3, (2.5, 2.5, 3.13), gain=0.6, semi_angle_deg=35, normal=(-0.32, 0.16, -1)),
+        Led(4, (4, 4, 2.92), gain=1.5, semi_angle_deg=35, normal=(-0.1, 0.05, -1)),
+    )
+    bench = Bench(random_poses(400, 1.0, 15), leds, Photodiode((0.1, -0.05, 0.03), rss_sigma=0.0066))
+    found = bench.solve(refine=False)
+    assert found.ok.sum() > 200
+    assert bench.errors(found)[found.ok].max() < 1e-4

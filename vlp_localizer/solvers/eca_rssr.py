@@ -54,16 +54,19 @@ def scaled_lengths(positions: Array, bearings: Array, ratios: Array) -> Array:
     return lengths * scales[:, None]
 
 
-def closed_form(triples: Problem, compensate: bool) -> tuple[Array, Array]:
+def closed_form(triples: Problem, compensate: bool, near: Array | None = None) -> tuple[Array, Array]:
     """map_from_optical for a problem of three LEDs an epoch.
 
     The basic result is corrected until the light model, at that pose, gives the measured ratios. That
     honours each LED's beam, tilt and height, and with `compensate` the photodiode's offset. Where none of
     those matters, the first correction is zero. Broyden's update keeps it convergent for tilted LEDs;
-    where it still does not settle, the pose is NaN.
+    where it still does not settle, the pose is NaN. Very unlike beams allow several solutions, and then
+    the one by the (N, 3) positions `near` is found.
     """
     rig = triples.rig
     ratios = log_distances(triples.bearings, triples.log_rss, triples.orders, rig.photodiode)
+    if near is not None:
+        ratios = np.log(np.linalg.norm(triples.positions - near[:, None], axis=2)).dot(_CENTRING)
     rotations, origins = np.empty((len(triples), 3, 3)), np.empty((len(triples), 3))
     rows, inverse = np.arange(len(triples)), np.tile(np.eye(3), (len(triples), 1, 1))
     step = before = np.zeros_like(ratios)

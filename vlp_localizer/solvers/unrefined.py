@@ -24,8 +24,8 @@ from vlp_localizer.solvers.starts import strengths, triples
 from vlp_localizer.solvers.triangle import choose_triple, dot
 from vlp_localizer.solvers.verdict import VAGUE, turn_vectors
 
-Estimator = Callable[[Problem, Array], tuple[Array, Array]]
-"""(problem, the sensor's (N,) height above the base) -> map_from_sensor."""
+Estimator = Callable[[Problem, Array, Array], tuple[Array, Array]]
+"""(problem, the sensor's (N,) height over the base, its (N, 3) place in the joint fit) -> map_from_sensor."""
 _INPUTS = 6
 """Of each LED: two of its bearing, its RSS, and its three coordinates."""
 _SPARE_SAMPLES = 22
@@ -47,16 +47,18 @@ def replace_with_estimates(problem: Problem, out: Solutions, slots: Array) -> No
         enough = is_triangle & (both.sum(1) >= ca_rssr.needed(problem))
         out.refuse(slots[~enough], Status.BAD_FIT)
         rows = np.flatnonzero(enough)
-        _estimate(ca_rssr.ca_rssr, problem[rows], both.shape[1], out, slots[rows])
+        _estimate(
+            lambda own, rises, _: ca_rssr.ca_rssr(own, rises), problem[rows], both.shape[1], out, slots[rows]
+        )
         return
     rows, compensate = np.flatnonzero(is_triangle), problem.rig.compensates
     three = triples(problem, corners, problem.up)[rows]
-    _estimate(lambda own, _: closed_form(own, compensate), three, 3, out, slots[rows])
+    _estimate(lambda own, _, near: closed_form(own, compensate, near), three, 3, out, slots[rows])
     out.method[slots[~is_triangle & (both.sum(1) < np.minimum(problem.seen.sum(1), 3))]] = "pnp"
     ordered, has_triangle = pnp.triangle_first(problem)
     rows = np.flatnonzero(~is_triangle & has_triangle & (problem.seen.sum(1) >= pnp.NEEDED))
     out.method[slots[rows]] = "pnp"
-    _estimate(lambda own, _: pnp.p3p_and_fourth(own), ordered[rows], 3, out, slots[rows])
+    _estimate(lambda own, *_: pnp.p3p_and_fourth(own), ordered[rows], 3, out, slots[rows])
 
 
 def _estimate(estimator: Estimator, problem: Problem, leds: int, out: Solutions, slots: Array) -> None:
@@ -67,15 +69,16 @@ def _estimate(estimator: Estimator, problem: Problem, leds: int, out: Solutions,
         rows = np.arange(start, min(start + step, len(slots)))
         own, at, mount = problem[rows], slots[rows], problem.rig.base_from_sensor
         fitted, lever = (out.rotations[at], out.positions[at]), out.rotations[at] @ mount.position
-        ideal = _ideal(own, fitted[0] @ mount.rotation, fitted[1] + lever)
-        rotations, positions = _base_poses(estimator, _perturbed(ideal, leds), lever[:, 2].repeat(copies))
+        hints = lever[:, 2], fitted[1] + lever
+        ideal = _perturbed(_ideal(own, fitted[0] @ mount.rotation, hints[1]), leds)
+        rotations, positions = _base_poses(estimator, ideal, *(hint.repeat(copies, 0) for hint in hints))
         rotations, positions = rotations.reshape(-1, copies, 3, 3), positions.reshape(-1, copies, 3)
         errors = _difference(rotations, positions, fitted[0][:, None], fitted[1][:, None])
         solved = np.isfinite(errors).all(2)
         errors[~solved] = 0.0
         covariances = errors.transpose(0, 2, 1) @ errors / np.maximum(solved.sum(1), 1)[:, None, None]
         covariances += _prior_covariance(problem)
-        estimate = _base_poses(estimator, own, lever[:, 2])
+        estimate = _base_poses(estimator, own, *hints)
         gaps = _difference(*estimate, *fitted)[..., None]
         sigmas = (gaps * (np.linalg.inv(covariances + out.covariances[at]) @ gaps)).sum((1, 2))
         spokes = own.positions - fitted[1][:, None]
@@ -85,9 +88,9 @@ def _estimate(estimator: Estimator, problem: Problem, leds: int, out: Solutions,
         out.refuse(at[~(sigmas < _DISAGREEMENT) | (solved.mean(1) < 0.5) | vague], Status.BAD_FIT)
 
 
-def _base_poses(estimator: Estimator, problem: Problem, rises: Array) -> tuple[Array, Array]:
+def _base_poses(estimator: Estimator, problem: Problem, rises: Array, near: Array) -> tuple[Array, Array]:
     """The estimator's map_from_base, with the tilt and the height put right where they are known."""
-    rotations, positions = estimator(problem, rises)
+    rotations, positions = estimator(problem, rises, near)
     if problem.up is not None:
         up = (rotations @ problem.up[..., None])[..., 0]
         axes = np.cross(up, (0.0, 0.0, 1.0))
