@@ -39,6 +39,13 @@ def test_neighbours_tell_which_led_is_meant(labels):
     assert solved >= 22
 
 
+def test_clutter_does_not_stop_the_search_on_a_large_site():
+    site = world.grid(40, 40, tone=lambda i, j: 2000 + 100 * int(np.random.default_rng([i, j]).integers(40)))
+    pose, rng = Pose.planar(61.0, 47.3, 0.4), np.random.default_rng(0)
+    epoch = world.with_strays(sense(site, pose), 45, rng)
+    assert error(Localizer(site, SENSORS).locate(epoch).pose, pose) < 0.01
+
+
 def test_a_photodiode_alone_finds_its_neighbourhood():
     sensors, pose = Receiver(None, SENSORS.photodiode), Pose.planar(13.1, 20.2, 0)
     fix = Localizer(VARIED, sensors, Options(height=0.0)).locate(sense(VARIED, pose, sensors=sensors)).pose

@@ -31,7 +31,8 @@ def seed_poses(view: View, up: Array | None) -> tuple[Array, Array, Array]:
     """
     size = 3 if up is None else 2
     seeds = list(_by_signal(view, size))
-    if view.unnamed:
+    # On a site that shares channels, guessing at clutter costs much and adds nothing to named blobs.
+    if view.unnamed and not (seeds and view.by_channel):
         crowded = len(view.unnamed) > 12 and len(view.by_row) + len(view.by_channel) >= 3
         seeds += _by_hearing(view, 3 if crowded else size)
     poses = [(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((0, 3)))]
@@ -96,24 +97,24 @@ def _by_hearing(view: View, size: int) -> list[tuple[Array, Array]]:
     """Seeds from the LEDs that are heard, each paired with any blob."""
     around = neighbourhoods(view)[:, :_STRONGEST]
     blobs = np.array([*view.named, *view.unnamed])
-    groups = [rows[list(pick)] for rows in around for pick in combinations(range(around.shape[1]), size)]
-    if len(groups) * len(blobs) ** size > (_MAX_TRIPLES_SCREENED if size == 3 else _MAX_SEEDS):
-        groups = groups[:: max(len(groups) // max(len(around), 1), 1)] if len(around) > 1 else groups[:7]
-        if len(groups) * len(blobs) ** size > (_MAX_TRIPLES_SCREENED if size == 3 else _MAX_SEEDS):
-            raise TooManyGuessesError
-    if not groups or len(blobs) < size:
+    picks = list(combinations(range(around.shape[1]), size))
+    if not picks or len(blobs) < size:
         return []
-    rows = np.array(groups)
+    # When they cannot all be afforded, fewer sets of the heard LEDs are tried, but still in every place.
+    affordable = (_MAX_TRIPLES_SCREENED if size == 3 else _MAX_SEEDS) // (len(around) * len(blobs) ** size)
+    if not affordable:
+        raise TooManyGuessesError
+    rows = around[:, picks[:affordable]].reshape(-1, size)
     allowed = view.allows(rows.ravel(), blobs.tolist()).reshape(len(rows), size, -1)
     different = ~np.eye(len(blobs), dtype=bool)
     possible = allowed[:, 0, :, None] & allowed[:, 1, None, :] & different
     if size == 3:
         possible = possible[..., None] & allowed[:, 2, None, None, :] & different & different[:, None]
         mismatch = np.where(possible, _scale_mismatch(view, rows, blobs), np.inf)
-        best = np.partition(mismatch.ravel(), min(_ENOUGH_SEEDS, mismatch.size - 1))
-        possible = mismatch <= min(best[min(_ENOUGH_SEEDS, mismatch.size - 1)], _MAX_SCALE_MISMATCH)
-    group, *picks = np.nonzero(possible)
-    return [(rows[group], blobs[np.stack(picks, axis=1)])]
+        last = min(_ENOUGH_SEEDS, mismatch.size - 1)
+        possible = mismatch <= np.fmin(np.partition(mismatch.ravel(), last)[last], _MAX_SCALE_MISMATCH)
+    group, *columns = np.nonzero(possible)
+    return [(rows[group], blobs[np.stack(columns, axis=1)])]
 
 
 def _scale_mismatch(view: View, rows: Array, blobs: Array) -> Array:
