@@ -100,7 +100,7 @@ class Localizer:
             self.site, self.receiver, epoch, odometry.twist if odometry else self._last.twist(t), near
         )
         if odometry is None and not self._independent:
-            found = identify_in_motion(view, options, self._last)
+            found = identify_in_motion(view, options, prediction, self._last)
         else:
             found = identify(view, options, prediction, odometry.up if odometry else None)
         pose = fix = found.fix

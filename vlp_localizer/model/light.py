@@ -56,7 +56,7 @@ class Photodiode:
         """The same diode with no edge to its field of view, for predicting a reading that exists."""
         return replace(self, fov_deg=90.0)
 
-    def relative_sigma(self, rss: Array) -> Array:
+    def relative_sigma(self, rss: Array | float) -> Array:
         """Standard deviation of log RSS at each reading."""
         return np.hypot(self.rss_sigma, self.rss_noise / rss)
 

@@ -10,7 +10,7 @@ import numpy as np
 from vlp_localizer.association.identify import Identified, identify
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Status
-from vlp_localizer.model.motion import Twist
+from vlp_localizer.model.motion import Prediction, Twist
 from vlp_localizer.model.options import Options
 from vlp_localizer.tracking.last_pose import LastPose
 
@@ -20,9 +20,10 @@ _SAME_SWEEP, _SUDDEN_SWEEP = 0.08, 0.7
 _CLEARLY_BETTER = 4.0
 
 
-def identify_in_motion(view: View, options: Options, last: LastPose) -> Identified:
+def identify_in_motion(
+    view: View, options: Options, prediction: Prediction | None, last: LastPose
+) -> Identified:
     """A first fix measures the velocity. If that is not what was assumed, the frame is solved again."""
-    prediction = last.predict(view.epoch.t)
     found = identify(view, options, prediction, None)
     if view.camera.row_rate_hz is None or not view.epoch.blobs:
         return found

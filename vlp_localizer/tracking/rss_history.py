@@ -53,9 +53,7 @@ class RssHistory:
         if 0 < span <= 2 * max_age + nearest.duration and self._usable(first) and self._usable(last):
             share = (t - first.t) / SECOND / span
             return replace(nearest, rss=first.rss ** (1 - share) * last.rss**share)
-        sigma = nearest.sigma or math.hypot(
-            self._photodiode.rss_sigma, self._photodiode.rss_noise / nearest.rss
-        )
+        sigma = nearest.sigma or float(self._photodiode.relative_sigma(nearest.rss))
         return replace(nearest, sigma=math.hypot(sigma, _DRIFT * age))
 
     def _usable(self, reading: Reading) -> bool:
