@@ -104,7 +104,8 @@ def test_detections_overlay_markers_and_healthy_diagnostics(robot, rig):
         assert found.channel == str(led.tone_hz) and found.rate_hz == pytest.approx(led.tone_hz, rel=0.05)
         assert found.flags == Detection.STRIPED | Detection.USED and 0 <= found.residual < 1
 
-    overlay = rig.until(lambda: overlays)[-1]
+    rig.until(lambda: overlays or not robot.step(picture=picture, odometry=True), "an overlay")
+    overlay = overlays[-1]
     assert (overlay.encoding, overlay.width, overlay.step) == ("bgr8", 640, 1920)
     bgr = np.array(overlay.data).reshape(480, 640, 3)
     assert (bgr[..., 0] != bgr[..., 1]).any()
@@ -114,6 +115,8 @@ def test_detections_overlay_markers_and_healthy_diagnostics(robot, rig):
 
     rig.until(lambda: "leds" in by_namespace(), "the site's markers")
     assert [[p.x, p.y, p.z] for p in by_namespace()["leds"].points] == SITE.map.positions.tolist()
+    # Rays are made only for a subscriber that the node knows of, which may be after the pictures above.
+    rig.until(lambda: "used" in by_namespace() or not robot.step(picture=picture, odometry=True), "the rays")
     rays = by_namespace()["used"].points
     assert len(rays) == 10
     assert (rays[0].x, rays[0].y, rays[0].z) == pytest.approx((HERE @ MOUNT).position, abs=0.03)
