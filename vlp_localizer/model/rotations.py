@@ -25,6 +25,14 @@ def exp(rotation_vectors: Array) -> Array:
     return _IDENTITY + np.sin(angle) * axis + (1.0 - np.cos(angle)) * (axis @ axis)
 
 
+def log(rotations: Array) -> Array:
+    """(..., 3, 3) -> (..., 3) axis times angle. At a half turn the axis is arbitrary."""
+    flat = rotations.reshape(rotations.shape[:-2] + (9,))
+    axes = flat.take((7, 2, 3), -1) - flat.take((5, 6, 1), -1) + 1e-100
+    sines = np.sqrt((axes * axes).sum(-1))
+    return axes * (np.arctan2(sines, flat[..., 0] + flat[..., 4] + flat[..., 8] - 1) / sines)[..., None]
+
+
 def angle_between(first: Array, second: Array) -> Array:
     """(..., 3, 3) twice -> (...) radians of the rotation that takes one to the other."""
     chord = np.sqrt(((first - second) ** 2).sum((-1, -2)) / 8.0)

@@ -2,20 +2,23 @@
 
 Under a flat ceiling cos(phi) = h / d, so P = k * cos^n(psi) / d^(m + 2), and the camera measures psi. RSS
 ratios are then distance ratios, the law of cosines gives their scale, and three distances give the position.
-Every function takes the LEDs of `triangle.choose_triple`, as (N, 3, ...) arrays.
+The three LEDs are those of `triangle.choose_triple`.
 """
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.alignment import align, trilaterated
+from vlp_localizer.solvers.formulas import Maths, Numbers, evaluate, inner, squared_sides, times
 from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
+from vlp_localizer.solvers.triangle import choose_triple, dot, pick
 
-_NEXT, _NINE_ONES = np.array([1, 2, 0]), np.ones(9)
 _THIRDS = np.full(3, 1 / 3)
 _CENTRING = np.eye(3) - 1 / 3
 _MAX_CORRECTIONS = 25
@@ -32,26 +35,38 @@ def basic(observation: Observation, photodiode: Photodiode) -> tuple[Array, Arra
     with np.errstate(all="ignore"):
         strengths = np.fmax(observation.rss * (observation.bearings[..., 2] > 0), 0.0)
         corners, is_triangle = choose_triple(observation.positions, strengths)
-        positions, bearings = pick(observation.positions, corners), pick(observation.bearings, corners)
-        bearings[~is_triangle] = np.nan
         log_rss = np.log(strengths.take(corners) / observation.gains.take(corners))
-        ratios = log_distances(bearings, log_rss, observation.orders.take(corners), photodiode)
-        points = bearings * scaled_lengths(positions, bearings, ratios)[..., None]
-        return align(positions, points, trilaterate=True)
+    log_rss[~is_triangle] = np.nan
+    positions, bearings = pick(observation.positions, corners), pick(observation.bearings, corners)
+    poses = evaluate(
+        partial(_basic, photodiode), positions, bearings, log_rss, observation.orders.take(corners)
+    )
+    return poses[:, :3], poses[:, 3]
 
 
-def log_distances(bearings: Array, log_rss: Array, orders: Array, photodiode: Photodiode) -> Array:
-    """(N, 3) logs of the distances, up to a constant."""
+def _basic(diode: Photodiode, maths: Maths, corners: Numbers, rays: Numbers, *light: Numbers) -> Numbers:
+    lengths = scaled_lengths(maths, corners, rays, log_distances(diode, maths, rays, *light))
+    return trilaterated(maths, corners, list(map(times, lengths, rays)))
+
+
+def log_distances(
+    diode: Photodiode, maths: Maths, rays: Numbers, log_rss: Numbers, orders: Numbers
+) -> Numbers:
+    """Logs of the three distances, less their mean."""
     # The normal need not be of unit length: a common factor drops out.
-    incidence = photodiode.response_order * np.log(bearings.dot(photodiode.normal))
-    return (incidence - log_rss).dot(_CENTRING) / (orders.dot(_THIRDS) + 2)[:, None]
+    a, b, c = [
+        diode.response_order * maths.log(inner(ray, diode.normal)) - heard
+        for ray, heard in zip(rays, log_rss)
+    ]
+    mean = (a + b + c) / 3
+    return times(1 / (sum(orders) / 3 + 2), (a - mean, b - mean, c - mean))
 
 
-def scaled_lengths(positions: Array, bearings: Array, ratios: Array) -> Array:
-    """(N, 3) distances along the rays at which the LEDs make a triangle of the size of the map's."""
-    lengths = np.exp(ratios)
-    scales = np.sqrt(_squared_sides(positions) / _squared_sides(bearings * lengths[..., None]))
-    return lengths * scales[:, None]
+def scaled_lengths(maths: Maths, corners: Numbers, rays: Numbers, ratios: Numbers) -> Numbers:
+    """The distances along the rays at which the LEDs make a triangle of the size of the map's."""
+    lengths = [maths.exp(ratio) for ratio in ratios]
+    seen = squared_sides(list(map(times, lengths, rays)))
+    return times(maths.sqrt(sum(squared_sides(corners)) / sum(seen)), lengths)
 
 
 def closed_form(triples: Problem, compensate: bool, near: Array | None = None) -> tuple[Array, Array]:
@@ -64,14 +79,18 @@ def closed_form(triples: Problem, compensate: bool, near: Array | None = None) -
     the one by the (N, 3) positions `near` is found.
     """
     rig = triples.rig
-    ratios = log_distances(triples.bearings, triples.log_rss, triples.orders, rig.photodiode)
-    if near is not None:
+    if near is None:
+        ratios = evaluate(
+            partial(log_distances, rig.photodiode), triples.bearings, triples.log_rss, triples.orders
+        )
+    else:
         ratios = np.log(np.linalg.norm(triples.positions - near[:, None], axis=2)).dot(_CENTRING)
     rotations, origins = np.empty((len(triples), 3, 3)), np.empty((len(triples), 3))
     rows, inverse = np.arange(len(triples)), np.tile(np.eye(3), (len(triples), 1, 1))
     step = before = np.zeros_like(ratios)
     for _ in range(_MAX_CORRECTIONS):
-        points = triples.bearings * scaled_lengths(triples.positions, triples.bearings, ratios)[..., None]
+        lengths = evaluate(scaled_lengths, triples.positions, triples.bearings, ratios)
+        points = triples.bearings * lengths[..., None]
         rotations[rows], origins[rows] = rotation, _ = align(triples.positions, points, trilaterate=True)
         normals = triples.normals @ rotation
         predicted = triples.light(points if compensate else points + rig.offset, normals)[0]
@@ -90,9 +109,3 @@ def closed_form(triples: Problem, compensate: bool, near: Array | None = None) -
     else:
         rotations[rows] = origins[rows] = np.nan
     return rotations, origins
-
-
-def _squared_sides(corners: Array) -> Array:
-    """(N, 3, 3) -> (N,) the sum of the squares of each triangle's sides."""
-    sides = (corners - corners.take(_NEXT, 1)).reshape(-1, 9)
-    return (sides * sides).dot(_NINE_ONES)

@@ -6,9 +6,11 @@ import numpy as np
 
 from vlp_localizer.model.rotations import unit
 from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.alignment import align
+from vlp_localizer.solvers.formulas import evaluate
 from vlp_localizer.solvers.p3p import ray_lengths
 from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
+from vlp_localizer.solvers.triangle import choose_triple, dot, pick
 
 NEEDED = 4
 
@@ -27,7 +29,7 @@ def triangle_first(problem: Problem) -> tuple[Problem, Array]:
 def p3p_and_fourth(problem: Problem) -> tuple[Array, Array]:
     """map_from_optical from the first three LEDs of each epoch. NaN where they allow no pose."""
     positions, bearings = problem.positions[:, :3], problem.bearings[:, :3]
-    points = ray_lengths(positions, bearings)[..., None] * bearings[:, None]
+    points = evaluate(ray_lengths, positions, bearings)[..., None] * bearings[:, None]
     rotations, origins = align(positions.repeat(4, axis=0), points.reshape(-1, 3, 3))
     rays = unit((problem.positions.repeat(4, axis=0) - origins[:, None]) @ rotations)
     agreement = dot(rays, (problem.bearings * problem.seen[..., None]).repeat(4, axis=0)).sum(1)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.alignment import align
 from vlp_localizer.solvers.eca_rssr import log_distances, scaled_lengths
+from vlp_localizer.solvers.formulas import Maths, Numbers, evaluate, inner, times
 from vlp_localizer.solvers.p3p import ray_lengths
 from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.solvers.triangle import align, choose_triple, dot, pick
+from vlp_localizer.solvers.triangle import choose_triple, pick
 from vlp_localizer.solvers.upright import two_point
 
 Starts = tuple[Array, Array, Array]
@@ -39,16 +44,20 @@ def minimal_starts(problem: Problem, epochs: Array, corners: Array) -> Starts:
         rotations, origins = two_point(positions[:, :2], bearings[:, :2], up)
         return epochs.repeat(2), rotations.reshape(-1, 3, 3), origins.reshape(-1, 3)
     log_rss = np.where(three.heard, three.log_rss, np.nan)
-    ratios = log_distances(bearings, log_rss, three.orders, problem.rig.photodiode)
-    by_rss = scaled_lengths(positions, bearings, ratios)[:, None]
-    by_rays = ray_lengths(positions, bearings)
-    # Where eCA-RSSR points at one of the P3P poses, that pose is the same start without the RSS's error.
-    gaps = by_rays / by_rss - 1
-    by_rss[(dot(gaps, gaps) < _SAME_START**2).any(1)] = np.nan
-    lengths = np.concatenate([by_rss, by_rays], axis=1)
+    lengths = evaluate(partial(_lengths, problem.rig.photodiode), positions, bearings, log_rss, three.orders)
     rows, columns = np.isfinite(lengths[..., 0]).nonzero()
     points = lengths[rows, columns, :, None] * bearings.take(rows, 0)
     return epochs[rows], *align(positions.take(rows, 0), points)
+
+
+def _lengths(diode: Photodiode, maths: Maths, corners: Numbers, rays: Numbers, *light: Numbers) -> Numbers:
+    """Five times the distances to the three LEDs, or NaN: eCA-RSSR's, then P3P's."""
+    a, b, c = by_rss = scaled_lengths(maths, corners, rays, log_distances(diode, maths, rays, *light))
+    by_rays = ray_lengths(maths, corners, rays)
+    # Where eCA-RSSR points at one of the P3P poses, that pose is the same start without the RSS's error.
+    gaps = [(x / a - 1, y / b - 1, z / c - 1) for x, y, z in by_rays]
+    repeats = sum(inner(gap, gap) < _SAME_START**2 for gap in gaps)
+    return (times(maths.where(repeats, np.nan, 1.0), by_rss), *by_rays)
 
 
 def strengths(problem: Problem) -> Array:

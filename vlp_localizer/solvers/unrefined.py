@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from vlp_localizer.model.fix import Status
-from vlp_localizer.model.rotations import exp, unit
+from vlp_localizer.model.rotations import exp, log, unit
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers import ca_rssr, pnp
 from vlp_localizer.solvers.eca_rssr import closed_form
@@ -22,7 +22,7 @@ from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.starts import strengths, triples
 from vlp_localizer.solvers.triangle import choose_triple, dot
-from vlp_localizer.solvers.verdict import VAGUE, turn_vectors
+from vlp_localizer.solvers.verdict import VAGUE
 
 Estimator = Callable[[Problem, Array, Array], tuple[Array, Array]]
 """(problem, the sensor's (N,) height over the base, its (N, 3) place in the joint fit) -> map_from_sensor."""
@@ -142,5 +142,5 @@ def _noise(leds: int) -> Array:
 
 def _difference(rotations: Array, positions: Array, from_rotations: Array, from_positions: Array) -> Array:
     """(..., 6) along the map's axes."""
-    turns = turn_vectors(rotations @ from_rotations.swapaxes(-1, -2))
+    turns = log(rotations @ from_rotations.swapaxes(-1, -2))
     return np.concatenate([positions - from_positions, turns], axis=-1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.rotations import log
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.fit import invert
 from vlp_localizer.solvers.hypotheses import Hypotheses
@@ -107,13 +108,5 @@ def _separation(found: Hypotheses, first: Array, second: Array) -> tuple[Array, 
     rotations = found.rotations[first]
     steps = np.empty((len(first), 6))
     steps[:, :3] = ((found.positions[second] - found.positions[first])[:, None] @ rotations)[:, 0]
-    steps[:, 3:] = turn_vectors(rotations.transpose(0, 2, 1) @ found.rotations[second])
+    steps[:, 3:] = log(rotations.transpose(0, 2, 1) @ found.rotations[second])
     return steps, (steps[:, None] @ found.information[first] @ steps[..., None])[:, 0, 0]
-
-
-def turn_vectors(rotations: Array) -> Array:
-    """(..., 3, 3) -> (..., 3) axis times angle. Cheaper than SciPy's. At pi the axis is arbitrary."""
-    flat = rotations.reshape(rotations.shape[:-2] + (9,))
-    axes = flat.take((7, 2, 3), -1) - flat.take((5, 6, 1), -1) + 1e-100
-    sines = np.sqrt(dot(axes, axes))
-    return axes * (np.arctan2(sines, flat[..., 0] + flat[..., 4] + flat[..., 8] - 1) / sines)[..., None]
