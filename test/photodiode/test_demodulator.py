@@ -91,14 +91,6 @@ def test_a_stamp_that_jumps_back_starts_again(scheme):
 
 
 @schemes
-def test_reset_forgets_everything(scheme):
-    demodulator, samples = Demodulator(SITES[scheme], RATE), recording(scheme, 0.25)
-    first = demodulator.push(0, samples)
-    demodulator.reset()
-    assert demodulator.push(0, samples) == first
-
-
-@schemes
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("value", [0.0, 4095.0, 0.1, np.nan, np.inf, 1e300])
 def test_a_dead_input_gives_empty_epochs(scheme, value):

@@ -5,12 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import runs
+from support.light import sample, tones
 
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
+from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.signal import Signal
+from vlp_localizer.model.site import Led, Site
+from vlp_localizer.model.types import SECOND, InputError
+from vlp_localizer.replay.inputs import open_input
 from vlp_localizer.simulation.recording import write_bag, write_files
 
 DRIVE = runs.drive("demo", duration=0.6)
@@ -116,6 +122,25 @@ def test_raw_tdm_samples_and_frames_give_poses_and_a_table(vlp, tmp_path):
     assert len(list((tmp_path / "overlays").iterdir())) == len(drive.frame_times)
     again = vlp("locate", tmp_path / "table.csv", *files, "--odometry", tmp_path / "odometry.tum", "--json")
     assert worst(again.lines[2:], drive) < 0.02
+
+
+def clipped_windows(path, *ranges):
+    """A window of light from about 0 to 1000 for each of the ADC's ranges."""
+    rng = np.random.default_rng(0)
+    light = sample(tones({1100: 1000}, rng), 24_000, 0.1) + rng.normal(0, 5, 2400)
+    with BagWriter(path) as bag:
+        for n, clip in enumerate(ranges):
+            bag.samples("/photodiode/samples", n * SECOND // 10, light, 24_000, clip)
+    site = Site((Led(1, (0, 0, 3), tone_hz=1100),), Signal("tones"))
+    run = open_input([path], site, Receiver(photodiode=Photodiode()), solve=False)
+    return [result.readings[0].clipped for result in run.results()]
+
+
+def test_the_adc_range_is_followed_and_a_reversed_one_refused(tmp_path):
+    wide, narrow = (-9000, 9000), (-9000, 300)
+    assert clipped_windows(tmp_path / "a.mcap", wide, narrow, None) == [False, True, False]
+    with pytest.raises(InputError, match="b.mcap: /photodiode/samples: .* from low to high"):
+        clipped_windows(tmp_path / "b.mcap", (4095, 0))
 
 
 def test_demo(vlp, tmp_path):

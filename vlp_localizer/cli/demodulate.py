@@ -18,11 +18,9 @@ from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.table import READING_COLUMNS, write_table
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.types import InputError, nanoseconds
-from vlp_localizer.photodiode.demodulator import Demodulator
+from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator
 
 logger = logging.getLogger(__name__)
-
-_WINDOW = 0.1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--window",
         type=positive,
+        default=DEFAULT_WINDOW,
         metavar="SECONDS",
-        help=f"default: {_WINDOW}; at least one tdm cycle is used",
+        help="default: %(default)s; at least one tdm cycle is used",
     )
     parser.add_argument("--rate", type=positive, metavar="HZ", help="windows a second; default: they abut")
     parser.add_argument("--start", default="0", metavar="T", help="the time of the first sample, in seconds")
@@ -58,12 +57,10 @@ def run(args: argparse.Namespace) -> None:
     sample_rate = _sample_rate(source, args)
     clip = (args.clip[0], args.clip[1]) if args.clip else source.clip
     try:
-        demodulator = Demodulator(
-            site, sample_rate, args.window or _WINDOW, args.rate, args.model_sigma, clip
-        )
+        demodulator = Demodulator(site, sample_rate, args.window, args.rate, args.model_sigma, clip)
     except InputError as error:
         raise InputError(f"{args.site}: {error}") from None
-    if demodulator.window > (args.window or _WINDOW) + 1 / sample_rate:
+    if demodulator.window > args.window + 1 / sample_rate:
         logger.info("using windows of %.4g s, which is one tdm cycle", demodulator.window)
     for finding in photodiode_clashes(site, sample_rate, demodulator.window):
         if finding.kind == "tones_unresolved":

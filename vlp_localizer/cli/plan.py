@@ -21,6 +21,7 @@ from vlp_localizer.model.options import Options
 from vlp_localizer.model.signal import SCHEMES, Signal
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
+from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     signals.add_argument(
         "--window",
         type=positive,
-        default=0.1,
+        default=DEFAULT_WINDOW,
         metavar="SECONDS",
         help="the demodulator's (default: %(default)s)",
     )

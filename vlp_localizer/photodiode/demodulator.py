@@ -16,6 +16,7 @@ from vlp_localizer.photodiode.tdm import TdmDecoder
 from vlp_localizer.photodiode.tones import ToneDecoder
 from vlp_localizer.photodiode.windows import Window, Windows
 
+DEFAULT_WINDOW = 0.1
 MAX_WINDOW_SAMPLES = 4_000_000
 _CLIPPED_SIGMA = 0.3
 _LARGEST_SAMPLE = 1e30
@@ -34,12 +35,13 @@ class Demodulator:
         self,
         site: Site,
         sample_rate: float,
-        window: float = 0.1,
+        window: float = DEFAULT_WINDOW,
         rate: float | None = None,
         model_sigma: float = 0.05,
         clip: tuple[float, float] | None = None,
     ) -> None:
-        _check(site, sample_rate, window, rate)
+        check_signals(site)
+        _check_rates(sample_rate, window, rate)
         if clip is not None and not clip[0] < clip[1]:
             raise InputError(
                 f"the ADC's range must run from low to high, not from {clip[0]:g} to {clip[1]:g}"
@@ -67,11 +69,6 @@ class Demodulator:
         values = np.array(samples, dtype=float).ravel()
         return [self._epoch(window) for window in self._windows.push(int(t_first_sample_ns), values)]
 
-    def reset(self) -> None:
-        """Forgets the samples so far, and what they showed about the front end."""
-        self._windows.reset()
-        self._decoder.reset()
-
     def _epoch(self, window: Window) -> Epoch:
         samples = window.samples
         if not -_LARGEST_SAMPLE < samples.min() <= samples.max() < _LARGEST_SAMPLE:
@@ -91,7 +88,8 @@ class Demodulator:
         )
 
 
-def _check(site: Site, sample_rate: float, window: float, rate: float | None) -> None:
+def check_signals(site: Site) -> None:
+    """Refuses a site whose LEDs send nothing that a photodiode can tell apart."""
     scheme = site.signal.scheme
     if scheme not in ("tones", "tdm"):
         why = "codes are read by the camera" if scheme == "codes" else "its LEDs send nothing to demodulate"
@@ -99,6 +97,9 @@ def _check(site: Site, sample_rate: float, window: float, rate: float | None) ->
     if not site.channels:
         key = "tone_hz" if scheme == "tones" else "slot"
         raise InputError(f"no LED of the site has a {key}; vlp plan assigns them")
+
+
+def _check_rates(sample_rate: float, window: float, rate: float | None) -> None:
     for name, value in (("sample rate", sample_rate), ("window", window), ("rate", rate)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"the {name} must be a number above zero, not {value}")

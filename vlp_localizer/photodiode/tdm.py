@@ -41,9 +41,6 @@ class TdmDecoder:
         slack = 2 + CLOCK_TOLERANCE * self._chips * self._repeats * self._slots
         self.lead_in = int((self._chips + slack) * self._per_chip)
         """Samples before a window that complete the packet which its start cuts."""
-        self.reset()
-
-    def reset(self) -> None:
         self._heard_before: set[int | None] = set()
         self._gauge = Gauge()
 

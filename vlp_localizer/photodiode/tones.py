@@ -73,9 +73,6 @@ class ToneDecoder:
         self._shortest = max(self._shortest, int(_MIN_PIECE * length))
         self._length = length - length % 2
         self._bands = Bands(self._tones, sample_rate, self._length)
-        self.reset()
-
-    def reset(self) -> None:
         self._front_end = FrontEnd(self._tones / self._rate)
         self._fitted_evidence, self._since_fit = 0.0, 0
         self._expected = np.ones(len(self._tones), bool)

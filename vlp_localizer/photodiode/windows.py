@@ -37,9 +37,9 @@ class Windows:
         """All lengths are in samples."""
         self._rate, self._length, self._hop, self._lead_in = sample_rate, length, hop, lead_in
         self._jitter = _FIRST_JITTER
-        self.reset()
+        self._restart()
 
-    def reset(self) -> None:
+    def _restart(self) -> None:
         self._origin: int | None = None
         self._chunks: list[Array] = [np.full(self._lead_in, np.nan)]
         self._first = -self._lead_in  # Index in the stream of the first sample kept.
@@ -76,7 +76,7 @@ class Windows:
         self._stamps += 1
         self._jitter += (min(abs(late), allowed) - self._jitter) / min(self._stamps + 4, 32)
         if late < -allowed - _JUMP_BACK or late > allowed + self._length / self._rate:
-            self.reset()
+            self._restart()
             self._origin = t
         elif late > allowed:
             return round(late * self._rate)

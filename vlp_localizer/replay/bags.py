@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.localizer import Localizer
+from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import InputError
 from vlp_localizer.photodiode.demodulator import Demodulator
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
+from vlp_localizer.replay.samples import SampleIntake
 from vlp_localizer.replay.sources import OdometryFeed, Run, Sources
 from vlp_localizer.replay.topics import choose_topics
 
@@ -43,7 +44,8 @@ class _Replay:
         frames = Frames(sources.odom_frame, sources.base_frame, own_odometry)
         self._intake = Intake(localizer, frames, live=False, use_camera="image" in topics)
         self._odometry = OdometryFeed(sources.odometry, localizer)
-        self._demodulator: Demodulator | None = None
+        sigma = (localizer.receiver.photodiode or Photodiode()).rss_sigma
+        self._samples = SampleIntake(partial(Demodulator, localizer.site, model_sigma=sigma))
         self.notices: dict[str, str] = {}
 
     def results(self) -> Iterator[Result]:
@@ -83,14 +85,7 @@ class _Replay:
 
     def _demodulate(self, message: Any, now: int) -> None:
         try:
-            if self._demodulator is None or self._demodulator.sample_rate != message.sample_rate:
-                photodiode = self._localizer.receiver.photodiode
-                assert photodiode is not None
-                clip = (message.clip_low, message.clip_high) if message.clip_high > message.clip_low else None
-                self._demodulator = Demodulator(
-                    self._localizer.site, message.sample_rate, model_sigma=photodiode.rss_sigma, clip=clip
-                )
-            epochs = self._demodulator.push(messages.stamp(message.header.stamp), np.asarray(message.samples))
+            epochs = self._samples.push(message)
         except InputError as error:
             raise InputError(f"{self._path}: {self._topics['samples']}: {error}") from None
         for epoch in epochs:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import array
 import time
+from functools import partial
 
 import numpy as np
 
-from vlp_localizer.formats import messages
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.msg import RssArray, Samples
-from vlp_localizer.photodiode.demodulator import Demodulator
+from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator, check_signals
+from vlp_localizer.replay.samples import SampleIntake
 from vlp_localizer.ros import conversions, process
 from vlp_localizer.ros.diagnostics import SILENT, Diagnostics, Report, silence
 from vlp_localizer.ros.feed import Feed
@@ -24,7 +25,7 @@ SETTINGS = (
     Setting("site", "", "The site file: LEDs and their signals."),
     Setting(
         "window",
-        0.1,
+        DEFAULT_WINDOW,
         "Seconds of samples in each reading; at least one tdm cycle is used.",
         (1e-3, 10),
         live=True,
@@ -52,13 +53,15 @@ class PhotodiodeNode(ManagedNode):
     def configure(self, scope: Scope) -> None:
         settings = self.settings
         self._site = load_site(settings.path("site"), need_positions=False)
-        if self._site.signal.scheme not in ("tones", "tdm"):
-            raise InputError(f"{settings['site']}: a photodiode needs the signal scheme tones or tdm")
-        self._demodulator: tuple[tuple[float, float, float], Demodulator] | None = None
+        try:
+            check_signals(self._site)
+        except InputError as error:
+            raise InputError(f"{settings['site']}: {error}") from None
+        self._retune()
         if settings["serial_port"]:
             if not settings["sample_rate"]:
                 raise InputError("parameter sample_rate is not set: give the serial ADC's rate in hertz")
-            self._demodulator_for(settings["sample_rate"], settings["clip_low"], settings["clip_high"])
+            self._intake.demodulator_for(settings["sample_rate"], settings["clip_low"], settings["clip_high"])
         self._rss = scope.publisher(RssArray, "photodiode/rss", 50)
         scope.enter_context(settings.in_use(self._retune))
 
@@ -79,15 +82,9 @@ class PhotodiodeNode(ManagedNode):
         Diagnostics(scope, "photodiode", self._report)
 
     def _retune(self) -> None:
-        self._demodulator = None
-
-    def _demodulator_for(self, sample_rate: float, low: float, high: float) -> Demodulator:
-        adc = sample_rate, low, high
-        if self._demodulator is None or self._demodulator[0] != adc:
-            window, rate, sigma = (self.settings[name] for name in ("window", "rate", "model_sigma"))
-            clip = (low, high) if low or high else None
-            self._demodulator = adc, Demodulator(self._site, sample_rate, window, rate or None, sigma, clip)
-        return self._demodulator[1]
+        window, rate, sigma = (self.settings[name] for name in ("window", "rate", "model_sigma"))
+        make = partial(Demodulator, self._site, window=window, rate=rate or None, model_sigma=sigma)
+        self._intake = SampleIntake(make)
 
     def _on_serial(self, samples: Array) -> None:
         if not len(samples):
@@ -104,12 +101,12 @@ class PhotodiodeNode(ManagedNode):
     def _on_samples(self, message: Samples) -> None:
         self._samples += len(message.samples)
         try:
-            demodulator = self._demodulator_for(message.sample_rate, message.clip_low, message.clip_high)
+            epochs = self._intake.push(message)
         except InputError as error:
             self._refusal = f"{_SAMPLES}: {error}"
             return
         self._refusal = ""
-        for epoch in demodulator.push(messages.stamp(message.header.stamp), message.samples):
+        for epoch in epochs:
             self._rss.publish(conversions.rss_array(epoch, message.header.frame_id))
             self._latest, self._last_window = epoch, time.monotonic()
             self._windows += 1
