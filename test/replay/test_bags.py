@@ -10,9 +10,10 @@ from support.light import sample, tones
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
+from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import SECOND, InputError
@@ -141,6 +142,27 @@ def test_the_adc_range_is_followed_and_a_reversed_one_refused(tmp_path):
     assert clipped_windows(tmp_path / "a.mcap", wide, narrow, None) == [False, True, False]
     with pytest.raises(InputError, match="b.mcap: /photodiode/samples: .* from low to high"):
         clipped_windows(tmp_path / "b.mcap", (4095, 0))
+
+
+def test_a_static_mount_holds_from_the_start_until_it_is_sent_anew(tmp_path):
+    with BagWriter(tmp_path / "drive.mcap") as bag:
+        for second in range(1, 8):
+            bag.image("/camera/image_raw", second * SECOND, np.zeros((48, 64), np.uint8), "optical")
+        for second, x in ((3.5, 0.1), (5.5, 0.2)):
+            links = [("base_link", "optical", Pose.planar(x, 0, 0))]
+            bag.transforms("/tf_static", 0, links, log_time=round(second * SECOND))
+    receiver = Receiver(Camera(Lens(64, 48, 50, 50, 32, 24)))
+    run = open_input([tmp_path / "drive.mcap"], DRIVE.site, receiver, solve=False)
+    mounts = [run.localizer.receiver.base_from_sensor.position[0] for _ in run.results()]
+    assert mounts == [0.1] * 5 + [0.2] * 2
+
+
+def test_a_bag_that_was_cut_short_is_said_to_be_once(locate, vlp, tmp_path):
+    locate()
+    bag = tmp_path / "drive.mcap"
+    bag.write_bytes(bag.read_bytes()[:-20])
+    outcome = vlp("locate", bag, "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")
+    assert (outcome.err.count("cut short"), outcome.out.count("\n")) == (1, len(FRAMES))
 
 
 def test_demo(vlp, tmp_path):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -29,17 +31,21 @@ _SETTLING_EPOCHS = 3
 
 
 def replay_bag(path: Path, localizer: Localizer, sources: Sources) -> Run:
-    with BagReader(path) as bag:
+    """The bag stays open until its results have been read."""
+    with ExitStack() as stack:
+        bag = stack.enter_context(BagReader(path))
         topics = choose_topics(bag, localizer.receiver, sources, localizer.options.method == "rssr")
         driver = topics.get("image") or topics.get("rss")
         total = bag.topics[driver][1] if driver else None
-    replay = _Replay(path, topics, localizer, sources)
-    return Run(localizer, replay.results(), total, topics, replay.notices)
+        replay = _Replay(bag, topics, localizer, sources)
+        return Run(localizer, replay.results(stack.pop_all()), total, topics, replay.notices)
 
 
 class _Replay:
-    def __init__(self, path: Path, topics: dict[str, str], localizer: Localizer, sources: Sources) -> None:
-        self._path, self._topics, self._localizer = path, topics, localizer
+    def __init__(
+        self, bag: BagReader, topics: dict[str, str], localizer: Localizer, sources: Sources
+    ) -> None:
+        self._bag, self._topics, self._localizer = bag, topics, localizer
         own_odometry = sources.use_bag_odometry and sources.odometry is None
         frames = Frames(sources.odom_frame, sources.base_frame, own_odometry)
         self._intake = Intake(localizer, frames, live=False, use_camera="image" in topics)
@@ -48,23 +54,36 @@ class _Replay:
         self._samples = SampleIntake(partial(Demodulator, localizer.site, model_sigma=sigma))
         self.notices: dict[str, str] = {}
 
-    def results(self) -> Iterator[Result]:
-        roles = {topic: role for role, topic in self._topics.items()}
-        with BagReader(self._path) as bag:
-            self._read_static_transforms(bag)
-            for topic, now, message in bag.messages(roles):
+    def results(self, opened: ExitStack) -> Iterator[Result]:
+        roles = {topic: role for role, topic in self._topics.items() if role != "tf_static"}
+        with opened:
+            revisions = self._read_static_transforms()
+            for topic, now, message in self._bag.messages(roles):
+                while revisions and revisions[0][0] <= now:
+                    sent, revision = revisions.popleft()
+                    yield from self._poll(sent)
+                    self._intake.on_tf(revision, sent, static=True)
                 yield from self._poll(now)
                 self._deliver(roles[topic], message, now)
             yield from self._poll(None)
         self._odometry.finish()
 
-    def _read_static_transforms(self, bag: BagReader) -> None:
-        """They hold for all time, but a recorder may log them after the first pictures."""
-        if "tf_static" in self._topics:
-            for _, now, message in islice(
-                bag.messages([self._topics["tf_static"]]), bag.topics[self._topics["tf_static"]][1]
-            ):
-                self._intake.on_tf(message, now, static=True)
+    def _read_static_transforms(self) -> deque[tuple[int, Any]]:
+        """Stores the messages that bring new frames, since a recorder may log them after the first pictures.
+
+        Returns the others with their log times: a mount that is sent anew holds only from then on.
+        """
+        revisions: deque[tuple[int, Any]] = deque()
+        known: set[str] = set()
+        if topic := self._topics.get("tf_static"):
+            for _, now, message in islice(self._bag.messages([topic]), self._bag.topics[topic][1]):
+                children = {link.child_frame_id for link in message.transforms}
+                if children <= known:
+                    revisions.append((now, message))
+                else:
+                    self._intake.on_tf(message, now, static=True)
+                known |= children
+        return revisions
 
     def _deliver(self, role: str, message: Any, now: int) -> None:
         intake = self._intake
@@ -81,13 +100,13 @@ class _Replay:
         elif role == "odometry":
             intake.on_odometry(message, now)
         else:
-            intake.on_tf(message, now, static=role == "tf_static")
+            intake.on_tf(message, now, static=False)
 
     def _demodulate(self, message: Any, now: int) -> None:
         try:
             epochs = self._samples.push(message)
         except InputError as error:
-            raise InputError(f"{self._path}: {self._topics['samples']}: {error}") from None
+            raise InputError(f"{self._bag.path}: {self._topics['samples']}: {error}") from None
         for epoch in epochs:
             if "image" not in self._topics:
                 self._odometry.advance(epoch.t)
@@ -99,5 +118,5 @@ class _Replay:
             for subject, notice in (self._intake.notices | self._localizer.notices).items():
                 if subject not in self.notices:
                     self.notices[subject] = notice
-                    logger.warning("%s: %s", self._path, notice)
+                    logger.warning("%s: %s", self._bag.path, notice)
         return results
