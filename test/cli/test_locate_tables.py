@@ -1,5 +1,6 @@
 """`vlp locate` on tables and pictures that a user could have typed or made."""
 
+import os
 from dataclasses import replace
 
 import cv2
@@ -154,3 +155,12 @@ def test_unusable_input_exits_2_names_the_file_and_keeps_the_old_output(locate, 
         assert outcome.status == 2
         assert name in outcome.err
     assert out.read_text() == "earlier"
+
+
+def test_a_table_may_come_through_a_pipe(locate):
+    reader, writer = os.pipe()
+    with os.fdopen(writer, "w") as stream:
+        stream.writelines(",".join(map(str, row)) + "\n" for row in [["t,led,u,v,rss"], *rows()])
+    with os.fdopen(reader):
+        (line,) = locate(f"/dev/fd/{reader}").lines
+    assert line["position"] == pytest.approx(POSE.position, abs=1e-4)

@@ -103,6 +103,17 @@ def _pictures(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -
     odometry.finish()
 
 
+class _Table:
+    """Epochs that can be gone through more than once: a file is read again, and a pipe is held in memory."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._held = None if path.is_file() else list(read_table(path))
+
+    def __iter__(self) -> Iterator[Epoch]:
+        return read_table(self.path) if self._held is None else iter(self._held)
+
+
 @dataclass
 class _Lookahead:
     """Readings that reach the localizer a little before the epochs that need them."""
@@ -121,20 +132,20 @@ class _Lookahead:
 
 def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> Iterator[Result]:
     camera, photodiode = localizer.receiver.camera, localizer.receiver.photodiode
-    with_pixels = [path for path in files if camera and any(epoch.blobs for epoch in read_table(path))]
-    if photodiode is None and any(epoch.readings for path in files for epoch in read_table(path)):
+    tables = list(map(_Table, files))
+    with_pixels = [table for table in tables if camera and any(epoch.blobs for epoch in table)]
+    if photodiode is None and any(epoch.readings for table in tables for epoch in table):
         logger.warning("RSS is ignored: the receiver file has no `photodiode` section")
-    if camera is None and any(epoch.blobs for path in files for epoch in read_table(path)):
+    if camera is None and any(epoch.blobs for table in tables for epoch in table):
         logger.warning("pixels are ignored: the receiver file has no `camera` section")
     if camera is not None and with_pixels and camera.lens is None:
-        raise InputError(f"{with_pixels[0]}: camera not calibrated: the receiver file has no intrinsics")
+        raise InputError(f"{with_pixels[0].path}: camera not calibrated: the receiver file has no intrinsics")
     apart = abs(camera.time_offset - photodiode.time_offset) if camera and photodiode and with_pixels else 0.0
     # Sensors with different delays did not measure one row at one time, so its RSS is interpolated too.
-    rss_files = [path for path in files if with_pixels and (apart or path not in with_pixels)]
-    rss = _Lookahead(_merged(rss_files))
+    rss = _Lookahead(_merged([one for one in tables if with_pixels and (apart or one not in with_pixels)]))
     rolling = camera is not None and camera.row_rate_hz is not None and odometry.is_empty and with_pixels
     previous = None
-    for epoch in _merged(with_pixels or files):
+    for epoch in _merged(with_pixels or tables):
         if rolling and previous is not None and epoch.t - previous < SECOND // 2:
             logger.warning("without --odometry, a moving rolling shutter is not corrected in a table")
             rolling = False
@@ -145,10 +156,10 @@ def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> 
     odometry.finish()
 
 
-def _merged(files: list[Path]) -> Iterator[Epoch]:
+def _merged(tables: list[_Table]) -> Iterator[Epoch]:
     """The tables' epochs in order of time, those of one instant joined."""
     held = None
-    for epoch in heapq.merge(*map(read_table, files), key=lambda epoch: epoch.t):
+    for epoch in heapq.merge(*tables, key=lambda epoch: epoch.t):
         if held is not None and held.t == epoch.t:
             epoch = Epoch(epoch.t, held.blobs + epoch.blobs, held.readings + epoch.readings)
         elif held is not None:
