@@ -93,3 +93,12 @@ def test_colcon_without_symlinks(source, tmp_path):
     )
     (location,) = run(*sourced, "python3", "-c", script, cwd=tmp_path, **clean).split()
     assert location.startswith(str(prefix))
+
+
+def test_a_stock_ros_install_is_told_to_add_rosbags():
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['rosbags', 'lz4', 'backports']));"
+        "from vlp_localizer.cli.main import main; sys.exit(main(['evaluate', 'a.tum', 'b.tum']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=REPO, capture_output=True, text=True)
+    assert done.returncode == 2 and "pip install rosbags" in done.stderr

@@ -17,6 +17,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import rosbags  # noqa: F401  # It brings lz4 and zstd, so it is what a user should be told to install.
+
+# isort: split
 import lz4.frame
 
 from vlp_localizer.formats.limits import MAX_BAG_RECORD_BYTES
