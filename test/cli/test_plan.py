@@ -74,7 +74,7 @@ def test_tdm_patterns_and_a_floor_with_no_fix(folder):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("--out .", "would replace an input"),
+        ("--out .", "is an input"),
         ("--height 5", "no LED is above"),
         ("--receiver blind.yaml", "not calibrated"),
         ("--step 0.0001", "raise --step"),

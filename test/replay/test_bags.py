@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from support import runs
@@ -163,6 +164,21 @@ def test_a_bag_that_was_cut_short_is_said_to_be_once(locate, vlp, tmp_path):
     bag.write_bytes(bag.read_bytes()[:-20])
     outcome = vlp("locate", bag, "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")
     assert (outcome.err.count("cut short"), outcome.out.count("\n")) == (1, len(FRAMES))
+
+
+def test_no_output_replaces_a_part_of_the_input(vlp, tmp_path):
+    write_files(DRIVE, tmp_path)
+    files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.rss("/photodiode/rss", 0, [])
+    cv2.imwrite(str(tmp_path / "000000.png"), FRAMES[0][1])
+    for arguments in [
+        ("locate", tmp_path / "bag", "--out", tmp_path / "bag/bag.mcap"),
+        ("locate", tmp_path / "bag/metadata.yaml", "--out", tmp_path / "bag/bag.mcap"),
+        ("detect", tmp_path / "000000.png", "--overlay", tmp_path),
+    ]:
+        outcome = vlp(*arguments, *files)
+        assert outcome.status == 2 and "is an input" in outcome.err
 
 
 def test_demo(vlp, tmp_path):

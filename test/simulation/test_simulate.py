@@ -66,7 +66,7 @@ def test_the_scenarios_own_site_is_never_overwritten(tmp_path, capsys):
     (tmp_path / "site.yaml").write_text(site)
     (tmp_path / "mine.yaml").write_text("extends: demo\nsite: site.yaml\n")
     assert main(["simulate", f"{tmp_path}/mine.yaml", f"--files={tmp_path}"]) == 2
-    assert "the scenario is read from this file" in capsys.readouterr().err
+    assert "site.yaml: that is an input" in capsys.readouterr().err
     assert (tmp_path / "site.yaml").read_text() == site
 
 

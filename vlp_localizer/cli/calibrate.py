@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from vlp_localizer.cli.common import progress
-from vlp_localizer.cli.inputs import add_input_arguments, sources_from_arguments
+from vlp_localizer.cli.inputs import add_input_arguments, input_paths, sources_from_arguments
 from vlp_localizer.commissioning.calibrate import report
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
 from vlp_localizer.commissioning.calibrate.plots import plot_calibration
 from vlp_localizer.commissioning.calibrate.recording import read_recording
 from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
-from vlp_localizer.formats.output import atomic
+from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import load_receiver, save_receiver
 from vlp_localizer.formats.site_file import load_site, save_site
 from vlp_localizer.formats.tum import read_tum
@@ -67,7 +67,4 @@ def run(args: argparse.Namespace) -> None:
 def _check_output(args: argparse.Namespace) -> None:
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: is a file; --out names a folder")
-    inputs = [path for path in (*args.input, args.site, args.receiver, args.odometry, args.truth) if path]
-    for target in (args.out, *(args.out / name for name in _FILES)):
-        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
-            raise InputError(f"{target}: that is an input, and is never overwritten; choose another --out")
+    refuse_to_overwrite([args.out, *(args.out / name for name in _FILES)], [*input_paths(args), args.truth])

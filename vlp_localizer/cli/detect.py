@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 
 from vlp_localizer.cli.common import progress
-from vlp_localizer.cli.inputs import add_input_arguments, open_from_arguments, refuse_to_overwrite
+from vlp_localizer.cli.inputs import add_input_arguments, input_paths, open_from_arguments
 from vlp_localizer.formats import output
 from vlp_localizer.formats.receiver_file import load_receiver
 from vlp_localizer.formats.site_file import load_site
@@ -34,7 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     site, receiver = load_site(args.site, need_positions=False), load_receiver(args.receiver)
-    refuse_to_overwrite(args, args.overlay)
+    if args.overlay:
+        output.refuse_to_overwrite(
+            [args.overlay, *args.overlay.glob("[0-9]" * 6 + ".png")], input_paths(args)
+        )
     recording = open_from_arguments(args, site, _without_delays(receiver))
     with ExitStack() as stack:
         folder = args.overlay and stack.enter_context(output.atomic(args.overlay))

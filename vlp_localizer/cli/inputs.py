@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from vlp_localizer.cli.common import add_site_and_receiver, finite
+from vlp_localizer.formats.output import refuse_to_overwrite
 from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError
-from vlp_localizer.replay.inputs import open_input
+from vlp_localizer.replay.inputs import members, open_input
 from vlp_localizer.replay.sources import Run, Sources
 from vlp_localizer.replay.topics import ROLES
 
@@ -55,13 +57,10 @@ def open_from_arguments(
     options: Options | None = None,
     solve: bool = True,
 ) -> Run:
-    refuse_to_overwrite(args, getattr(args, "out", None))
+    refuse_to_overwrite([args.out], input_paths(args))
     return open_input(args.input, site, receiver, options, sources_from_arguments(args), solve)
 
 
-def refuse_to_overwrite(args: argparse.Namespace, out: Path | None) -> None:
-    inputs = [path.resolve() for path in (*args.input, args.site, args.receiver, args.odometry) if path]
-    if out is not None and out.exists():
-        target = out.resolve()
-        if target in inputs or (target.is_file() and target.suffix != ".csv" and target.parent in inputs):
-            raise InputError(f"{out}: that is an input; choose another --out")
+def input_paths(args: argparse.Namespace) -> Iterable[Path | None]:
+    """All that these arguments have the command read."""
+    return chain(args.input, [args.site, args.receiver, args.odometry], members(args.input))

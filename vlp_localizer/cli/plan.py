@@ -14,7 +14,7 @@ from vlp_localizer.commissioning.plan.planner import Request, make_plan
 from vlp_localizer.commissioning.plan.report import describe, write_plan
 from vlp_localizer.formats.keys import Section
 from vlp_localizer.formats.occupancy import load_occupancy
-from vlp_localizer.formats.output import atomic
+from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import load_receiver
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.options import Options
@@ -68,8 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if (args.out / "site.yaml").resolve() in (args.site.resolve(), args.receiver.resolve()):
-        raise InputError(f"{args.out}: the plan's site.yaml would replace an input; choose another --out")
+    refuse_to_overwrite([args.out / "site.yaml"], [args.site, args.receiver, args.map])
     if args.obstacle_height is not None and args.map is None:
         raise InputError("--obstacle-height needs --map")
     site, receiver = _site(args), load_receiver(args.receiver)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from vlp_localizer.cli.common import positive, progress
-from vlp_localizer.formats.output import open_text
+from vlp_localizer.formats.output import open_text, refuse_to_overwrite
 from vlp_localizer.formats.table import write_table
 from vlp_localizer.formats.text import read_text
 from vlp_localizer.model.types import InputError
@@ -42,9 +42,7 @@ def run(args: argparse.Namespace) -> None:
     changes = {key: getattr(args, key) for key in ("seed", "duration") if getattr(args, key) is not None}
     drive = Drive(load_scenario(args.scenario, changes))
     outputs = [args.out, *(args.files / name for name in recording.FILES if args.files)]
-    for path in filter(None, outputs):
-        if path.resolve() in drive.scenario.sources:
-            raise InputError(f"{path}: the scenario is read from this file; write somewhere else")
+    refuse_to_overwrite(outputs, drive.scenario.sources)
     if args.out and args.out.suffix.lower() == ".csv":
         with open_text(args.out) as stream:
             epochs = progress(drive.epochs(), "epochs", len(drive.frame_times) or None)

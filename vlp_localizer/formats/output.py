@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -53,6 +53,19 @@ def open_text(path: Path | str | None) -> Iterator[TextIO]:
         raise InputError(f"{path}: is a folder; name a file")
     with atomic(path) as draft, draft.open("a", encoding="utf-8", newline="") as stream:
         yield stream
+
+
+def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Under any name or link. None stands for an option that was not given."""
+    existing = {_identity(path): path for path in outputs if path and path.exists() and not _is_stream(path)}
+    for path in inputs if existing else ():
+        if path and path.exists() and (clash := existing.get(_identity(path))):
+            raise InputError(f"{clash}: that is an input, and is never overwritten; write somewhere else")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 def _is_stream(path: Path) -> bool:

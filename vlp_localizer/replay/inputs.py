@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vlp_localizer.formats import images
-from vlp_localizer.formats.bag_reader import is_bag
+from vlp_localizer.formats.bag_reader import METADATA, is_bag
 from vlp_localizer.formats.camera_info import resolve_lens
 from vlp_localizer.formats.table import read_table
 from vlp_localizer.localizer import Localizer
@@ -57,6 +57,15 @@ def open_input(
     if kind == "picture":
         return Run(localizer, _pictures(files, localizer, odometry), len(files))
     return Run(localizer, _tables(files, localizer, odometry))
+
+
+def members(paths: Sequence[Path]) -> Iterator[Path]:
+    """The pictures and the files of a bag in the folders that INPUT names."""
+    for folder in (path.parent if path.name == METADATA else path for path in paths):
+        if folder.is_dir():
+            yield from (
+                file for file in folder.iterdir() if file.is_file() and (_is_picture(file) or is_bag(file))
+            )
 
 
 def _classify(paths: list[Path]) -> tuple[str, list[Path]]:

@@ -90,7 +90,7 @@ def test_what_gazebo_cannot_stage_is_refused(tmp_path, sections, cause):
 def test_an_input_is_never_overwritten(tmp_path):
     site, text = tmp_path / "site.yaml", (REPO / "config/site.yaml").read_text()
     site.write_text(text)
-    with pytest.raises(InputError, match="site.yaml: is an input"):
+    with pytest.raises(InputError, match="site.yaml: that is an input"):
         write_world(load_course(SCENARIO, str(site)), tmp_path, real_time=True)
     assert site.read_text() == text
 

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element, ElementTree, indent
 
 import numpy as np
 
-from vlp_localizer.formats.output import atomic
+from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
-from vlp_localizer.model.types import SECOND, InputError
+from vlp_localizer.model.types import SECOND
 from vlp_localizer.simulation.gazebo.course import Course
 from vlp_localizer.simulation.gazebo.robot import add_robot
 from vlp_localizer.simulation.gazebo.sdf import add, add_system, at, paint
@@ -29,9 +29,8 @@ _FLAT_OUT = 0  # The real-time factor that sets no limit.
 
 def write_world(course: Course, folder: Path, real_time: bool) -> None:
     """The world, and the site and receiver files that the localizer needs in it."""
-    for name in (WORLD_FILE, SITE_FILE, RECEIVER_FILE):
-        if (folder / name).resolve() in course.scenario.sources:
-            raise InputError(f"{folder / name}: is an input, and would be overwritten; choose another folder")
+    outputs = [folder / name for name in (WORLD_FILE, SITE_FILE, RECEIVER_FILE)]
+    refuse_to_overwrite(outputs, course.scenario.sources)
     tree = ElementTree(_world(course, real_time))
     indent(tree)
     with atomic(folder) as draft:
