@@ -106,3 +106,10 @@ def test_a_survey_scenario_states_only_its_anchors():
         )
         == 1
     )
+
+
+@pytest.mark.parametrize(("name", "channel"), [("demo", {"tone_hz": 5300}), ("tdm", {"slot": 0})])
+def test_an_led_that_sends_nothing_is_not_heard(name, channel):
+    leds = [{"id": 1, "position": [0, 0, 3], **channel}, {"id": 2, "position": [1, 0, 3], "enabled": False}]
+    standing = drive(name, site={"leds": leds}, world=None, route={"waypoints": [[0, 0], {"wait": 0.3}]})
+    assert [reading.led for reading in next(standing.readings()).readings] == [1]

@@ -100,3 +100,10 @@ def test_any_value_gives_a_drive_or_a_message(place, value):
         assert str(error).startswith("demo: ")
     else:
         assert list(Drive(scenario).epochs())
+
+
+def test_looks_may_come_from_a_csv_file(tmp_path):
+    (tmp_path / "leds.csv").write_text("id,x,y,z,diameter,shape,length\n1,1,1,3,0.1,Tube,0.6\n")
+    (tmp_path / "site.yaml").write_text("leds: leds.csv\n")
+    (lamp,) = Drive(load_scenario("hall", {"site": str(tmp_path / "site.yaml"), "world": None})).scene.lamps
+    assert (lamp.shape, lamp.half_size.tolist()) == ("tube", [0.3, 0.05])

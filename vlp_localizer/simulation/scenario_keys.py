@@ -16,7 +16,7 @@ from vlp_localizer.formats.limits import MAX_LEDS
 from vlp_localizer.formats.receiver_file import load_receiver, parse_receiver
 from vlp_localizer.formats.site_file import load_site, parse_site
 from vlp_localizer.model.receiver import Receiver
-from vlp_localizer.model.site import Site
+from vlp_localizer.model.site import Led, Site
 from vlp_localizer.simulation.route import Carry, Point, Wait
 from vlp_localizer.simulation.scene import LOOKS, Lamp
 
@@ -82,12 +82,17 @@ def site(top: Section, key: str, path: Path) -> Site:
                 leds += _grid(grid, first_id=len(leds) + 1)
             values["leds"] = leds
         result = parse_site(Section(values, section.where, None), path)
-    for led in result.leds:
-        if isinstance(led.meta, Mapping):
-            looks = Section(led.meta, f"{top.where}: {key}: LED {led.id}: meta", None)
-            for name in filter(looks.__contains__, LOOKS):
-                _value(get_type_hints(Lamp)[name], looks, name)
-    return result
+    checked = (_with_looks(led, f"{top.where}: {key}: LED {led.id}: meta") for led in result.leds)
+    return dataclasses.replace(result, leds=tuple(checked))
+
+
+def _with_looks(led: Led, where: str) -> Led:
+    """With the `LOOKS` in its `meta` checked and converted: those from a CSV file are text."""
+    if not isinstance(led.meta, Mapping):
+        return led
+    meta = Section(led.meta, where, None)
+    looks = {name: _value(get_type_hints(Lamp)[name], meta, name) for name in LOOKS if name in meta}
+    return dataclasses.replace(led, meta={**led.meta, **looks})
 
 
 def receiver(top: Section, key: str, path: Path) -> Receiver:

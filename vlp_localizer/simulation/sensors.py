@@ -95,6 +95,8 @@ def readings(
     assert photodiode is not None
     delay = nanoseconds(photodiode.time_offset)
     power = scene.power(receiver, truth.sample(stamps + delay))
+    if signal.scheme != "none":  # An LED that sends nothing is ambient light.
+        power[:, [row for row, channel in enumerate(scene.leds.channels) if channel is None]] = 0.0
     when, rows = np.nonzero(power)
     times, rss, duration = stamps[when] + delay, power[when, rows], 0.0
     if signal.scheme == "tdm":
