@@ -92,7 +92,7 @@ def write_drive(path):
         bag.camera_info("/info", T, LENS)
         bag.rss("/rss", T, READINGS)
         bag.samples("/samples", T, np.array([1.5, 2.5]), 8000, (0, 4095))
-        bag.odometry("/odom", T, Pose.planar(3, 4, -1), twist=np.arange(6.0), covariance=np.eye(6))
+        bag.odometry("/odom", T, Pose.planar(3, 4, -1), twist=np.arange(6.0))
 
 
 @pytest.mark.parametrize("name", ["drive", "drive.mcap", "drive.bag"])

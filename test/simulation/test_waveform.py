@@ -4,20 +4,22 @@ import numpy as np
 import pytest
 
 from vlp_localizer.model.light import Photodiode
-from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.simulation.emission import Clocks
 from vlp_localizer.simulation.scene import Box, Scene
-from vlp_localizer.simulation.waveform import Adc, sample_chunks, waveform
+from vlp_localizer.simulation.waveform import Adc, sample_chunks
 
 SITE = Site((Led(1, (0, 0, 2), tone_hz=1000),), Signal("tones"))
 RECEIVER = Receiver(photodiode=Photodiode())
+STILL = Trajectory.from_poses([(0, Pose())])
 
 
 def samples(scene=None, **adc):
-    return waveform(scene or Scene(SITE), RECEIVER, Pose(), 1.0, Adc(48_000, **adc))
+    chunks = sample_chunks(scene or Scene(SITE), RECEIVER, STILL, 1.0, Adc(48_000, **adc), 0)
+    return np.concatenate([chunk for _, chunk in chunks])
 
 
 def amplitudes(values):
@@ -58,7 +60,7 @@ def test_clipping_and_shadows():
 
 def test_dropped_samples_leave_the_stamps_true():
     whole = samples()
-    chunks = list(sample_chunks(Scene(SITE), RECEIVER, Pose(), 1.0, Adc(48_000, drops_per_second=20)))
+    chunks = list(sample_chunks(Scene(SITE), RECEIVER, STILL, 1.0, Adc(48_000, drops_per_second=20), 0))
     assert 70 <= len(whole) - sum(len(chunk) for _, chunk in chunks) <= 210
     for t, chunk in chunks:
         assert (chunk == whole[round(t * 48e-6) :][: len(chunk)]).all()

@@ -65,7 +65,7 @@ def _has_tf_from(frame: str, path: Path) -> bool:
     if not path.exists() or not is_bag(path):
         return False
     with BagReader(path) as bag:
-        topics = [name for name, (kind, _) in bag.topics.items() if kind.endswith("/TFMessage")]
+        topics = bag.topics_of(["TFMessage"])
         parents = (link.header.frame_id for _, _, tf in bag.messages(topics) for link in tf.transforms)
         return any(messages.frame(parent) == frame for parent in parents)
 

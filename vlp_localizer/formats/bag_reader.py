@@ -69,13 +69,17 @@ class BagReader:
         self.topics = {}
         for storage in self._storages:
             for number, channel in storage.channels.items():
-                kind, count = self.topics.get(_absolute(channel.topic), (channel.type, 0))
+                kind, count = self.topics.get(absolute_topic(channel.topic), (channel.type, 0))
                 if kind == channel.type:
-                    self.topics[_absolute(channel.topic)] = (kind, count + storage.counts[number])
+                    self.topics[absolute_topic(channel.topic)] = (kind, count + storage.counts[number])
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
+
+    def topics_of(self, kinds: Collection[str]) -> list[str]:
+        """Those that have messages of these types, named without their package, as in `Image`."""
+        return [name for name, (kind, count) in self.topics.items() if count and kind.split("/")[-1] in kinds]
 
     def listing(self) -> str:
         """The topics, for a message about one that is missing."""
@@ -93,7 +97,7 @@ class BagReader:
     def _converted(
         self, topics: Collection[str] | None, convert: Callable[[Codec, Any], Any]
     ) -> Iterator[tuple[str, int, Any]]:
-        wanted = self.topics.keys() if topics is None else set(map(_absolute, topics))
+        wanted = self.topics.keys() if topics is None else set(map(absolute_topic, topics))
         chosen = {storage: self._choose(storage, wanted) for storage in self._storages}
         skipped: Counter[str] = Counter()
         for storage, (time, number, data) in _in_order(chosen):
@@ -113,7 +117,7 @@ class BagReader:
     def _choose(self, storage: Storage, topics: Collection[str]) -> dict[int, tuple[str, Codec]]:
         chosen = {}
         for number, channel in storage.channels.items():
-            topic = _absolute(channel.topic)
+            topic = absolute_topic(channel.topic)
             if topic not in topics or topic not in self.topics or not storage.counts[number]:
                 continue
             if channel.type != self.topics[topic][0]:
@@ -125,7 +129,7 @@ class BagReader:
         return chosen
 
 
-def _absolute(topic: str) -> str:
+def absolute_topic(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 

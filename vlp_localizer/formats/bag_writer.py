@@ -15,6 +15,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 
 from vlp_localizer.formats.bag_reader import METADATA, listed_files
 from vlp_localizer.formats.bag_types import known_types
+from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME, PHOTODIODE_FRAME
 from vlp_localizer.formats.messages import CLIPPED, UNKNOWN
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.formats.stamps import format_seconds
@@ -24,11 +25,11 @@ from vlp_localizer.model.measurements import Reading
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND, Array, InputError
 
-OPTICAL_FRAME = "camera_optical_frame"
-PHOTODIODE_FRAME = "photodiode"
 _MARK = "written_by_vlp_localizer"
 _METADATA_VERSION: Final = 8  # Humble cannot read version 9's QoS.
 _INT32_END = 2**31
+_PNG = "mono8; png compressed ", ".png", ()
+_JPEG = "mono8; jpeg compressed mono8", ".jpg", (cv2.IMWRITE_JPEG_QUALITY, 90)
 
 
 class BagWriter:
@@ -61,13 +62,19 @@ class BagWriter:
         self._writer.write(self._connections[topic], int(log_time), store.serialize_cdr(message, kind))
 
     def image(
-        self, topic: str, t: int, luma: Array, frame_id: str = OPTICAL_FRAME, log_time: int | None = None
+        self,
+        topic: str,
+        t: int,
+        luma: Array,
+        frame_id: str = OPTICAL_FRAME,
+        log_time: int | None = None,
+        jpeg: bool = False,
     ) -> None:
-        """(H, W) uint8 as mono8, or as PNG if the topic ends in /compressed."""
+        """(H, W) uint8 as mono8. If the topic ends in /compressed, as PNG or else as `jpeg`."""
         if topic.endswith("/compressed"):
-            data = cv2.imencode(".png", luma)[1].ravel()
-            kind, fields = "CompressedImage", ("mono8; png compressed ", data)
-            self._stamped(topic, t, frame_id, log_time, f"sensor_msgs/{kind}", *fields)
+            kind, suffix, settings = _JPEG if jpeg else _PNG
+            fields = (kind, cv2.imencode(suffix, luma, settings)[1].ravel())
+            self._stamped(topic, t, frame_id, log_time, "sensor_msgs/CompressedImage", *fields)
         else:
             layout = (*luma.shape, "mono8", 0, luma.shape[1])
             self._stamped(topic, t, frame_id, log_time, "sensor_msgs/Image", *layout, luma.ravel())
@@ -82,15 +89,9 @@ class BagWriter:
         fields = (lens.height, lens.width, lens.model, d, *matrices, 0, 0, roi)
         self._stamped(topic, t, frame_id, log_time, "sensor_msgs/CameraInfo", *fields)
 
-    def rss(
-        self,
-        topic: str,
-        t: int,
-        readings: Iterable[Reading],
-        frame_id: str = PHOTODIODE_FRAME,
-        log_time: int | None = None,
-    ) -> None:
-        self._stamped(topic, t, frame_id, log_time, "vlp_localizer/RssArray", list(map(_reading, readings)))
+    def rss(self, topic: str, t: int, readings: Iterable[Reading], log_time: int | None = None) -> None:
+        items = list(map(_reading, readings))
+        self._stamped(topic, t, PHOTODIODE_FRAME, log_time, "vlp_localizer/RssArray", items)
 
     def samples(
         self,
@@ -99,29 +100,27 @@ class BagWriter:
         samples: Array,
         sample_rate: float,
         clip: tuple[float, float] | None = None,
-        frame_id: str = PHOTODIODE_FRAME,
         log_time: int | None = None,
     ) -> None:
         """`t` is the time of the first sample."""
         fields = (sample_rate, *(clip or (0.0, 0.0)), np.ascontiguousarray(samples, np.float32))
-        self._stamped(topic, t, frame_id, log_time, "vlp_localizer/Samples", *fields)
+        self._stamped(topic, t, PHOTODIODE_FRAME, log_time, "vlp_localizer/Samples", *fields)
 
     def odometry(
         self,
         topic: str,
         t: int,
         pose: Pose,
-        frame_id: str = "odom",
-        child_frame_id: str = "base_footprint",
+        frame_id: str = ODOM_FRAME,
+        child_frame_id: str = BASE_FRAME,
         twist: Array | None = None,
-        covariance: Array | None = None,
         log_time: int | None = None,
     ) -> None:
         """`twist` is (6,): linear, then angular velocity, in the child frame."""
         rates = np.zeros((2, 3)) if twist is None else np.reshape(twist, (2, 3))
         motion = make("geometry_msgs/Twist", *(make("geometry_msgs/Vector3", *rate) for rate in rates))
         moving = make("geometry_msgs/TwistWithCovariance", motion, np.zeros(36))
-        fields = (child_frame_id, _pose_with_covariance(pose, covariance), moving)
+        fields = (child_frame_id, _pose_with_covariance(pose, None), moving)
         self._stamped(topic, t, frame_id, log_time, "nav_msgs/Odometry", *fields)
 
     def pose(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal, InvalidOperation
@@ -17,8 +18,8 @@ from vlp_localizer.model.types import InputError
 T = TypeVar("T")
 
 _SEPARATORS = ",;\t| "
-_MAX_TITLE_LINES = 100
-_NOTHING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "\\n"))
+MAX_TITLE_LINES = 100
+EMPTY_CELLS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "\\n"))
 _UNIT = re.compile(r"\s*[(\[]\s*(s|sec|seconds|m|px|pixels?|hz|deg|a\.?u\.?)\s*[)\]]$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
@@ -86,7 +87,7 @@ class Sheet(Numbers):
     ) -> None:
         super().__init__(path)
         self._lines = read_lines(path)
-        for line in islice(self._lines, _MAX_TITLE_LINES):
+        for line in islice(self._lines, MAX_TITLE_LINES):
             self.line += 1
             self.separator, self._header, self.columns = max(
                 (_header(line, separator, synonyms) for separator in _SEPARATORS),
@@ -101,6 +102,12 @@ class Sheet(Numbers):
         for name in named:
             if named.count(name) > 1:
                 raise self.error(f"the column {name} is given twice")
+
+    def refuse_misspelt(self, known: Collection[str], absent: Collection[str], likeness: float) -> None:
+        """Raises for a column that is not `known` and resembles an `absent` one."""
+        for name in self.columns:
+            if name not in known and (meant := difflib.get_close_matches(name, absent, 1, likeness)):
+                raise self.error(f"unknown column {name!r}; did you mean {meant[0]!r}?")
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         first = self.line
@@ -118,7 +125,9 @@ class Sheet(Numbers):
                 if any(cells[len(self.columns) :]) or (spaced and 1 < len(cells) < len(self.columns)):
                     hint = "; are there decimal commas?" if self.separator == "," else ""
                     raise self.error(f"{len(cells)} cells under {len(self.columns)} headings{hint}")
-                yield {name: cell for name, cell in zip(self.columns, cells) if cell.lower() not in _NOTHING}
+                yield {
+                    name: cell for name, cell in zip(self.columns, cells) if cell.lower() not in EMPTY_CELLS
+                }
         except csv.Error as error:
             raise self.error(f"not valid CSV ({error}); is a quote left open?") from None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,6 +47,4 @@ def _check_header(sheet: Sheet, others: list[str]) -> None:
     lacking = [name for name in ("id", "x", "y", "z") if name in absent]
     if lacking and (others or lacking != ["x", "y", "z"]):  # A list to be surveyed may have no positions.
         raise sheet.error(f"the header lacks {', '.join(lacking)}; expected id,x,y,z, in metres")
-    for name in others:
-        for meant in difflib.get_close_matches(name, absent, n=1, cutoff=0.75):
-            raise sheet.error(f"unknown column {name!r}; did you mean {meant!r}?")
+    sheet.refuse_misspelt(_COLUMNS, absent, likeness=0.75)

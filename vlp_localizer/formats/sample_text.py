@@ -11,14 +11,12 @@ from typing import TextIO
 
 import numpy as np
 
-from vlp_localizer.formats.delimited import Numbers
+from vlp_localizer.formats.delimited import EMPTY_CELLS, MAX_TITLE_LINES, Numbers
 from vlp_localizer.formats.limits import MAX_LINE_CHARACTERS
 from vlp_localizer.formats.text import open_decoded
 from vlp_localizer.model.types import Array, InputError
 
 _ROWS = 1 << 14
-_MAX_TITLE_LINES = 100
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
 _PADDING = " \t\n\xa0\"'[]\x1a\ufeff"
 _NOT_A_COLUMN = 32
 """A line with more numbers than this is a run of samples."""
@@ -30,7 +28,7 @@ def read_sample_text(path: Path | str, column: str | None, decimal_comma: bool) 
     """Chunks of samples. Titles, comments and empty lines are skipped; an empty cell is a missing sample."""
     with open_decoded(path) as stream:
         lines = _lines(stream)
-        head = list(islice(lines, _MAX_TITLE_LINES + _ROWS))
+        head = list(islice(lines, MAX_TITLE_LINES + _ROWS))
         first = _first_row([line for _, line in head])
         if first is None:
             raise InputError(f"{path}: holds no samples; expected numbers, one a line or between commas")
@@ -58,7 +56,7 @@ def _lines(stream: TextIO) -> Iterator[tuple[int, str]]:
 
 def _first_row(lines: list[str]) -> int | None:
     """Titles end at the first line that has a number, and no more words than the rows of samples have."""
-    counts = [_words_beside_numbers(line) for line in lines[: 2 * _MAX_TITLE_LINES]]
+    counts = [_words_beside_numbers(line) for line in lines[: 2 * MAX_TITLE_LINES]]
     usual = Counter(count for count in reversed(counts) if count is not None).most_common(1)
     return next((n for n, count in enumerate(counts) if count is not None and count <= usual[0][0]), None)
 
@@ -67,7 +65,7 @@ def _words_beside_numbers(line: str) -> int | None:
     """How many of the line's first cells are labels or clock times. None if it has no number."""
     cells = [cell.strip(_PADDING + "=") for cell in re.split(r"[,;|\s]+", line[:400])[:_NOT_A_COLUMN]]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return len(cells) - numbers - sum(cell.lower() in _MISSING for cell in cells) if numbers else None
+    return len(cells) - numbers - sum(cell.lower() in EMPTY_CELLS for cell in cells) if numbers else None
 
 
 class _Layout:
@@ -85,7 +83,7 @@ class _Layout:
         self._separator = next(
             (mark for mark in marks if mark in lines[0] or mark in lines[len(lines) // 2]), None
         )
-        self.width = max(len(self._cells(line)) for line in lines[:_MAX_TITLE_LINES])
+        self.width = max(len(self._cells(line)) for line in lines[:MAX_TITLE_LINES])
 
     def choose(self, column: str | None, header: str) -> int | None:
         """The index of the column that holds the samples. None: every cell is a sample."""
@@ -146,7 +144,9 @@ class _Layout:
         try:
             return float(cell)
         except ValueError:
-            return np.nan if cell.lower() in _MISSING else self._numbers.number("a sample", cell.lstrip('="'))
+            return (
+                np.nan if cell.lower() in EMPTY_CELLS else self._numbers.number("a sample", cell.lstrip('="'))
+            )
 
 
 def _may_be_light(cells: Iterable[str]) -> bool:
@@ -156,7 +156,7 @@ def _may_be_light(cells: Iterable[str]) -> bool:
             [
                 float(cell.replace(",", ".").replace("\u2212", "-"))
                 for cell in cells
-                if cell.lower() not in _MISSING
+                if cell.lower() not in EMPTY_CELLS
             ]
         )
     except ValueError:

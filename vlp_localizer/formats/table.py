@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import difflib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice, pairwise
@@ -56,10 +55,7 @@ def _open(path: Path | str) -> Sheet:
     sheet = Sheet(path, _KNOWN, _SYNONYMS, usual)
     has = set(sheet.columns)
     absent = [name for name in COLUMNS[:5] if name not in has]
-    for name in sheet.columns:
-        if name not in _KNOWN:
-            for meant in difflib.get_close_matches(name, absent, n=1, cutoff=0.65):
-                raise sheet.error(f"unknown column {name!r}; did you mean {meant!r}?")
+    sheet.refuse_misspelt(_KNOWN, absent, likeness=0.65)
     misnamed_led = not has & {"led", "channel"} and has - {"", *_KNOWN}
     if "t" not in has or ("u" in has) != ("v" in has) or not has & {"u", "rss"} or misnamed_led:
         raise sheet.error(f"the header lacks {', '.join(absent)}; expected {usual}, with t in seconds")

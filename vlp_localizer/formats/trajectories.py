@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from vlp_localizer.formats import messages, tum
-from vlp_localizer.formats.bag_reader import BagReader, is_bag
+from vlp_localizer.formats.bag_reader import BagReader, absolute_topic, is_bag
 from vlp_localizer.formats.delimited import Sheet
 from vlp_localizer.formats.fixes import COVARIANCE_COLUMNS, JSON_SUFFIXES, UPPER_TRIANGLE
 from vlp_localizer.formats.stamps import parse_seconds
@@ -119,11 +119,9 @@ def _bag_rows(path: Path | str, topic: str | None, prefer: str) -> Iterator[_Row
 
 
 def _pose_topic(bag: BagReader, topic: str | None, prefer: str) -> str:
-    poses = [
-        name for name, (kind, count) in bag.topics.items() if count and kind.split("/")[-1] in _POSE_TYPES
-    ]
+    poses = bag.topics_of(_POSE_TYPES)
     if topic is not None:
-        if "/" + topic.lstrip("/") not in poses:
+        if absolute_topic(topic) not in poses:
             raise InputError(f"{bag.path}: has no poses on {topic}; it has {bag.listing()}")
         return topic
     matches = ([name for name in poses if re.search(usual, name)] for usual in _USUAL_TOPICS[prefer])

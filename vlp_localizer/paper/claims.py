@@ -94,14 +94,14 @@ def markdown(rows: list[Claim]) -> str:
     return "\n".join(lines)
 
 
-def break_even(accuracy: Accuracy, dimensions: int, gain: float = 1.1) -> float:
-    """The offset in metres from which the basic algorithm's P80 is `gain` times the compensated one's."""
+def break_even(accuracy: Accuracy, dimensions: int) -> float:
+    """The offset in metres from which the basic algorithm's P80 is 10 % above the compensated one's."""
     cells = [Setting(dimensions, offset) for offset in FINE_OFFSETS]
     basic, compensated = (
         np.array([accuracy.of(method, cell).percentile(80) for cell in cells])
         for method in ("basic", "compensated")
     )
-    return float(np.interp(gain, np.maximum.accumulate(basic / compensated), FINE_OFFSETS))
+    return float(np.interp(1.1, np.maximum.accumulate(basic / compensated), FINE_OFFSETS))
 
 
 def _led_counts(results: Results) -> Iterator[Claim]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 
-from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.formats.bag_reader import BagReader, absolute_topic
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import InputError
 from vlp_localizer.replay.sources import Sources
@@ -28,9 +28,9 @@ def choose_topics(
 ) -> dict[str, str]:
     """Role -> topic. Only the usual names are taken unasked: another camera or odometry may be anything."""
     chosen = {role: _given(bag, role, name) for role, name in sources.topics.items()}
-    wanted = ["image"] * (receiver.camera is not None and not rss_only) + ["rss", "samples"] * (
-        receiver.photodiode is not None
-    )
+    wanted = ["image"] if receiver.camera is not None and not rss_only else []
+    if receiver.photodiode is not None:
+        wanted += ["rss", "samples"]
     chosen = {role: name for role, name in chosen.items() if role in (*wanted, "camera_info", "odometry")}
     namespace = _namespace(chosen)
     for role in wanted:
@@ -68,13 +68,11 @@ def choose_topics(
 
 
 def _of_type(bag: BagReader, role: str) -> list[str]:
-    return [
-        name for name, (kind, count) in bag.topics.items() if count and kind.split("/")[-1] in ROLES[role][0]
-    ]
+    return bag.topics_of(ROLES[role][0])
 
 
 def _given(bag: BagReader, role: str, name: str) -> str:
-    name = "/" + name.lstrip("/")
+    name = absolute_topic(name)
     if name not in _of_type(bag, role):
         raise InputError(
             f"{bag.path}: no {' or '.join(ROLES[role][0])} on {name}. The bag has: {bag.listing()}"

@@ -17,7 +17,7 @@ from vlp_localizer.cli.common import positive
 from vlp_localizer.cli.main import main as vlp
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
-from vlp_localizer.formats.output import atomic, open_text
+from vlp_localizer.formats.output import open_text
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.tum import read_tum, write_tum
 from vlp_localizer.model.pose import Trajectory
@@ -79,11 +79,11 @@ def _score(out: Path, poses: list[PoseWithCovarianceStamped], frames: int) -> No
     with open_text(out / "node.tum") as stream:
         write_tum(stamped, stream)
     estimate = Trajectory.from_poses(stamped)
-    covariances = np.array([pose.pose.covariance for pose in poses]).reshape(-1, 6, 6)
+    by_stamp = {t: pose.pose.covariance for (t, _), pose in zip(stamped, poses)}
+    covariances = np.array([by_stamp[t] for t in estimate.stamps.tolist()]).reshape(-1, 6, 6)
     errors = metrics.compare(estimate, read_tum(out / "truth.tum"), covariances)
-    with atomic(out / "errors.png") as draft:
-        title = "The running node on a simulated drive"
-        plot_run(errors, draft, load_site(out / "site.yaml"), read_tum(out / "odometry.tum"), title)
+    site, odometry = load_site(out / "site.yaml"), read_tum(out / "odometry.tum")
+    plot_run(errors, out / "errors.png", site, odometry, "The running node on a simulated drive")
     apart = metrics.compare(estimate, read_tum(out / "locate.tum")).position.max()
     print(f"\nSimulated drive: {len(estimate)} of {frames} frames got a pose. Against the truth:")
     print(metrics.report(errors))

@@ -34,13 +34,13 @@ def main() -> int:
 
 
 def _play(node: Node, stop: process.Stop, args: argparse.Namespace) -> None:
-    from vlp_localizer.formats.bag_reader import BagReader
+    from vlp_localizer.formats.bag_reader import BagReader, absolute_topic
     from vlp_localizer.ros.player import Player
 
     with BagReader(args.bag) as bag:
         topics = [topic for topic in bag.topics if topic != "/clock" and "/vlp/" not in topic]
         if args.topics:
-            topics = ["/" + topic.lstrip("/") for topic in args.topics]
+            topics = list(map(absolute_topic, args.topics))
         if missing := [topic for topic in topics if topic not in bag.topics]:
             raise InputError(f"{args.bag}: no topic {missing[0]}; it has {bag.listing()}")
         player = Player(node, stop, bag, topics, args.clock)

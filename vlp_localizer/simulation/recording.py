@@ -8,25 +8,21 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
-import cv2
 import numpy as np
 
-from vlp_localizer.formats.bag_writer import OPTICAL_FRAME, BagWriter, header, make
+from vlp_localizer.formats.bag_writer import BagWriter
+from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME
 from vlp_localizer.formats.output import atomic, open_text
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
 from vlp_localizer.formats.tum import write_tum
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose, Trajectory
-from vlp_localizer.model.types import SECOND, Array, nanoseconds
+from vlp_localizer.model.types import SECOND, nanoseconds
 from vlp_localizer.simulation.drive import Drive
 
 FILES = ("site.yaml", "receiver.yaml", "true_site.yaml", "true_receiver.yaml", "truth.tum", "odometry.tum")
-_BASE_FRAME = "base_footprint"
-_ODOM_FRAME = "odom"
-_IMAGE_TOPIC = "/camera/image_raw"
 _TRUTH_STRIDE = 4  # 50 Hz, at which interpolation is good to 0.05 mm.
-_JPEG_QUALITY = 90
 
 _Messages = Iterator[tuple[int, Callable[..., None]]]
 """The log time, and a call that writes the message when given `log_time`."""
@@ -71,7 +67,7 @@ def _mount(drive: Drive, bag: BagWriter) -> _Messages:
     """TF and CameraInfo say what the user believes, and the truth where the receiver file is silent."""
     stated, true = drive.receiver.camera, drive.true_receiver.camera
     if true is not None:
-        links = [(_BASE_FRAME, OPTICAL_FRAME, (stated and stated.mount) or true.mount or Pose())]
+        links = [(BASE_FRAME, OPTICAL_FRAME, (stated and stated.mount) or true.mount or Pose())]
         yield drive.scenario.start, partial(bag.transforms, "/tf_static", drive.scenario.start, links)
 
 
@@ -80,13 +76,13 @@ def _odometry(drive: Drive, bag: BagWriter) -> _Messages:
     for t, pose in _poses(drive.odometry):
         twist, previous = Twist.between(previous, pose, 1.0 / wheels.rate_hz), pose
         rates, arrival = np.concatenate([twist.linear, twist.angular]), t + nanoseconds(wheels.latency)
-        yield arrival, partial(bag.odometry, "/odom", t, pose, _ODOM_FRAME, _BASE_FRAME, rates)
-        yield arrival, partial(bag.transforms, "/tf", t, [(_ODOM_FRAME, _BASE_FRAME, pose)])
+        yield arrival, partial(bag.odometry, "/odom", t, pose, ODOM_FRAME, BASE_FRAME, rates)
+        yield arrival, partial(bag.transforms, "/tf", t, [(ODOM_FRAME, BASE_FRAME, pose)])
 
 
 def _truth(drive: Drive, bag: BagWriter) -> _Messages:
     for t, pose in _true_poses(drive):
-        yield t, partial(bag.odometry, "/truth", t, pose, drive.site.frame_id, _BASE_FRAME)
+        yield t, partial(bag.odometry, "/truth", t, pose, drive.site.frame_id, BASE_FRAME)
 
 
 def _photodiode(drive: Drive, bag: BagWriter) -> _Messages:
@@ -109,20 +105,8 @@ def _camera(drive: Drive, bag: BagWriter) -> _Messages:
         return
     lens = (stated and stated.lens) or true.lens
     assert lens is not None
-    write = {
-        "raw": partial(bag.image, _IMAGE_TOPIC),
-        "png": partial(bag.image, f"{_IMAGE_TOPIC}/compressed"),
-        "jpeg": partial(_write_jpeg, bag),
-    }[how.encoding]
+    topic = "/camera/image_raw" if how.encoding == "raw" else "/camera/image_raw/compressed"
     for t, picture in drive.frames():
         arrival = t + nanoseconds(true.time_offset + how.latency)
         yield arrival, partial(bag.camera_info, "/camera/camera_info", t, lens)
-        yield arrival, partial(write, t, picture)
-
-
-def _write_jpeg(bag: BagWriter, t: int, picture: Array, log_time: int) -> None:
-    data = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1].ravel()
-    message = make(
-        "sensor_msgs/CompressedImage", header(t, OPTICAL_FRAME), "mono8; jpeg compressed mono8", data
-    )
-    bag.write(f"{_IMAGE_TOPIC}/compressed", log_time, message)
+        yield arrival, partial(bag.image, topic, t, picture, jpeg=how.encoding == "jpeg")

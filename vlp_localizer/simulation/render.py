@@ -18,7 +18,7 @@ from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.types import SECOND, Array
-from vlp_localizer.simulation.scene import Box, Lamp, Scene, as_path, sensor_poses
+from vlp_localizer.simulation.scene import Box, Lamp, Scene, sensor_poses
 from vlp_localizer.simulation.shutter import PosesAt, exposed_pixels
 
 DEFAULT_EXPOSURE = 50e-6
@@ -68,12 +68,13 @@ class Renderer:
     def render(self, t: int, motion: Pose | Trajectory, impostors: Mapping[int, int] | None = None) -> Array:
         """(height, width) uint8.
 
-        `t` is the middle of the middle row's exposure, and `motion` is map_from_base. `impostors` maps an
-        LED's id to the id whose signal it shows in this picture.
+        `t` is the middle of the middle row's exposure, and `motion` is map_from_base, one pose for a
+        camera at rest. `impostors` maps an LED's id to the id whose signal it shows in this picture.
         """
         picture = self._draw(self._empty, (self._lens.height, self._lens.width)).copy()
         if not self._scene.dark(t):
-            poses_at = self._sweep(t, as_path(motion))
+            path = Trajectory.from_poses([(t, motion)]) if isinstance(motion, Pose) else motion
+            poses_at = self._sweep(t, path)
             for lamp, window, boxes in self._in_view(poses_at):
                 if impostors and lamp.led is not None and lamp.led in impostors:
                     lamp = replace(lamp, led=impostors[lamp.led])

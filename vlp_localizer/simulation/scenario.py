@@ -10,7 +10,7 @@ from typing import Any
 from vlp_localizer.formats.keys import Section, suggestion
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import SECOND, InputError
 from vlp_localizer.simulation import scenario_keys as keys
 from vlp_localizer.simulation.odometry import Wheels
 from vlp_localizer.simulation.route import Route
@@ -58,7 +58,7 @@ class Scenario:
     photodiode: Rss = Rss()
     odometry: Wheels = Wheels()
     seed: int = 0
-    start: int = _START * 10**9
+    start: int = _START * SECOND
     """The first stamp in nanoseconds."""
     duration: float | None = None
     """Seconds after which the drive is cut short."""
@@ -97,7 +97,7 @@ def load_scenario(name: Path | str, changes: Mapping[str, Any] | None = None) ->
         photodiode=keys.fill(Rss, top, "photodiode"),
         odometry=keys.fill(Wheels, top, "odometry"),
         seed=top.integer("seed", 0, least=0),
-        start=top.integer("start", _START, least=0, most=2**31 - 10**6) * 10**9,
+        start=top.integer("start", _START, least=0, most=2**31 - 10**6) * SECOND,
         duration=top.number("duration", None, least=0.2),
         sources=tuple(file.resolve() for file in (path, *named)),
     )

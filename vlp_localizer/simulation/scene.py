@@ -136,11 +136,6 @@ def sensor_poses(base_from_sensor: Pose, path: Trajectory) -> tuple[Array, Array
     return rotations, path.positions + path.rotations @ base_from_sensor.position
 
 
-def as_path(motion: Pose | Trajectory) -> Trajectory:
-    """A single pose is a receiver that stands still."""
-    return Trajectory.from_poses([(0, motion)]) if isinstance(motion, Pose) else motion
-
-
 def _lamp(led: Led) -> Lamp:
     assert led.position is not None
     meta = led.meta if isinstance(led.meta, Mapping) else {}

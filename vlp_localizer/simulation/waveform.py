@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
-from vlp_localizer.simulation.scene import Scene, as_path
+from vlp_localizer.simulation.scene import Scene
 
 _OVERSAMPLING = 4  # Steps of the front end's filter for each sample, so that harmonics alias as in an ADC.
 _POWER_STEP = 0.002  # Seconds between exact values of the received power; a robot moves millimetres.
@@ -41,10 +41,10 @@ class Adc:
 
 
 def sample_chunks(
-    scene: Scene, receiver: Receiver, motion: Pose | Trajectory, duration: float, adc: Adc, seed: int = 0
+    scene: Scene, receiver: Receiver, path: Trajectory, duration: float, adc: Adc, seed: int
 ) -> Iterator[tuple[int, Array]]:
-    """(true time of the first sample, float32 samples) from `scene.start` on. `motion` is map_from_base."""
-    rng, path = np.random.default_rng(seed), as_path(motion)
+    """(true time of the first sample, float32 samples) from `scene.start` on. `path` is map_from_base."""
+    rng = np.random.default_rng(seed)
     total, size = round(duration * adc.sample_rate), max(round(adc.chunk * adc.sample_rate), 1)
     step = 1.0 / (adc.sample_rate * _OVERSAMPLING)
     keep = np.exp(-2 * np.pi * adc.bandwidth_hz * step) if adc.bandwidth_hz else 0.0
@@ -70,13 +70,6 @@ def sample_chunks(
         lost = adc.drop_length * rng.poisson(adc.drops_per_second * count / adc.sample_rate)
         if lost < count:
             yield scene.start + nanoseconds(first / adc.sample_rate), light[: count - lost].astype(np.float32)
-
-
-def waveform(
-    scene: Scene, receiver: Receiver, motion: Pose | Trajectory, duration: float, adc: Adc, seed: int = 0
-) -> Array:
-    """All of `sample_chunks` in one array, in which nothing marks the dropped samples."""
-    return np.concatenate([chunk for _, chunk in sample_chunks(scene, receiver, motion, duration, adc, seed)])
 
 
 def _light(

@@ -9,12 +9,12 @@ from geometry_msgs.msg import Twist as TwistMessage
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image
 
+from vlp_localizer.formats.frame_names import BASE_FRAME, OPTICAL_FRAME
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 from vlp_localizer.ros.conversions import header, point, quaternion, vector
-from vlp_localizer.simulation.gazebo.robot import BASE_FRAME, OPTICAL_FRAME
 
 
 def twist(linear: Array | tuple[float, ...], angular: Array | tuple[float, ...]) -> TwistMessage:

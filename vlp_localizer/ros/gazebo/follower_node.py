@@ -7,10 +7,10 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.formats import messages
+from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME
 from vlp_localizer.ros.gazebo import conversions, course_options
 from vlp_localizer.simulation.gazebo.course import Course
 from vlp_localizer.simulation.gazebo.follower import Follower
-from vlp_localizer.simulation.gazebo.robot import BASE_FRAME, ODOM_FRAME
 
 _DEPTH = 100
 

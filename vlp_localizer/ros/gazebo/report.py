@@ -11,12 +11,12 @@ from vlp_localizer.evaluation import metrics
 from vlp_localizer.evaluation.plots import plot_run
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.formats.frame_names import ODOM_FRAME
 from vlp_localizer.formats.trajectories import read_trajectory
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.simulation.gazebo.course import Course
-from vlp_localizer.simulation.gazebo.robot import ODOM_FRAME
 
 _REACHED = 0.1  # Metres from the true path to a waypoint. nav2's default goal tolerance is 0.25.
 _AT_REST = 1e-4  # Metres from where the robot ends up.

@@ -9,6 +9,7 @@ from std_msgs.msg import Empty
 from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.formats import messages
+from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME, PHOTODIODE_FRAME
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
@@ -18,7 +19,6 @@ from vlp_localizer.ros.conversions import rss_array, transform
 from vlp_localizer.ros.feed import LATCHED
 from vlp_localizer.ros.gazebo import conversions, course_options
 from vlp_localizer.simulation.gazebo.course import Course
-from vlp_localizer.simulation.gazebo.robot import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME
 from vlp_localizer.simulation.gazebo.sensors import Sensors
 
 _DEPTH = 100
@@ -42,7 +42,8 @@ class SensorTopics:
     def _on_truth(self, message: Odometry) -> None:
         t, map_from_base = messages.stamp(message.header.stamp), messages.pose(message)
         if self._course.true_receiver.photodiode is not None:
-            self._rss.publish(rss_array(Epoch(t, (), self.sensors.readings(t, map_from_base)), "photodiode"))
+            heard = Epoch(t, readings=self.sensors.readings(t, map_from_base))
+            self._rss.publish(rss_array(heard, PHOTODIODE_FRAME))
         picture_time = t - t % self._course.frame_period
         if self._last is None or self._last[0] < picture_time:
             self._info.publish(conversions.pinhole_info(picture_time, self._course.lens))

@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from vlp_localizer.formats.frame_names import BASE_FRAME, OPTICAL_FRAME
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.simulation.gazebo.course import Course
 from vlp_localizer.simulation.gazebo.sdf import add, add_system, at, paint
 from vlp_localizer.simulation.gazebo.server import COMMAND_TOPIC, IMAGE_TOPIC, TRUTH_TOPIC
 
-ODOM_FRAME, BASE_FRAME, OPTICAL_FRAME = "odom", "base_footprint", "camera_optical_frame"
 _WHEEL_RADIUS, _TRACK = 0.08, 0.36
 _CASTER_RADIUS, _CASTER_X = 0.04, -0.25
 _BODY = {"box": {"size": (0.42, 0.3, 0.12)}}
