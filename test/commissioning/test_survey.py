@@ -174,7 +174,7 @@ def test_a_wrong_anchor_among_five_is_named_and_not_used(caplog):
     run = drive(anchors=[1, 6, 9, 19, 24])
     site = moved(run.site, {9: {"position": tuple(np.add(run.site.by_id[9].position, (0.3, 0, 0)))}})
     result = surveyed(run, site=site)
-    assert result.anchors == (1, 6, 19, 24) and re.search(r"LED 9 is 0\.(29|30)", caplog.text)
+    assert result.frame == "4 anchors" and re.search(r"LED 9 is 0\.(29|30)", caplog.text)
     assert result.site.by_id[9] == site.by_id[9]
     assert worst(moved(result.site, {9: {"enabled": False}}), run) <= 0.01
 

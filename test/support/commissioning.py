@@ -91,10 +91,17 @@ def measure(site, receiver, poses, seed=0, rss_noise=0.02, rss_floor_noise=0.0, 
     return epochs
 
 
+def recorded(receiver, epochs, odometry=None):
+    """The recording that a table of these epochs gives."""
+    frames = [Epoch(e.t, e.blobs) for e in epochs if receiver.camera]
+    rss = [Epoch(e.t, (), e.readings) for e in epochs if receiver.photodiode and e.readings]
+    return Recording(receiver, frames if any(frame.blobs for frame in frames) else (), rss, odometry)
+
+
 def driven(name="demo", odometry=True, **changes):
     """A scenario's drive, and its table with the photodiode's own stream, as a bag would give them."""
     drive = Drive(load_scenario(name, changes))
-    recording = Recording.of(drive.receiver, list(drive.epochs()), drive.odometry if odometry else None)
+    recording = recorded(drive.receiver, list(drive.epochs()), drive.odometry if odometry else None)
     return drive, replace(recording, rss=[epoch for epoch in drive.readings() if epoch.readings])
 
 

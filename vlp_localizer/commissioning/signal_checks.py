@@ -5,11 +5,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from vlp_localizer.commissioning.words import name_some
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array
@@ -27,7 +28,6 @@ MIN_ROWS_PER_STRIPE = 2.0
 STRONG_HARMONICS = (3, 5)
 _RESOLVED_BINS = 2.0
 _FLICKER_HARMONICS = 6
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,6 @@ class Finding:
     message: str
     """What is wrong and what to do."""
     leds: tuple[int, ...] = ()
-
-
-def name_some(items: Iterable[object]) -> str:
-    """The first few, and how many more there are."""
-    names = [str(item) for item in items]
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def tones_of(site: Site) -> Array:

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.commissioning import RECEIVER, ROOM, driven, measure, scattered, with_leds
+from support.commissioning import RECEIVER, ROOM, driven, measure, recorded, scattered, with_leds
 
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
 from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
-from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.row_rate import stripe_rate
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.measurements import Blob, Epoch
@@ -52,7 +51,7 @@ def spoiled(epochs, seed):
 def test_gains_beams_and_offset_with_no_truth(case):
     rough, poses = case.startswith("outliers"), scattered(500, 1, tilt_deg=20 * (case == "tilted"))
     epochs = measure(UNEVEN, diode(offset=(0.05, -0.03, 0.0)), poses, wander=0.5 * rough)
-    calibration = calibrate(Recording.of(RECEIVER, list(spoiled(epochs, 2)) if rough else epochs), ROOM)
+    calibration = calibrate(recorded(RECEIVER, list(spoiled(epochs, 2)) if rough else epochs), ROOM)
     site, receiver = calibration.fit.site, calibration.fit.receiver
     gain, angle = (
         gain_errors(site, GAINS).max(),
@@ -79,7 +78,7 @@ def test_a_tilting_receiver_shows_its_response_normal_and_noise_floor_and_a_tilt
     site = with_leds(UNEVEN, normal={5: (0.1, 0.0, -1.0)})
     poses = scattered(600, 3, tilt_deg=25, height=1.0)
     epochs = measure(site, true, poses, rss_floor_noise=0.4)
-    fit = calibrate(Recording.of(replace(RECEIVER, camera=None), epochs), ROOM, poses).fit
+    fit = calibrate(recorded(replace(RECEIVER, camera=None), epochs), ROOM, poses).fit
     photodiode = fit.receiver.photodiode
     assert photodiode.response_order == pytest.approx(1.5, abs=0.03)
     assert photodiode.normal == pytest.approx((0.05, -0.04, 1.0), abs=0.008)
@@ -140,7 +139,7 @@ def test_an_unheard_led_keeps_its_values_and_the_others_keep_their_scale():
     far = Led(9, (40.0, 40.0, 3.0), gain=2.2, semi_angle_deg=50)
     stated = Site((*with_leds(ROOM, gain=[2.0] * 5).leds, far))
     receiver, poses = Receiver(None, Photodiode()), scattered(150, 4)
-    calibration = calibrate(Recording.of(receiver, measure(UNEVEN, receiver, poses)), stated, poses)
+    calibration = calibrate(recorded(receiver, measure(UNEVEN, receiver, poses)), stated, poses)
     assert calibration.fit.site.by_id[9] == far and states(calibration)["gain", 9] == "undetermined"
     assert calibration.fit.site.map.gains[:5] == pytest.approx(2 * GAINS, rel=0.03)
 
@@ -152,7 +151,7 @@ def test_a_map_that_is_worse_than_it_says_gets_a_wider_sigma():
     )
     true = with_leds(grid, position=[tuple(led.position + rng.normal(0, 0.01, 3)) for led in grid.leds])
     camera = replace(RECEIVER, photodiode=None)
-    fit = calibrate(Recording.of(camera, measure(true, camera, scattered(60, 5))), grid).fit
+    fit = calibrate(recorded(camera, measure(true, camera, scattered(60, 5))), grid).fit
     assert fit.site.position_sigma == pytest.approx(0.01, rel=0.35)
 
 
@@ -163,7 +162,7 @@ def test_two_hundred_leds():
     gains, receiver = rng.uniform(0.7, 1.4, 200), Receiver(None, Photodiode())
     poses = scattered(700, 6, size=(38, 18))
     epochs = measure(with_leds(grid, gain=gains.tolist()), receiver, poses)
-    site = calibrate(Recording.of(receiver, epochs), grid, poses).fit.site
+    site = calibrate(recorded(receiver, epochs), grid, poses).fit.site
     assert np.percentile(gain_errors(site, gains), 90) < 0.02
 
 
@@ -187,14 +186,14 @@ def test_stripes_give_the_row_rate_even_when_tones_are_evenly_spaced(factor):
 def test_pictures_that_give_no_pose_are_refused():
     epochs = [replace(epoch, blobs=epoch.blobs[:2]) for epoch in measure(ROOM, RECEIVER, scattered(30, 8))]
     with pytest.raises(InputError, match="no picture gives a pose"):
-        calibrate(Recording.of(RECEIVER, epochs), ROOM)
+        calibrate(recorded(RECEIVER, epochs), ROOM)
 
 
 def test_three_leds_are_enough():
     three, true = (replace(site, leds=site.leds[:3]) for site in (ROOM, UNEVEN))
     poses = scattered(250, 9, size=(3.5, 3.5))
     epochs = measure(true, RECEIVER, replace(poses, positions=poses.positions + (0.5, 1, 0)))
-    calibration = calibrate(Recording.of(RECEIVER, epochs), three)
+    calibration = calibrate(recorded(RECEIVER, epochs), three)
     assert gain_errors(calibration.fit.site, GAINS[:3]).max() < 0.02
     assert states(calibration)["camera.pixel_sigma", None] == "undetermined"
 
@@ -203,8 +202,6 @@ def test_truth_without_headings_does_not_turn_the_mount():
     poses = scattered(40, 10)
     truth = replace(poses, rotations=np.tile(np.eye(3), (40, 1, 1)))
     assert (
-        calibrate(
-            Recording.of(RECEIVER, measure(ROOM, RECEIVER, poses)), ROOM, truth
-        ).fit.receiver.camera.mount
+        calibrate(recorded(RECEIVER, measure(ROOM, RECEIVER, poses)), ROOM, truth).fit.receiver.camera.mount
         is None
     )

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.commissioning import massey, rss_epochs, whu
+from support.commissioning import massey, recorded, rss_epochs, whu
 
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
-from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import subset
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode
@@ -23,7 +22,7 @@ LENS, PIXEL_NOISE = Lens(1280, 960, 320, 320, 639.5, 479.5), 0.8
 
 def calibrated(site, truth, rss, part):
     epochs = rss_epochs(site, truth.stamps[part], rss[part])
-    return calibrate(Recording.of(Receiver(None, Photodiode()), epochs), site, truth).fit
+    return calibrate(recorded(Receiver(None, Photodiode()), epochs), site, truth).fit
 
 
 def scored(label, solutions, truth):

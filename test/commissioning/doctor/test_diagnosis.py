@@ -5,9 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.commissioning import RECEIVER, ROOM, driven, measure, scattered, with_leds
+from support.commissioning import RECEIVER, ROOM, driven, measure, recorded, scattered, with_leds
 
-from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.doctor.diagnosis import diagnose
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.types import SECOND
@@ -64,7 +63,7 @@ def test_faults_of_the_site_file(fault, without):
 @pytest.mark.parametrize("fault", ["mirror", "millimetres", "swap", "moved far", "dimmed"])
 def test_faults_in_a_table_of_independent_epochs(fault):
     recording, (spoil, finding) = (
-        Recording.of(RECEIVER, measure(ROOM, RECEIVER, scattered(50, 1, 15))),
+        recorded(RECEIVER, measure(ROOM, RECEIVER, scattered(50, 1, 15))),
         MAP_FAULTS[fault],
     )
     assert found(recording, spoil(ROOM)) == [finding]
@@ -84,13 +83,13 @@ def test_faults_under_a_ceiling_that_shows_one_or_two_leds(spoil, finding):
 
 def test_one_of_only_four_lamps_has_moved():
     four = replace(ROOM, leds=ROOM.leds[:4])
-    recording = Recording.of(RECEIVER, measure(four, RECEIVER, scattered(60, 1)))
+    recording = recorded(RECEIVER, measure(four, RECEIVER, scattered(60, 1)))
     assert found(recording, moved(four, 1, 0.2, 0, 0)) == [("moved_lamp", 1)]
 
 
 def test_a_photodiode_that_changes_height_is_healthy():
     receiver = replace(RECEIVER, camera=None)
-    assert found(Recording.of(receiver, measure(ROOM, receiver, scattered(100, 1, height=1.0))), ROOM) == []
+    assert found(recorded(receiver, measure(ROOM, receiver, scattered(100, 1, height=1.0))), ROOM) == []
 
 
 def test_a_camera_alone_finds_a_lamp_that_moved_by_6_cm():
@@ -119,13 +118,13 @@ def test_faults_of_the_receiver_file(sensor, truly, kind, words):
 def test_a_level_pinhole_camera_shows_a_wrong_focal_length_as_a_wrong_height(focal):
     lens = replace(RECEIVER.camera.lens, fx=focal, fy=focal)
     stated = replace(RECEIVER, camera=replace(RECEIVER.camera, lens=lens))
-    recording = Recording.of(stated, measure(ROOM, RECEIVER, scattered(80, 2)))
+    recording = recorded(stated, measure(ROOM, RECEIVER, scattered(80, 2)))
     assert found(recording, ROOM) == [("wrong_calibration",)]
 
 
 def test_a_raised_base_is_no_fault_unless_its_height_is_given():
     poses = scattered(80, 2)
-    recording = Recording.of(
+    recording = recorded(
         RECEIVER, measure(ROOM, RECEIVER, replace(poses, positions=poses.positions + (0, 0, 0.4)))
     )
     assert found(recording, ROOM) == []
@@ -158,7 +157,7 @@ def test_late_odometry():
 
 def test_a_dead_lamp():
     lit = replace(ROOM, leds=ROOM.leds[:4])
-    assert found(Recording.of(RECEIVER, measure(lit, RECEIVER, scattered(60, 3))), ROOM) == [("dark_lamp", 5)]
+    assert found(recorded(RECEIVER, measure(lit, RECEIVER, scattered(60, 3))), ROOM) == [("dark_lamp", 5)]
 
 
 @pytest.mark.parametrize("tone", [3100, 3130, 9300])
@@ -190,6 +189,6 @@ def test_healthy_recordings_raise_no_alarm(name, changes):
 
 
 def test_it_says_what_a_plain_table_cannot_show():
-    chart = diagnose(Recording.of(RECEIVER, measure(ROOM, RECEIVER, scattered(40, 4))), ROOM)
+    chart = diagnose(recorded(RECEIVER, measure(ROOM, RECEIVER, scattered(40, 4))), ROOM)
     assert {"mount", "units", "odometry_clock", "rss_clock", "exposure"} <= chart.unchecked.keys()
     assert "it takes odometry" in chart.text()

@@ -10,7 +10,7 @@ import numpy as np
 from vlp_localizer.commissioning.calibrate import camera_fit
 from vlp_localizer.commissioning.calibrate.light_fit import FLOOR, fit_light
 from vlp_localizer.commissioning.calibrate.light_model import Light
-from vlp_localizer.commissioning.calibrate.readings import flatten, repeated_extreme
+from vlp_localizer.commissioning.calibrate.readings import flatten, rss_floor
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.row_rate import stripe_rate
 from vlp_localizer.commissioning.calibrate.selection import Verdict
@@ -111,8 +111,7 @@ def _fit(
     else:
         return None
     if (photodiode := receiver.photodiode) is not None:
-        floor = repeated_extreme(recording.rss)
-        if floor is not None and floor > photodiode.min_rss:
+        if floor := rss_floor(recording.rss, photodiode):
             photodiode = replace(photodiode, min_rss=floor)
             verdicts.append(Verdict(FLOOR, "fitted"))
         readings = flatten(recording.rss, site, photodiode)

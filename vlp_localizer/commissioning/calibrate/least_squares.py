@@ -21,6 +21,7 @@ SHARED = np.zeros(1, int)
 _KNEE = 3.0
 """Sigmas at which the Cauchy loss halves a weight."""
 _STEP = 1e-6
+_MOST_STEPS = 25
 _SETTLED = 2e-4
 """A fall in cost, for each row, that is not worth another step."""
 _LEAST_REDUNDANCY = 0.15
@@ -153,10 +154,10 @@ class Linear:
         return sparse.csr_matrix((values[kept], columns[kept], starts), (errors.size, len(self.prior)))
 
 
-def fit(model: Model, steps: int = 25) -> Model:
+def fit(model: Model) -> Model:
     """Gauss-Newton with a Cauchy loss. Learnt scales start as wide as the errors, which anneals the loss."""
     rows = sum(len(model.errors(name)) for name in model.terms)
-    for _ in range(steps):
+    for _ in range(_MOST_STEPS):
         linear = Linear(model)
         step = linear.step()
         trials = (model.stepped(share * step) for share in (1.0, 0.4, 0.1, 0.02))

@@ -70,6 +70,12 @@ def repeated_extreme(epochs: Sequence[Epoch], highest: bool = False) -> float | 
     return float(values[end])
 
 
+def rss_floor(epochs: Sequence[Epoch], photodiode: Photodiode) -> float | None:
+    """A driver's value for "not heard", if `min_rss` lets it pass for a reading."""
+    floor = repeated_extreme(epochs)
+    return floor if floor is not None and floor > photodiode.min_rss else None
+
+
 def placed(
     readings: Readings, track: Track, site: Site, photodiode: Photodiode
 ) -> tuple[Readings, Trajectory]:

@@ -54,12 +54,13 @@ class Recording:
     greys: Sequence[tuple[float, float]] = ()
     """Each picture's median and brightest grey level."""
 
-    @classmethod
-    def of(cls, receiver: Receiver, epochs: Sequence[Epoch], odometry: Trajectory | None = None) -> Recording:
-        """From the epochs of one table."""
-        frames = [Epoch(e.t, e.blobs) for e in epochs if receiver.camera]
-        rss = [Epoch(e.t, (), e.readings) for e in epochs if receiver.photodiode and e.readings]
-        return cls(receiver, frames if any(frame.blobs for frame in frames) else (), rss, odometry)
+    @property
+    def rss_topic(self) -> str | None:
+        return self.topics.get("rss", self.topics.get("samples"))
+
+    @property
+    def odometry_topic(self) -> str | None:
+        return self.topics.get("odometry", self.topics.get("tf"))
 
     def epochs(self, receiver: Receiver) -> list[Epoch]:
         """The frames, each with the RSS of its instant according to `receiver`."""

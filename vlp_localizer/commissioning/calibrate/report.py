@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.calibration import Calibration
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict
+from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.light import lambertian_order
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 
-_MOST_NAMED = 20
 _ANGLES = ("camera.mount tilt", "camera.mount yaw", "photodiode.normal", "normal")
 
 
@@ -56,12 +56,6 @@ def text(report: dict[str, Any]) -> str:
         if entries:
             lines += ["", title, *(f"  {line}" for line in _lines(entries))]
     return "\n".join(lines) + "\n"
-
-
-def led_list(ids: Iterable[int]) -> str:
-    ordered = sorted(ids)
-    more = f" and {len(ordered) - _MOST_NAMED} more" if len(ordered) > _MOST_NAMED else ""
-    return f"LED{'s' * (len(ordered) > 1)} {', '.join(map(str, ordered[:_MOST_NAMED]))}{more}"
 
 
 def _lines(entries: list[dict[str, Any]]) -> Iterator[str]:

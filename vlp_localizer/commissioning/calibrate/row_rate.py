@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.recording import Recording
+from vlp_localizer.commissioning.signal_checks import tones_of
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
@@ -17,7 +18,7 @@ _FACTORS = np.exp(np.arange(-300, 301) * 0.004)
 _MATCH = 0.015
 """A driver's clock may be 1 % off."""
 _CLOCK_SIGMA = 0.006
-MISLEADING = 0.04
+_MISLEADING = 0.04
 """An error of the row rate at which stripes begin to be taken for other tones."""
 _FEWEST = 3
 _MOST = 600
@@ -33,10 +34,8 @@ class StripeRate:
 def stripe_rate(frames: Sequence[Epoch], site: Site) -> StripeRate | None:
     """None if there are too few stripes, or no one factor turns most of them into the site's rates."""
     rates = np.log([blob.rate_hz for frame in frames for blob in frame.blobs if blob.rate_hz])
-    tones = [leds[0].tone_hz for leds in site.channels.values()]
-    sent = np.log(
-        sorted(filter(None, tones if site.signal.scheme == "tones" else [site.signal.chip_rate_hz]))
-    )
+    chip_rate = site.signal.chip_rate_hz
+    sent = np.log([chip_rate] if chip_rate and site.signal.scheme != "tones" else tones_of(site))
     if len(rates) < _FEWEST or not len(sent):
         return None
     rates = np.sort(rates)[:: len(rates) // _MOST + 1]
@@ -60,7 +59,7 @@ def reread_at_true_rate(recording: Recording, site: Site, read: Callable[[Receiv
     camera, stripes = recording.receiver.camera, stripe_rate(recording.frames, site)
     if (
         not (camera and camera.row_rate_hz and recording.greys and stripes)
-        or abs(stripes.factor - 1) < MISLEADING
+        or abs(stripes.factor - 1) < _MISLEADING
     ):
         return recording
     camera = replace(camera, row_rate_hz=round(camera.row_rate_hz * stripes.factor))

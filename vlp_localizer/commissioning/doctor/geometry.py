@@ -37,7 +37,7 @@ _FEWEST_SPARE = 3
 _FITTING, _MOSTLY = 5.0, 0.7
 _LEAST_MOVE = 0.03
 _LOOSENED = (0.3, 0.02, 0.0)
-"""Metres."""
+"""Metres of doubt about every LED's position, in successive fits."""
 _BY_ODOMETRY = ("mount", "odometry_clock", "units")
 
 
@@ -68,9 +68,9 @@ def check_geometry(
     return _check_parameters(chart, recording, site, found)
 
 
-def measured_scale(found: Bundle | None, recording: Recording) -> float | None:
+def measured_scale(found: Bundle, recording: Recording) -> float | None:
     """Units of the site in a metre of the odometry, if the robot drove far enough to tell."""
-    if found is None or recording.odometry is None or "travel" not in found.model.terms:
+    if recording.odometry is None or "travel" not in found.model.terms:
         return None
     driven = np.ptp(recording.odometry.sample(found.start.stamps).positions, axis=0)
     return 1 + float(found.model["wheels"][0, 0]) if np.linalg.norm(driven) > 0.5 else None
@@ -118,17 +118,13 @@ def _check_parameters(chart: Chart, recording: Recording, site: Site, found: Bun
             "wrong_mount", problem, "Correct `mount` in the receiver file or TF; `vlp calibrate` fits it"
         )
     if state[_LAG] == "fitted":
-        clock_fault(
-            chart, "odometry", -found.lag, recording.topics.get("odometry", recording.topics.get("tf"))
-        )
+        clock_fault(chart, "odometry", -found.lag, recording.odometry_topic)
     if spare < _FEWEST_SPARE or wrong:
         return site, found
     chart.checked.add("positions")
     often = np.bincount(found.sighted) >= min(5, len(found.start))
-    site, scatter = (
-        check_moved(chart, model, site, found.rows, often, _LEAST_MOVE),
-        model.terms["pixels"].scale,
-    )
+    site = check_moved(chart, model, site, found.rows, often, _LEAST_MOVE)
+    scatter = model.terms["pixels"].scale
     if (
         spare > 10 * _FEWEST_SPARE
         and scatter > max(3 * camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2)

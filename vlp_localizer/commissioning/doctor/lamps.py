@@ -7,12 +7,13 @@ import numpy as np
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.least_squares import Model
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
-from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, times
+from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
@@ -31,7 +32,7 @@ _IN_VIEW = np.radians(40.0)
 
 def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver) -> Site:
     """Finds lamps that are far from their place, by where their rays meet the ceiling."""
-    leds, reach = site.map, _STRAY * layout.spacing(site)
+    leds, reach = site.map, _STRAY * spacing(site.map)
     hits = ceiling_hits(found.sightings, found.poses, site, receiver, _STRAY / 2)
     places = {
         int(leds.ids[row]): hit
@@ -128,7 +129,7 @@ def ceiling_hits(
     rays = times(poses.rotations[frames], receiver.camera.lens.bearings(sightings.pixels[sightings.seen]))
     rises = site.map.positions[rows, 2] - poses.positions[frames, 2]
     hits = poses.positions[frames] + rays * (rises / np.maximum(rays[:, 2], 0.05))[:, None]
-    places, reach = {}, tolerance * layout.spacing(site)
+    places, reach = {}, tolerance * spacing(site.map)
     for row in np.flatnonzero(np.bincount(rows) >= _FEWEST).tolist():
         place = np.median(hits[rows == row], axis=0)
         if np.median(np.linalg.norm(hits[rows == row] - place, axis=1)) < reach:

@@ -11,6 +11,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings, identify
+from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
@@ -55,17 +56,11 @@ def mirrored(site: Site) -> Site:
     )
 
 
-def spacing(site: Site) -> float:
-    return (
-        float(np.median(site.map.tree.query(site.map.positions, k=2)[0][:, 1])) if len(site.map) > 1 else 1.0
-    )
-
-
 def apparent_unit(site: Site) -> float:
     """Units of the site in a metre, by the LEDs' spacing alone. It is 1 for any that could be in metres."""
-    if spacing(site) < _WIDEST_SPACING:
+    if spacing(site.map) < _WIDEST_SPACING:
         return 1.0
-    return min(UNITS.values(), key=lambda unit: abs(np.log(spacing(site) / unit / _USUAL_SPACING)))
+    return min(UNITS.values(), key=lambda unit: abs(np.log(spacing(site.map) / unit / _USUAL_SPACING)))
 
 
 def units_fault(chart: Chart, site: Site, measured: float | None) -> float:
@@ -74,9 +69,8 @@ def units_fault(chart: Chart, site: Site, measured: float | None) -> float:
     if measured is None:
         unit = apparent_unit(site)
         likely = "millimetres" if unit == UNITS["millimetres"] else "centimetres or inches"
-        problem = (
-            f"Wrong units: the LEDs are {spacing(site):.0f} apart, so the site file seems to be in {likely}"
-        )
+        apart = spacing(site.map)
+        problem = f"Wrong units: the LEDs are {apart:.0f} apart, so the site file seems to be in {likely}"
         chart.fault("wrong_units", problem, "Give all positions in metres")
         return unit
     name, unit = min(UNITS.items(), key=lambda item: abs(np.log(measured / item[1])))
@@ -146,9 +140,8 @@ def check_layout(chart: Chart, recording: Recording, site: Site) -> tuple[Site, 
             site = swapped(site, first, second)
         else:
             break
-    return site, identify(recording, site, receiver) if chart.has(
-        "mirrored_map", "swapped_ids"
-    ) else sightings
+    mended = chart.has("mirrored_map", "swapped_ids")
+    return site, identify(recording, site, receiver) if mended else sightings
 
 
 def _fitting(sample: Sightings, site: Site, receiver: Receiver) -> tuple[Array, Array]:

@@ -34,10 +34,7 @@ _MAD = 1.48
 
 
 def check_light(chart: Chart, recording: Recording, site: Site, track: Track) -> Light | None:
-    photodiode, topic = (
-        recording.receiver.photodiode,
-        recording.topics.get("rss", recording.topics.get("samples")),
-    )
+    photodiode, topic = recording.receiver.photodiode, recording.rss_topic
     assert photodiode is not None
     readings = flatten(recording.rss, site, photodiode)
     light = Light.of(readings, track, site, photodiode, timed=True)

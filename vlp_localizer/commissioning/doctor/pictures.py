@@ -9,9 +9,9 @@ import numpy as np
 
 from vlp_localizer.commissioning import signal_checks
 from vlp_localizer.commissioning.calibrate.recording import Recording
-from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
@@ -91,7 +91,7 @@ def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Bl
     for led, blobs in ((site.by_id[led_id], blobs) for led_id, blobs in blobs_of.items()):
         periods, striped = _periods(site, led, camera, blobs), [blob for blob in blobs if blob.striped]
         named = np.mean([blob.led == led.id or site.channel_of(led) in blob.channels[:1] for blob in blobs])
-        needed = signal_checks.MIN_STRIPES if led.tone_hz else len(led.code or "") / 2
+        needed = signal_checks.periods_needed(site, led)
         if periods < _UNREADABLE_PERIODS or (periods < needed and named < _MOSTLY):
             few[led.id] = periods
         elif len(striped) < len(blobs) / 2 or np.median([blob.contrast for blob in striped]) < _FAINT:
@@ -116,7 +116,7 @@ def _judge_together(chart: Chart, recording: Recording, site: Site, camera: Came
     leds = [site.by_id[led] for led in site.map.ids.tolist()]
     periods = float(np.median([_periods(site, led, camera, striped or likeliest) for led in leds[:50]]))
     faint = bool(striped) and np.median([blob.contrast for blob in striped]) < _FAINT
-    needed = signal_checks.MIN_STRIPES if leds[0].tone_hz else len(leds[0].code or "") / 2
+    needed = signal_checks.periods_needed(site, leds[0])
     if periods < _UNREADABLE_PERIODS or (periods < needed and named < _MOSTLY and not faint):
         problem = f"Too few stripes: a lamp shows about {periods:.1f} periods, and it takes about {needed:g}"
         chart.fault("too_few_stripes", problem, _MORE_STRIPES)

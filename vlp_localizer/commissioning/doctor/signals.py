@@ -8,8 +8,9 @@ import numpy as np
 
 from vlp_localizer.commissioning import signal_checks
 from vlp_localizer.commissioning.calibrate.recording import Recording
-from vlp_localizer.commissioning.calibrate.report import led_list
+from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.words import capitalized, led_list, name_some
 from vlp_localizer.model.site import Site
 from vlp_localizer.photodiode.spectrum import fold
 
@@ -33,20 +34,21 @@ def check_signals(chart: Chart, recording: Recording, site: Site, sample_rate: f
     for risk in risks:
         problem, _, remedy = risk.message.rpartition("; ")
         if risk.kind == "sample_rate_low":
-            chart.fault(risk.kind, f"The photodiode is sampled too slowly: {problem}", remedy, risk.leds)
+            chart.fault(
+                risk.kind, f"The photodiode is sampled too slowly: {problem}", capitalized(remedy), risk.leds
+            )
         elif not chart.has("clashing_tones"):
-            chart.advice.append(risk.message[0].upper() + risk.message[1:])
+            chart.advice.append(capitalized(risk.message))
 
 
 def _check_neighbours(chart: Chart, site: Site, heard: bool, sample_rate: float | None) -> None:
     leds = site.map
-    if len(leds) < 2:
-        return
-    spacing = float(np.median(leds.tree.query(leds.positions, k=2)[0][:, 1]))
     # In a small room every lamp shines on every place.
     small = len(leds) <= 6
     pairs = (
-        combinations(range(len(leds)), 2) if small else sorted(leds.tree.query_pairs(_NEIGHBOURS * spacing))
+        combinations(range(len(leds)), 2)
+        if small
+        else sorted(leds.tree.query_pairs(_NEIGHBOURS * spacing(leds)))
     )
     clashes: dict[tuple[int, int], str] = {}
     for first, second in pairs:
@@ -56,7 +58,7 @@ def _check_neighbours(chart: Chart, site: Site, heard: bool, sample_rate: float 
             if words:
                 clashes[int(leds.ids[first]), int(leds.ids[second])] = words
     if clashes:
-        told = signal_checks.name_some(f"{led_list(pair)} {words}" for pair, words in clashes.items())
+        told = name_some(f"{led_list(pair)} {words}" for pair, words in clashes.items())
         chart.fault("clashing_tones", f"Signals of neighbours clash: {told}", _REMEDY, set().union(*clashes))
 
 

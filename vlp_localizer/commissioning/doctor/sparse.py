@@ -11,6 +11,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.sightings import Sightings, first_fixes
 from vlp_localizer.commissioning.calibrate.track import carrying
+from vlp_localizer.commissioning.ceiling import from_above, spacing
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import ceiling_hits
@@ -44,13 +45,13 @@ def check_sparse(
         hits = ceiling_hits(sightings[own], poses.sample(poses.stamps[own]), site, receiver, _NEAR)
         if len(hits) >= _FEWEST_LEDS:
             rows = list(hits)[:_MOST_LEDS]
-            site = _mended(chart, site, np.array(rows), _plane(np.array([hits[row] for row in rows])))
+            site = _mended(chart, site, np.array(rows), from_above(np.array([hits[row] for row in rows])))
     return site
 
 
 def _mended(chart: Chart, site: Site, rows: Array, seen: Array) -> Site:
     """`seen` (K,) are the places of the map's `rows` in the odometry's frame."""
-    reach, stated = _NEAR * layout.spacing(site), _plane(site.map.positions)
+    reach, stated = _NEAR * spacing(site.map), from_above(site.map.positions)
     (agreeing, laid), (in_mirror, _) = (_laid(places, stated[rows], reach) for places in (seen, seen.conj()))
     if in_mirror.all() and not agreeing.all():
         chart.checked.add("mirror")
@@ -77,7 +78,3 @@ def _laid(seen: Array, stated: Array, reach: float) -> tuple[Array, Array]:
         trials.append(turn * (seen - seen[first]) + stated[first])
     best = min(trials, key=lambda laid: np.minimum(np.abs(laid - stated), reach).sum())
     return np.abs(best - stated) < reach, best
-
-
-def _plane(points: Array) -> Array:
-    return points[:, 0] + 1j * points[:, 1]

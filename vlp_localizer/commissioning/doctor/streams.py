@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
+from vlp_localizer.commissioning.calibrate.readings import repeated_extreme, rss_floor
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds, quietly
-from vlp_localizer.commissioning.calibrate.report import led_list
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
@@ -131,10 +131,7 @@ def _check_ids(chart: Chart, recording: Recording, site: Site) -> None:
 
 
 def _check_rss(chart: Chart, recording: Recording) -> None:
-    photodiode, topic = (
-        recording.receiver.photodiode,
-        recording.topics.get("rss", recording.topics.get("samples")),
-    )
+    photodiode, topic = recording.receiver.photodiode, recording.rss_topic
     readings = [reading for epoch in recording.rss for reading in epoch.readings]
     if photodiode is None:
         return
@@ -144,7 +141,7 @@ def _check_rss(chart: Chart, recording: Recording) -> None:
             chart.fault("nothing_heard", "The photodiode hears no LED", remedy, topic=topic)
         return
     chart.checked.add("clipping")
-    ceiling, floor = repeated_extreme(recording.rss, highest=True), repeated_extreme(recording.rss)
+    ceiling = repeated_extreme(recording.rss, highest=True)
     clipped = [reading for reading in readings if reading.clipped or reading.rss == ceiling]
     if len(clipped) > _CLIPPED_SHARE * len(readings) or ceiling is not None:
         chart.fault(
@@ -153,14 +150,14 @@ def _check_rss(chart: Chart, recording: Recording) -> None:
             "Lower the amplifier's gain, or shade it from daylight, until the brightest place fits the ADC",
             topic=topic,
         )
-    if floor is not None and floor > photodiode.min_rss:
+    if floor := rss_floor(recording.rss, photodiode):
         problem = f"RSS is exactly {floor:g} again and again, which is a driver's way to say 'not heard'"
         chart.fault("rss_floor", problem, f"Set min_rss: {floor:g} in the receiver file", topic=topic)
 
 
 def without_floor(recording: Recording) -> Recording:
-    photodiode, floor = recording.receiver.photodiode, repeated_extreme(recording.rss)
-    if photodiode is None or floor is None or floor < photodiode.min_rss:
+    photodiode = recording.receiver.photodiode
+    if photodiode is None or not (floor := rss_floor(recording.rss, photodiode)):
         return recording
     return replace(
         recording, receiver=replace(recording.receiver, photodiode=replace(photodiode, min_rss=floor))
@@ -168,16 +165,16 @@ def without_floor(recording: Recording) -> Recording:
 
 
 def _check_spans(chart: Chart, recording: Recording) -> None:
-    camera, photodiode, topics = recording.receiver.camera, recording.receiver.photodiode, recording.topics
+    camera, photodiode = recording.receiver.camera, recording.receiver.photodiode
     if camera is None or not recording.frames:
         return
     pictures = np.array([frame.t for frame in recording.frames]) + nanoseconds(camera.time_offset)
     streams = {}
     if photodiode is not None and recording.rss:
         stamps = np.array([epoch.t for epoch in recording.rss]) + nanoseconds(photodiode.time_offset)
-        streams["photodiode"] = stamps, topics.get("rss", topics.get("samples"))
+        streams["photodiode"] = stamps, recording.rss_topic
     if recording.odometry is not None:
-        streams["odometry"] = recording.odometry.stamps, topics.get("odometry", topics.get("tf"))
+        streams["odometry"] = recording.odometry.stamps, recording.odometry_topic
     for stream, (stamps, topic) in streams.items():
         lag = apparent_lag(stamps, pictures)
         if abs(lag) > _FAR_APART and (stamps[0] > pictures[-1] or stamps[-1] < pictures[0]):

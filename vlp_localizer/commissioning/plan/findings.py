@@ -6,7 +6,8 @@ import numpy as np
 
 from vlp_localizer.commissioning.plan.coverage import Coverage
 from vlp_localizer.commissioning.plan.reuse import look_alikes, nearest_sharers
-from vlp_localizer.commissioning.signal_checks import Finding, name_some
+from vlp_localizer.commissioning.signal_checks import Finding
+from vlp_localizer.commissioning.words import name_some
 from vlp_localizer.model import rotations
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.options import Options

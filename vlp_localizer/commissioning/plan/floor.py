@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.formats.occupancy import FREE, OCCUPIED, Occupancy
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array, InputError
@@ -96,9 +97,7 @@ def make_floor(
 
 
 def _around(leds: LedMap) -> Bounds:
-    margin = _LEAST_MARGIN
-    if len(leds) > 1:
-        margin = max(margin, float(np.median(leds.tree.query(leds.positions, 2)[0][:, 1])) / 2)
+    margin = max(_LEAST_MARGIN, spacing(leds) / 2)
     (x0, y0, _), (x1, y1, _) = leds.positions.min(0) - margin, leds.positions.max(0) + margin
     return float(x0), float(y0), float(x1), float(y1)
 

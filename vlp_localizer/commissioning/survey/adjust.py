@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from vlp_localizer.commissioning.calibrate.least_squares import factorize
 from vlp_localizer.commissioning.survey.network import BIASES, Network
 from vlp_localizer.commissioning.survey.residuals import Block, Datum, blocks
 from vlp_localizer.model.types import Array
@@ -94,8 +94,7 @@ class _System:
         normal = (self.jacobian.T @ self.jacobian).tocsc()
         normal = (normal + sparse.diags(_DAMPING * normal.diagonal() + _DAMPING)).tocsc()
         # The biases touch every keyframe, which would ruin the sparse ordering, so they are solved apart.
-        inner = normal[:-BIASES, :-BIASES]
-        self._factor = splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._factor = factorize(normal[:-BIASES, :-BIASES])
         border = normal[:, -BIASES:].toarray()
         self._through = self._factor.solve(border[:-BIASES])
         self._corner = border[-BIASES:] - border[:-BIASES].T @ self._through

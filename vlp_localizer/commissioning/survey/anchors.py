@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.survey.sightings import Label
+from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 
@@ -23,7 +25,7 @@ _LOOSE = 10.0  # Metres or radians that leave the alignment to the anchors.
 
 def rigid_fit(source: Array, target: Array) -> tuple[float, Array]:
     """The yaw and then the shift that best take (N, 3) points onto others. One point gives no yaw."""
-    here, there = _flat(source), _flat(target)
+    here, there = from_above(source), from_above(target)
     yaw = float(np.angle(np.vdot(here - here.mean(), there - there.mean())))
     shift = there.mean() - np.exp(1j * yaw) * here.mean()
     return yaw, np.array([shift.real, shift.imag, np.median(target[:, 2] - source[:, 2])])
@@ -46,7 +48,7 @@ def match(points: Array, labels: Sequence[Label], site: Site) -> tuple[Array, Ar
     lamps, rows = np.array(sure + maybe, dtype=int).reshape(-1, 2).T
     if not maybe:
         return lamps, rows
-    here, there = _flat(points[lamps]), _flat(leds.positions[rows])
+    here, there = from_above(points[lamps]), from_above(leds.positions[rows])
     trials = _alignments(here, there)
     scores = np.array([(np.abs(turn * here + shift - there) < _MATCH).sum() for turn, shift in trials])
     scores[1:] *= scores[1:] > 2  # Each trial but the first fits two anchors by construction.
@@ -79,8 +81,8 @@ def agreeing(points: Array, covariance: Array, rows: Array, site: Site) -> Array
             break
         if len(kept) <= max(3, len(rows) / 2):
             raise InputError(
-                f"the anchors do not fit the drive: {fault}. Check the positions of LEDs "
-                f"{', '.join(map(str, sorted(ids)[:20]))}: are they in metres, and is the map not mirrored?"
+                f"the anchors do not fit the drive: {fault}. Check the positions of "
+                f"{led_list(ids)}: are they in metres, and is the map not mirrored?"
             )
         logger.warning("%s, so it is not used as an anchor; remove its position to survey it anew", fault)
         keep[kept[worst]] = False
@@ -91,7 +93,7 @@ def _left_out(points: Array, covariance: Array, rows: Array, site: Site) -> tupl
     """For each anchor, its distance and chi-square from the prediction that the others make."""
     yaw, shift = rigid_fit(site.map.positions[rows], points)
     known = site.map.positions[rows] + (0.0, 0.0, shift[2])
-    flat = np.exp(1j * yaw) * _flat(known) + complex(*shift[:2])
+    flat = np.exp(1j * yaw) * from_above(known) + complex(*shift[:2])
     gaps = (np.column_stack([flat.real, flat.imag, known[:, 2]]) - points).ravel()
     arms = points - points.mean(0)
     free = [_LOOSE * np.tile(axis, len(rows)) for axis in np.eye(3)]
@@ -117,7 +119,3 @@ def _alignments(here: Array, there: Array) -> Array:
     return np.vstack(
         [(1.0, 0.0), np.column_stack([turns, there[first[picked]] - turns * here[first[picked]]])]
     )
-
-
-def _flat(points: Array) -> Array:
-    return points[:, 0] + 1j * points[:, 1]

@@ -37,7 +37,6 @@ class Survey:
     site: Site
     placed: tuple[int, ...]
     """The LEDs that got a position."""
-    anchors: tuple[int, ...]
     left_out: Mapping[int, str]
     """LED id -> why it got none."""
     frame: str
@@ -86,7 +85,6 @@ def survey(
     return Survey(
         site=surveyed,
         placed=tuple(led for led in sorted(found) if led not in site.by_id or not site.by_id[led].position),
-        anchors=tuple(sorted(site.map.ids[rows].tolist())),
         left_out=_left_out(surveyed, fit.network, doubled),
         frame=placement.words,
         odometry_scale=float(fit.network.biases[SCALE])
