@@ -7,16 +7,17 @@ readings -> RSS at that time --------+        ^ the prediction
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
-from vlp_localizer.association.identify import identify
+from vlp_localizer.association.identify import Matched, fix_of, identify, match
 from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.sightings import labelled, sightings
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch, Reading
-from vlp_localizer.model.motion import Odometry
+from vlp_localizer.model.motion import Odometry, Prediction
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver
@@ -24,12 +25,16 @@ from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.tracking.alignment import Alignment
+from vlp_localizer.tracking.belief import Belief
 from vlp_localizer.tracking.health import LedHealth
 from vlp_localizer.tracking.last_pose import LastPose
 from vlp_localizer.tracking.own_motion import identify_in_motion
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
-from vlp_localizer.tracking.tracker import Step, Tracker
+from vlp_localizer.tracking.tracker import Tracker
 from vlp_localizer.vision.detector import Detector
+
+_Estimate = tuple[Matched, Fix, Fix | Callable[[], Fix]]
+"""An epoch's labelling, its best pose, and its own fix."""
 
 
 class Localizer:
@@ -94,29 +99,46 @@ class Localizer:
     def _estimate(self, epoch: Epoch, odometry: Odometry | None) -> Result:
         t, options = epoch.t, self.options
         belief = self._tracker.predict(t, odometry.odom_from_base, options) if odometry else None
-        prediction = belief.prediction() if belief else self._last.predict(t)
+        prediction = belief.prediction if belief else self._last.predict(t)
         near = prediction.map_from_base if prediction else Pose.planar(0, 0, 0, options.height or 0.0)
         view = View(
             self.site, self.receiver, epoch, odometry.twist if odometry else self._last.twist(t), near
         )
-        if odometry is None and not self._independent:
-            found = identify_in_motion(view, options, prediction, self._last)
-        else:
-            found = identify(view, options, prediction, odometry.up if odometry else None)
-        pose = fix = found.fix
-        if not fix.ok and self._gaps:
-            pose = fix = replace(fix, detail="; ".join([fix.detail, *self._gaps.values()]))
-        if odometry is not None:
-            readings = [view.reading(row) for row in found.labelling]
-            fresh = self._tracker.unused(found.observation, readings, options)
-            step = Step(odometry.odom_from_base, fresh, found.strangers, fix, self.receiver, options)
-            pose, fix = self._tracker.update(belief, step)
+        followed = self._follow(view, belief, odometry) if belief and odometry else None
+        matched, pose, fix = followed or self._solve(view, belief, prediction, odometry)
         if not self._independent and (pose.leds or odometry is not None):
             self._last.remember(pose)
-        seen = sightings(view, found, pose)
+        seen = sightings(view, matched, pose)
         result = Result(pose, fix, labelled(epoch.blobs, seen), epoch.readings, seen, odometry)
         self._health.watch(result)
         return result
+
+    def _follow(self, view: View, belief: Belief, odometry: Odometry) -> _Estimate | None:
+        """The usual frame: a sound track explains every LED, so the frame's own fix can wait."""
+        if not self._tracker.is_sound or self._gaps:
+            return None
+        matched, options = match(view, belief.prediction), self.options
+        pose = self._tracker.follow(
+            belief, self._tracker.step(view, matched, odometry.odom_from_base, options)
+        )
+        if pose is None:
+            return None
+        return matched, pose, partial(fix_of, view, matched, options, belief.prediction, odometry.up)
+
+    def _solve(
+        self, view: View, belief: Belief | None, prediction: Prediction | None, odometry: Odometry | None
+    ) -> _Estimate:
+        if odometry is None and not self._independent:
+            found = identify_in_motion(view, self.options, prediction, self._last)
+        else:
+            found = identify(view, self.options, prediction, odometry.up if odometry else None)
+        fix = found.fix
+        if not fix.ok and self._gaps:
+            fix = replace(fix, detail="; ".join([fix.detail, *self._gaps.values()]))
+        if odometry is None:
+            return found, fix, fix
+        step = self._tracker.step(view, found, odometry.odom_from_base, self.options)
+        return found, *self._tracker.update(belief, step, fix)
 
     def coast(self) -> Result | None:
         """The tracked pose, if any, at the newest odometry: for when pictures are late or absent."""
@@ -128,7 +150,9 @@ class Localizer:
         nothing = Fix(t, Status.TOO_FEW_LEDS, "no LED has been seen lately")
         if belief is None:
             return None
-        return Result(self._tracker.report(belief, (), nothing, self.options), nothing, odometry=odometry)
+        return Result(
+            self._tracker.report(belief, (), nothing.detail, self.options), nothing, odometry=odometry
+        )
 
     def set_camera(self, camera: Camera) -> None:
         """Gives the lens and mount that CameraInfo and TF provide."""

@@ -1,6 +1,6 @@
 """Runs the pipeline over a simulated drive held in memory, and scores it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,5 +69,5 @@ def on_frames(run, options=None, odometry=True, rss=True, frames=slice(None)):
             localizer.add_readings(waiting.pop().readings)
         feed.advance(t)
         result = localizer.locate_picture(picture, t)
-        results.append(type(result)(**{**vars(result), "picture": None}))
+        results.append(replace(result, picture=None))
     return Scored(results, run.truth)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.association.view import UNSEEN, Labelling, View
+from vlp_localizer.association.view import UNSEEN, Labelling, View, count_seen
 from vlp_localizer.model import rotations
 from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.types import Array
@@ -34,19 +34,25 @@ def match_prediction(view: View, prediction: Prediction) -> Guided:
     labelling = dict(view.stated)
     if not len(view.leds) or not (view.open_blobs or view.by_channel):
         return Guided(labelling, 0)
+    if view.by_channel or count_seen(labelling) < len(view.leds):
+        return _match_nearby(view, prediction, labelling)
+    return Guided(labelling, len(view.named) - len(labelling))
+
+
+def _match_nearby(view: View, prediction: Prediction, labelling: Labelling) -> Guided:
     sensor = prediction.map_from_base @ view.receiver.base_from_sensor
-    _, rows = view.leds.tree.query(sensor.position, min(NEIGHBOURS, len(view.leds)))
-    rows = np.atleast_1d(rows)
-    points = sensor.inverse().apply(view.leds.positions[rows])
-    rays = rotations.unit(points)
+    rows = view.leds.nearest(sensor.position, NEIGHBOURS)
+    points = (view.leds.positions[rows] - sensor.position).dot(sensor.rotation)
     if view.open_blobs:
-        free = np.array([labelling.get(row, UNSEEN) == UNSEEN for row in rows]) & (rays[:, 2] > 0)
+        free = np.array([labelling.get(row, UNSEEN) == UNSEEN for row in rows.tolist()]) & (points[:, 2] > 0)
         labelling |= _match_blobs(view, prediction, rows[free], points[free])
-    labelling = with_shared_channels(view, labelling, rows, np.linalg.norm(points, axis=1))
+    if view.by_channel:
+        labelling = with_shared_channels(view, labelling, rows, np.linalg.norm(points, axis=1))
     matched = set(labelling.values())
     unexplained = sum(blob not in matched for blob in view.named)
-    if view.unnamed and view.camera.lens is not None:
-        audible = rays @ view.photodiode.unit_normal > np.cos(np.radians(view.photodiode.fov_deg + 10))
+    if view.unnamed and UNSEEN in matched and view.camera.lens is not None:
+        cosines = rotations.unit(points) @ view.photodiode.unit_normal
+        audible = cosines > np.cos(np.radians(view.photodiode.fov_deg + 10))
         out_of_sight = set(rows[audible & ~view.camera.lens.contains(view.camera.lens.project(points), 10)])
         unexplained += sum(blob == UNSEEN and row not in out_of_sight for row, blob in labelling.items())
     return Guided(labelling, unexplained)
@@ -72,6 +78,8 @@ def _match_blobs(view: View, prediction: Prediction, rows: Array, points: Array)
     spread = _ray_covariances(view, prediction, rows, points)
     miss = view.rays[blobs] - rays[:, None]
     chi2 = ((miss @ np.linalg.inv(spread)) * miss).sum(-1)
+    if not (chi2 < _GATE).any():  # The usual case: the blobs left over are clutter.
+        return {}
     allowed = view.allows(rows, blobs)
     # With no photodiode to vouch for an LED, only a tight prediction may claim a plain blob.
     listening = bool(view.by_row or view.by_channel)

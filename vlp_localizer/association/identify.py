@@ -27,19 +27,37 @@ _LEVEL = np.array([0.0, 0.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class Identified:
+class Matched:
     labelling: Labelling
     observation: Observation
+    strangers: int
+    """LEDs in view that the prediction could not place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Identified(Matched):
     fix: Fix
     chi2: float = math.inf
-    strangers: int = 0
-    """LEDs in view that the prediction could not place."""
+
+
+def match(view: View, prediction: Prediction) -> Matched:
+    """By signal and prediction alone, without solving."""
+    guided = match_prediction(view, prediction)
+    return Matched(guided.labelling, view.observation([guided.labelling]), guided.unexplained)
+
+
+def fix_of(view: View, matched: Matched, options: Options, prediction: Prediction, up: Array) -> Fix:
+    """The single-frame fix of a labelling that is beyond doubt."""
+    return _explained(view, _Task(view, options, prediction, up).solve(matched)).fix
 
 
 def identify(view: View, options: Options, prediction: Prediction | None, up: Array | None) -> Identified:
     """`up` is the vertical in the base frame according to the odometry."""
-    task = _Task(view, options, prediction, _LEVEL if options.level else up)
-    found = task.by_signal() if prediction is None else task.by_prediction(prediction)
+    task = _Task(view, options, prediction, up)
+    return _explained(view, task.by_signal() if prediction is None else task.by_prediction(prediction))
+
+
+def _explained(view: View, found: Identified) -> Identified:
     return found if found.fix.ok else replace(found, fix=with_causes(found.fix, view, found.labelling))
 
 
@@ -48,7 +66,11 @@ class _Task:
     view: View
     options: Options
     prediction: Prediction | None
-    up: Array | None
+    odometry_up: Array | None
+
+    @property
+    def up(self) -> Array | None:
+        return _LEVEL if self.options.level else self.odometry_up
 
     def by_signal(self) -> Identified:
         found = self._solve(self.view.stated)
@@ -59,9 +81,8 @@ class _Task:
         return wider if wider.fix.ok else found
 
     def by_prediction(self, prediction: Prediction) -> Identified:
-        guided = match_prediction(self.view, prediction)
-        found = replace(self._solve(guided.labelling), strangers=guided.unexplained)
-        seen, unexplained = count_seen(found.labelling), guided.unexplained
+        found = self.solve(match(self.view, prediction))
+        seen, unexplained = count_seen(found.labelling), found.strangers
         misled = unexplained >= max(seen, 1)
         could_gain = not found.fix.ok and (seen + unexplained >= 3 if self.view.epoch.blobs else True)
         return self._search(found) if misled or could_gain else found
@@ -86,17 +107,19 @@ class _Task:
         return so_far
 
     def _solve(self, labelling: Labelling) -> Identified:
-        view, t = self.view, self.view.epoch.t
-        observation, seen = view.observation([labelling]), count_seen(labelling)
+        return self.solve(Matched(labelling, self.view.observation([labelling]), 0))
+
+    def solve(self, matched: Matched) -> Identified:
+        view, t, labelling = self.view, self.view.epoch.t, matched.labelling
+        seen = count_seen(labelling)
         if not seen and view.epoch.blobs and self.up is None and self.options.method != "rssr":
             # RSS alone needs a level receiver, and a camera that sees blobs has not shown that it is.
-            return Identified(
-                labelling, observation, Fix(t, Status.TOO_FEW_LEDS, "0 LEDs identified, 3 needed")
-            )
-        fix, chi2 = self._fix(observation, seen)
+            fix, chi2 = Fix(t, Status.TOO_FEW_LEDS, "0 LEDs identified, 3 needed"), math.inf
+        else:
+            fix, chi2 = self._fix(matched.observation, seen)
         if fix.pose is not None and 0 < seen < 4 and (why := sensors_disagree(view, labelling, fix.pose)):
             fix = Fix(t, Status.BAD_FIT, why)
-        return Identified(labelling, observation, fix, chi2)
+        return Identified(labelling, matched.observation, matched.strangers, fix, chi2)
 
     def _fix(self, observation: Observation, seen: int) -> tuple[Fix, float]:
         """Uses the odometry's vertical only when the LEDs need it: wheels do not feel the robot rock."""

@@ -36,7 +36,7 @@ def without_lamps(result: Result, picture: Array, options: Options) -> Result:
     ):
         return result
     fix = Fix(fix.t, Status.TOO_FEW_LEDS, fault) if fix.ok else replace(fix, detail=f"{fault}; {fix.detail}")
-    return replace(result, fix=fix, pose=fix if result.pose is result.fix else result.pose)
+    return replace(result, own_fix=fix, pose=fix if result.pose is result.fix else result.pose)
 
 
 def _of_ids(view: View) -> Iterator[str]:

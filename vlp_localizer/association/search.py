@@ -38,7 +38,7 @@ def shortlist(view: View, up: Array | None, prediction: Prediction | None) -> li
         turns, places, middles = turns[upright], places[upright], middles[upright]
     if not len(turns):
         return []
-    rows = view.leds.tree.query(middles, min(_LOCAL_LEDS, len(view.leds)))[1].reshape(len(middles), -1)
+    rows = view.leds.nearest(middles, _LOCAL_LEDS)
     parts = [slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK)]
     matched = [_match(view, turns[part], places[part], rows[part]) for part in parts]
     blobs, misfits = map(np.concatenate, zip(*matched))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
-import numpy as np
-
-from vlp_localizer.association.identify import Identified
+from vlp_localizer.association.identify import Matched
 from vlp_localizer.association.view import UNSEEN, View
 from vlp_localizer.model import rotations
 from vlp_localizer.model.fix import Fix
@@ -14,22 +13,21 @@ from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.result import Sighting
 
 
-def sightings(view: View, found: Identified, pose: Fix) -> tuple[Sighting, ...]:
+def sightings(view: View, found: Matched, pose: Fix) -> tuple[Sighting, ...]:
     observation = found.observation
     errors: list[float | None] = [None] * len(found.labelling)
     if pose.pose is not None and pose.has_heading:
         sensor = pose.pose @ view.receiver.base_from_sensor
-        rays = rotations.unit(sensor.inverse().apply(observation.positions[0]))
-        errors = np.linalg.norm((observation.bearing_weights[0] @ rays[..., None])[..., 0], axis=1).tolist()
+        rays = rotations.unit((observation.positions[0] - sensor.position).dot(sensor.rotation))
+        errors = [
+            math.hypot(*miss) for miss in (observation.bearing_weights[0] @ rays[..., None])[..., 0].tolist()
+        ]
     report = []
     for (row, blob), led, error in zip(found.labelling.items(), observation.ids[0].tolist(), errors):
-        sighting = Sighting(led, None, view.reading(row), led in pose.leds)
-        if blob != UNSEEN:
-            sigma = np.hypot(view.camera.pixel_sigma, view.epoch.blobs[blob].sigma)
-            sighting = replace(
-                sighting, blob=blob, pixel_error=None if error is None else float(error * sigma)
-            )
-        report.append(sighting)
+        seen, pixels = blob != UNSEEN, None
+        if seen and error is not None:
+            pixels = error * math.hypot(view.camera.pixel_sigma, view.epoch.blobs[blob].sigma)
+        report.append(Sighting(led, blob if seen else None, view.reading(row), led in pose.leds, pixels))
     return tuple(report)
 
 

@@ -124,7 +124,7 @@ def _silent_leds(view: View, map_from_base: Pose) -> int:
     if not heard or view.by_channel:
         return 0
     sensor = map_from_base @ view.receiver.base_from_sensor
-    rows = np.atleast_1d(view.leds.tree.query(sensor.position, min(len(heard) + 8, len(view.leds)))[1])
+    rows = view.leds.nearest(sensor.position, len(heard) + 8)
     inner = replace(view.photodiode, fov_deg=view.photodiode.fov_deg - 3)
     power = received_power(view.leds, inner, sensor.rotation, sensor.position, rows)
     silent = np.array([view.reading(row) is None for row in rows])

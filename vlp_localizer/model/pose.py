@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model import rotations
-from vlp_localizer.model.types import Array
+from vlp_localizer.model.types import Array, InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,16 @@ class Pose:
 
     @classmethod
     def from_quaternion(cls, position: Sequence[float] | Array, xyzw: Sequence[float] | Array) -> Pose:
-        return cls(Rotation.from_quat(np.array(xyzw, float)).as_matrix(), np.array(position, float))
+        x, y, z, w = map(float, xyzw)
+        if not 0 < (length := x * x + y * y + z * z + w * w) < math.inf:
+            raise InputError(f"({x:g}, {y:g}, {z:g}, {w:g}) is not a quaternion")
+        k = 2 / length
+        rotation = (
+            (1 - k * (y * y + z * z), k * (x * y - z * w), k * (x * z + y * w)),
+            (k * (x * y + z * w), 1 - k * (x * x + z * z), k * (y * z - x * w)),
+            (k * (x * z - y * w), k * (y * z + x * w), 1 - k * (x * x + y * y)),
+        )
+        return cls(np.array(rotation), np.array(position, float))
 
     @classmethod
     def from_rpy(cls, position: Sequence[float] | Array, rpy: Sequence[float] | Array) -> Pose:
@@ -31,14 +40,15 @@ class Pose:
 
     @classmethod
     def planar(cls, x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
-        c, s = np.cos(yaw), np.sin(yaw)
-        return cls(np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 1.0]]), np.array([x, y, z], float))
+        return cls(rotations.about_z(yaw), np.array([x, y, z], float))
 
     @property
     def quaternion(self) -> Array:
         """x, y, z, w with w >= 0."""
-        xyzw = Rotation.from_matrix(np.array(self.rotation)).as_quat()
-        return -xyzw if xyzw[3] < 0 else xyzw
+        x, y, z = self.rotation_vector.tolist()
+        angle = math.hypot(x, y, z)
+        k = math.sin(angle / 2) / angle if angle else 0.0
+        return np.array((k * x, k * y, k * z, math.cos(angle / 2)))
 
     @property
     def rpy(self) -> Array:
@@ -50,7 +60,7 @@ class Pose:
 
     @property
     def yaw(self) -> float:
-        return float(rotations.yaw(self.rotation))
+        return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
 
     @property
     def rotation_vector(self) -> Array:
@@ -63,10 +73,10 @@ class Pose:
         return np.array(axis) * (math.atan2(sine, cosine) / sine if sine else 0.0)
 
     def inverse(self) -> Pose:
-        return Pose(self.rotation.T, -(self.position @ self.rotation))
+        return Pose(self.rotation.T, -self.position.dot(self.rotation))
 
     def __matmul__(self, other: Pose) -> Pose:
-        return Pose(self.rotation @ other.rotation, self.rotation @ other.position + self.position)
+        return Pose(self.rotation.dot(other.rotation), self.rotation.dot(other.position) + self.position)
 
     def apply(self, points: Array) -> Array:
         """(..., 3) points in frame b -> frame a."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.measurements import Blob, Reading
@@ -28,8 +30,8 @@ class Sighting:
 class Result:
     pose: Fix
     """The best estimate: tracked when there is odometry, and otherwise the same as `fix`."""
-    fix: Fix
-    """From this epoch's measurements alone."""
+    own_fix: Fix | Callable[[], Fix] = field(repr=False)
+    """`fix`, or how to work it out. A sound track does not need it, so it waits until someone asks."""
     blobs: tuple[Blob, ...] = ()
     """With `led` set wherever stripes or geometry identify one."""
     readings: tuple[Reading, ...] = ()
@@ -38,6 +40,11 @@ class Result:
     odometry: Odometry | None = None
     picture: Array | None = field(default=None, repr=False)
     """(height, width) uint8."""
+
+    @cached_property
+    def fix(self) -> Fix:
+        """From this epoch's measurements alone."""
+        return self.own_fix() if callable(self.own_fix) else self.own_fix
 
     @property
     def t(self) -> int:

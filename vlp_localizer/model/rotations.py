@@ -1,5 +1,7 @@
 """Rotation matrices in batches. These run in the solvers' inner loops, where SciPy's call cost dominates."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -23,6 +25,11 @@ def exp(rotation_vectors: Array) -> Array:
     angle = np.sqrt((rotation_vectors * rotation_vectors).sum(-1))[..., None, None] + 1e-30
     axis = skew(rotation_vectors) / angle
     return _IDENTITY + np.sin(angle) * axis + (1.0 - np.cos(angle)) * (axis @ axis)
+
+
+def about_z(angle: float) -> Array:
+    cosine, sine = math.cos(angle), math.sin(angle)
+    return np.array(((cosine, -sine, 0.0), (sine, cosine, 0.0), (0.0, 0.0, 1.0)))
 
 
 def log(rotations: Array) -> Array:

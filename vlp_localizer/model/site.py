@@ -70,6 +70,10 @@ class LedMap:
         """Spatial index over `positions`."""
         return cKDTree(self.positions)
 
+    def nearest(self, places: Array, count: int) -> Array:
+        """(..., 3) -> (..., count or fewer) rows, the nearest first."""
+        return self.tree.query(places, min(count, len(self)))[1].reshape(places.shape[:-1] + (-1,))
+
 
 @dataclass(frozen=True)
 class Site:

@@ -144,21 +144,12 @@ class Problem:
         """
         count, width = self.seen.shape
         rows = np.zeros((count, width + 1, 3, 7))
-        leds = rows[:, :width]
-        points = (self.positions - positions[:, None]) @ rotations
-        distances = np.sqrt(dot(points, points))[..., None] + _TINY
-        rays, weights = points / distances, self.pixel_weights
-        leds[..., :2, 6:] = misses = weights @ rays[..., None]
-        leds[..., :2, :3] = (misses * rays[..., None, :] - weights) / distances[..., None]
-        leds[..., :2, 3:6] = weights @ skew(rays)
-        gain_slopes, any_heard = self.rss_weights, np.count_nonzero(self.heard)
+        leds, gain_slopes, any_heard = rows[:, :width], self.rss_weights, np.count_nonzero(self.heard)
+        self.measure(rotations, positions, leds)
         power = leds[..., 2, :]
-        if any_heard:
-            value, shift, power[..., 3:6] = self.light(points, self.normals @ rotations)
-            power[..., :3], power[..., 6] = -shift, value - self.log_rss
-            if self.rig.yaw_information:
-                gain_slopes = gain_slopes * saturate(power, gain_slopes, self.rig.gain_information)
-            power *= self.rss_weights[..., None]
+        if self.rig.yaw_information and any_heard:
+            gain_slopes = gain_slopes * saturate(power, gain_slopes, self.rig.gain_information)
+        power *= self.rss_weights[..., None]
         if np.count_nonzero(self.map_sigmas):
             # Moving an LED is moving the sensor the other way, so the first three columns serve again.
             moved = leds[..., :3] * self.map_sigmas[..., None, None]
@@ -168,6 +159,18 @@ class Problem:
         if self.priors:
             self._add_priors(rows[:, width], rotations, positions)
         return rows
+
+    def measure(self, rotations: Array, positions: Array, leds: Array) -> None:
+        """Fills (N, L, 3, 7) zeros with each LED's rows: pixels in sigmas, and log RSS at a gain of one."""
+        points = (self.positions - positions[:, None]) @ rotations
+        distances = np.sqrt(dot(points, points))[..., None] + _TINY
+        rays, weights = points / distances, self.pixel_weights
+        leds[..., :2, 6:] = misses = weights @ rays[..., None]
+        leds[..., :2, :3] = (misses * rays[..., None, :] - weights) / distances[..., None]
+        leds[..., :2, 3:6] = weights @ skew(rays)
+        if np.count_nonzero(self.heard):
+            value, shift, leds[..., 2, 3:6] = self.light(points, self.normals @ rotations)
+            leds[..., 2, :3], leds[..., 2, 6] = -shift, value - self.log_rss
 
     def _add_priors(self, rows: Array, rotations: Array, positions: Array) -> None:
         options, vertical = self.rig.options, rotations[:, 2]

@@ -55,6 +55,13 @@ class Rig:
         """map_from_sensor -> map_from_base."""
         return rotations @ self.base_from_sensor.rotation.T, positions + rotations @ self.lever
 
+    def steps_of_sensor(self, map_from_sensor: Array) -> Array:
+        """(6, 6) from a step of the base along the map's axes to the sensor's step, at a (3, 3) rotation."""
+        carry = np.zeros((6, 6))
+        carry[:3, :3] = carry[3:, 3:] = map_from_sensor.T
+        carry[:3, 3:] = self.crosses[0].dot(map_from_sensor.T)
+        return carry
+
     def base_covariances(self, rotations: Array, covariances: Array) -> Array:
         """(N, 6, 6) of a step at map_from_sensor rotations -> of the base's pose, along the map's axes."""
         carry = np.zeros(covariances.shape)

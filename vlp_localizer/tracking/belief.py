@@ -6,7 +6,10 @@ the vertical. The state adds a small tilt that the odometry misses, and the odom
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from operator import add, mul
 
 import numpy as np
 
@@ -26,9 +29,12 @@ SCALE = 8
 DRIFT = slice(9, 12)
 """Heading error for each metre driven, second passed and radian turned."""
 
-_LEAN_SIGMA = np.radians(0.1)
-_SCALE_SIGMA = 0.03
-_DRIFT_SIGMAS = np.array([0.015, 0.007, 0.03])
+_PRIOR_VARIANCES = np.zeros(SIZE)
+_PRIOR_VARIANCES[LEAN], _PRIOR_VARIANCES[SCALE] = np.radians(0.1) ** 2, 0.03**2
+_PRIOR_VARIANCES[DRIFT] = np.square([0.015, 0.007, 0.03])
+_IDENTITY = np.eye(SIZE)
+_UPRIGHT_JACOBIAN = np.zeros((6, SIZE))
+_UPRIGHT_JACOBIAN[:3, POSITION], _UPRIGHT_JACOBIAN[5, TURN] = np.eye(3), 1.0
 _WANDER = 0.015
 """Share of its prior by which a systematic error may change over one metre."""
 _WOBBLE_SECONDS = 0.15
@@ -57,6 +63,7 @@ _NOISE_LEVELS = np.array(
 
 A floor that rocks the robot also spoils its odometry, so no level has much wobble and little noise.
 """
+_SLIP_FACTORS = _NOISE_LEVELS[:, 1:] ** 2
 LEVEL_PRIOR = -np.array([3.0, 0, 3, 6, 5, 2, 5, 6, 9, 10, 12])
 ROUGH, ROUGHEST = 8, 10
 
@@ -79,34 +86,43 @@ class Belief:
     def level(self) -> int:
         return int(self.level_scores.argmax())
 
-    @property
+    def covariance_at(self, level: int) -> Array:
+        return self.settled + _IDENTITY * self.step_noises[level]
+
+    @cached_property
     def covariance(self) -> Array:
-        return self.settled + np.diag(self.step_noises[self.level])
+        return self.covariance_at(self.level)
 
     def pose(self, state: Array) -> tuple[Pose, Array]:
         """map_from_base at a state, and its derivative (6, SIZE) in the order of a Fix's covariance."""
-        tilt = rotations.exp(np.append(state[LEAN] + state[WOBBLE], 0.0))
-        rotation = Pose.planar(0, 0, state[TURN]).rotation @ self.odom_from_base.rotation @ tilt
-        jacobian = np.zeros((6, SIZE))
-        jacobian[:3, POSITION], jacobian[5, TURN] = np.eye(3), 1.0
+        numbers = state.tolist()
+        tilt = rotations.exp(np.array([*map(add, numbers[LEAN], numbers[WOBBLE]), 0.0]))
+        rotation = rotations.about_z(numbers[TURN]).dot(self.odom_from_base.rotation).dot(tilt)
+        jacobian = _UPRIGHT_JACOBIAN.copy()
         jacobian[3:, LEAN] = jacobian[3:, WOBBLE] = rotation[:, :2]
         return Pose(rotation, state[POSITION]), jacobian
 
+    @cached_property
+    def mean(self) -> tuple[Pose, Array]:
+        """`pose` at the belief's own state."""
+        return self.pose(self.state)
+
+    @cached_property
     def prediction(self) -> Prediction:
-        pose, jacobian = self.pose(self.state)
-        covariance = jacobian @ self.covariance @ jacobian.T
+        pose, jacobian = self.mean
+        covariance = jacobian.dot(self.covariance).dot(jacobian.T)
         return Prediction(pose, (covariance + covariance.T) / 2)
 
 
 def begin(t: int, odom_from_base: Pose, guess: Prediction, options: Options) -> Belief:
     """A belief at `guess`, of which the position and heading count."""
     odom_from_base = _levelled(odom_from_base, options)
-    state, covariance = np.zeros(SIZE), np.diag(_prior_variances())
+    state, covariance = np.zeros(SIZE), np.diag(_PRIOR_VARIANCES)
     state[POSITION] = guess.map_from_base.position
     state[TURN] = rotations.yaw(guess.map_from_base.rotation @ odom_from_base.rotation.T)
     covariance[:4, :4] = guess.covariance[np.ix_((0, 1, 2, 5), (0, 1, 2, 5))]
     noises = np.zeros((len(_NOISE_LEVELS), SIZE))
-    noises[:, WOBBLE] = _wobble_variances(options)
+    noises[:, WOBBLE] = _wobble_variances(options.tilt_sigma_deg)
     return _at_known_height(Belief(t, odom_from_base, state, covariance, noises), options)
 
 
@@ -114,40 +130,37 @@ def advance(belief: Belief, t: int, odom_from_base: Pose, options: Options) -> B
     """The belief after the odometry's step to time t."""
     before, after = belief.odom_from_base, _levelled(odom_from_base, options)
     seconds = abs(t - belief.t) / SECOND
-    step = after.position - before.position
-    metres, turned = float(np.linalg.norm(step)), float(rotations.yaw(after.rotation @ before.rotation.T))
-    causes = np.array([np.copysign(metres, step @ after.rotation[:, 0] + 0.5 * metres), seconds, turned])
-    state = belief.state.copy()
-    drift = causes @ state[DRIFT]
-    moved = Pose.planar(0, 0, state[TURN] + drift / 2).rotation @ step
-    sideways = np.array([-moved[1], moved[0], 0.0])
-    memory = np.exp(-seconds / _WOBBLE_SECONDS)
-    state[POSITION] += (1 + state[SCALE]) * moved
+    step = (after.position - before.position).tolist()
+    metres, turned = math.hypot(*step), Pose(after.rotation.dot(before.rotation.T)).yaw
+    ahead = sum(map(mul, step, after.rotation[:, 0].tolist()))
+    causes = (math.copysign(metres, ahead + 0.5 * metres), seconds, turned)
+    state = belief.state.tolist()
+    drift = sum(map(mul, causes, state[DRIFT]))
+    x, y, _ = moved = rotations.about_z(state[TURN] + drift / 2).dot(step).tolist()
+    memory = math.exp(-seconds / _WOBBLE_SECONDS)
+    state[POSITION] = [place + (1 + state[SCALE]) * shift for place, shift in zip(state[POSITION], moved)]
     state[TURN] += drift
-    state[WOBBLE] *= memory
+    state[WOBBLE] = [memory * angle for angle in state[WOBBLE]]
 
-    change = np.eye(SIZE)
-    change[POSITION, TURN], change[POSITION, SCALE] = sideways, moved
-    change[POSITION, DRIFT], change[TURN, DRIFT] = np.outer(sideways / 2, causes), causes
+    change = _IDENTITY.copy()
+    change[:2, TURN], change[POSITION, SCALE] = (-y, x), moved
+    change[: TURN + 1, DRIFT] = [[lever * cause for cause in causes] for lever in (-y / 2, x / 2, 0, 1)]
     change[WOBBLE, WOBBLE] *= memory
 
     wear = metres + _STANDSTILL * seconds
-    slip = np.zeros(SIZE)
+    slip = [0.0] * SIZE
     slip[TURN] = options.odometry_yaw_sigma**2 * (wear + 3 * abs(turned))
-    slip[:2] = options.odometry_sigma**2 * (wear + 0.1 * abs(turned)) + slip[TURN] * metres**2 / 3
+    slip[0] = slip[1] = options.odometry_sigma**2 * (wear + 0.1 * abs(turned)) + slip[TURN] * metres**2 / 3
     slip[Z] = options.odometry_sigma**2 * (0.05 * wear + abs(step[2]))
-    noises = _prior_variances() * _WANDER**2 * wear + slip * _NOISE_LEVELS[:, 1:] ** 2
+    noises = _PRIOR_VARIANCES * (_WANDER**2 * wear) + _SLIP_FACTORS * slip
     noises *= (1 + (belief.blind / _UNCHECKED) ** 2) ** 2
-    noises[:, WOBBLE] = _wobble_variances(options) * (1 - memory**2)
-    advanced = replace(
-        belief,
-        t=t,
-        odom_from_base=after,
-        state=state,
-        settled=change @ belief.covariance @ change.T,
-        step_noises=noises,
+    noises[:, WOBBLE] = _wobble_variances(options.tilt_sigma_deg) * (1 - memory**2)
+    advanced = Belief(
+        *(t, after, np.array(state), change.dot(belief.covariance).dot(change.T), noises),
+        level_scores=belief.level_scores,
         blind=belief.blind + wear,
-        cross=np.tensordot(change, belief.cross, 1),
+        leds=belief.leds,
+        cross=change.dot(belief.cross.reshape(SIZE, -1)).reshape(belief.cross.shape),
     )
     return _at_known_height(advanced, options)
 
@@ -159,19 +172,15 @@ def shaken(belief: Belief) -> Belief:
     return replace(belief, settled=belief.settled + np.diag(variances))
 
 
-def _prior_variances() -> Array:
-    sigmas = np.zeros(SIZE)
-    sigmas[LEAN], sigmas[SCALE], sigmas[DRIFT] = _LEAN_SIGMA, _SCALE_SIGMA, _DRIFT_SIGMAS
-    return sigmas**2
-
-
-def _wobble_variances(options: Options) -> Array:
-    return np.radians(np.maximum(_NOISE_LEVELS[:, :1], options.tilt_sigma_deg)) ** 2
+@lru_cache(maxsize=1)
+def _wobble_variances(least_deg: float) -> Array:
+    return np.radians(np.maximum(_NOISE_LEVELS[:, :1], least_deg)) ** 2
 
 
 def _levelled(odom_from_base: Pose, options: Options) -> Pose:
-    x, y, z = odom_from_base.position
-    return Pose.planar(x, y, odom_from_base.yaw, z) if options.level else odom_from_base
+    if not options.level:
+        return odom_from_base
+    return Pose(rotations.about_z(odom_from_base.yaw), odom_from_base.position)
 
 
 def _at_known_height(belief: Belief, options: Options) -> Belief:

@@ -14,11 +14,12 @@ class LedHealth:
         self._faults: dict[int, tuple[float, float]] = {}  # LED -> recent share of bad frames, latest pixels
 
     def watch(self, result: Result) -> None:
+        fix = None if callable(result.own_fix) else result.own_fix  # It waits only when all LEDs agree.
         for sighting in result.sightings:
             if sighting.pixel_error is None or not result.pose.leds:
                 continue
             share = _MEMORY * self._faults.pop(sighting.led, (0.0, 0.0))[0]
-            rejected = not sighting.used or (result.fix.ok and sighting.led not in result.fix.leds)
+            rejected = not sighting.used or (fix is not None and fix.ok and sighting.led not in fix.leds)
             share += (1 - _MEMORY) * rejected
             if share > 0.01:
                 self._faults[sighting.led] = (share, sighting.pixel_error)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from vlp_localizer.model.fix import Fix
@@ -24,9 +26,8 @@ class LastPose:
     def __init__(self) -> None:
         self.initial: Prediction | None = None
         """A pose that the user gave. It holds until the first fix."""
-        self._last: tuple[int, Prediction] | None = None
-        self._twist: Twist | None = None
-        self._had_heading = False
+        self._last: Fix | None = None
+        self._before: Fix | None = None
 
     def give(self, map_from_base: Pose, covariance: Array | None, options: Options) -> None:
         given = np.zeros(6) if covariance is None else np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
@@ -36,29 +37,33 @@ class LastPose:
         self.initial, self._last = Prediction(map_from_base, np.diag(sigmas**2)), None
 
     def remember(self, fix: Fix) -> None:
-        if fix.pose is None or fix.covariance is None:
-            return
-        self._twist, self._had_heading = self.twist_to(fix), fix.has_heading
-        self._last, self.initial = (fix.t, Prediction(fix.pose, fix.covariance)), None
+        if fix.ok:
+            self._before, self._last, self.initial = self._last, fix, None
 
     def twist_to(self, fix: Fix) -> Twist | None:
         """The velocity from the last pose to this fix, if that was a moment ago and no jump."""
-        if self._last is None or fix.pose is None or not (fix.has_heading and self._had_heading):
-            return None
-        seconds = (fix.t - self._last[0]) / SECOND
-        if not 0 < seconds < _STEADY:
-            return None
-        twist = Twist.between(self._last[1].map_from_base, fix.pose, seconds)
-        return twist if np.abs([twist.linear, twist.angular]).max() < _TOP_SPEED else None
+        return _twist(self._last, fix)
 
     def twist(self, t: int) -> Twist | None:
-        return self._twist if self._last is not None and t - self._last[0] < _STEADY * SECOND else None
+        recent = self._last is not None and t - self._last.t < _STEADY * SECOND
+        return _twist(self._before, self._last) if recent else None
 
     def predict(self, t: int) -> Prediction | None:
-        if self._last is None:
+        last = self._last
+        if last is None or last.pose is None:
             return self.initial
-        seconds, last = (t - self._last[0]) / SECOND, self._last[1]
-        twist = self.twist(t)
-        pose = last.map_from_base if twist is None else last.map_from_base @ twist.over(seconds)
+        seconds, twist = (t - last.t) / SECOND, self.twist(t)
+        pose = last.pose if twist is None else last.pose @ twist.over(seconds)
         sigmas = np.minimum(_SURPRISE * seconds * (2 if twist is None else 1), _WIDEST)
         return Prediction(pose, last.covariance + np.diag(sigmas**2))
+
+
+@lru_cache(maxsize=2)  # A frame asks three times about one pair.
+def _twist(earlier: Fix | None, later: Fix | None) -> Twist | None:
+    if earlier is None or later is None or earlier.pose is None or later.pose is None:
+        return None
+    seconds = (later.t - earlier.t) / SECOND
+    if not (earlier.has_heading and later.has_heading and 0 < seconds < _STEADY):
+        return None
+    twist = Twist.between(earlier.pose, later.pose, seconds)
+    return twist if np.abs([twist.linear, twist.angular]).max() < _TOP_SPEED else None

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from vlp_localizer.association.identify import Matched
+from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
-from vlp_localizer.model.measurements import Reading
 from vlp_localizer.model.motion import Prediction
-from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import SECOND
+from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.tracking.belief import Belief, advance, begin, shaken
 from vlp_localizer.tracking.correction import Correction, correct
 from vlp_localizer.tracking.heading import HeadingFinder
@@ -36,12 +38,20 @@ class Step:
     """One epoch, as the tracker needs it."""
 
     odom_from_base: Pose
-    observation: Observation
+    ids: list[int]
+    problem: Problem
+    """Without the RSS that an earlier frame had."""
+    rss_stamps: dict[int, int]
     strangers: int
     """LEDs in view that the prediction could not place."""
-    fix: Fix
-    receiver: Receiver
-    options: Options
+
+    @property
+    def options(self) -> Options:
+        return self.problem.rig.options
+
+    @cached_property
+    def seen(self) -> set[int]:
+        return set(compress(self.ids, self.problem.seen[0].tolist()))
 
 
 class Tracker:
@@ -50,7 +60,7 @@ class Tracker:
         self._coasted: Belief | None = None
         self._rival: tuple[Belief, int] | None = None
         self._support = self._doubt = 0
-        self._given_up = False
+        self._disputed = self._given_up = False
         """Lost stays lost until an LED agrees. Driving back the way it came shrinks the covariance too."""
         self._last_seen: set[int] = set()
         self._rss_stamps: dict[int, int] = {}
@@ -67,7 +77,7 @@ class Tracker:
             return None
         # A long gap between pictures is better crossed along the path that was coasted than in one step.
         belief = self._coasted if self._coasted is not None and t - self.belief.t > _LONG_GAP else self.belief
-        step = np.linalg.norm(odom_from_base.position - belief.odom_from_base.position)
+        step = math.dist(odom_from_base.position.tolist(), belief.odom_from_base.position.tolist())
         if step > _ODOMETRY_JUMP + _TOP_SPEED * abs(t - belief.t) / SECOND:
             return None
         return advance(belief, t, odom_from_base, options)
@@ -79,63 +89,71 @@ class Tracker:
             self.belief = None
         return self._coasted
 
-    def unused(
-        self, observation: Observation, readings: Sequence[Reading | None], options: Options
-    ) -> Observation:
-        """The observation without RSS that an earlier frame had, and without what the method ignores."""
-        stamps = {led: r.t for led, r in zip(observation.ids[0].tolist(), readings) if r is not None}
-        spent = [
-            options.method == "pnp" or self._rss_stamps.get(led) == stamps.get(led)
-            for led in observation.ids[0]
-        ]
-        self._rss_stamps = stamps
-        observation = replace(observation, rss=np.where(spent, np.nan, observation.rss))
-        if options.method == "rssr":
-            return replace(observation, bearings=observation.bearings * np.nan)
-        return observation
+    def step(self, view: View, matched: Matched, odom_from_base: Pose, options: Options) -> Step:
+        observation = matched.observation
+        ids, readings = observation.ids[0].tolist(), map(view.reading, matched.labelling)
+        stamps = {led: reading.t for led, reading in zip(ids, readings) if reading is not None}
+        spent = [led in stamps and self._rss_stamps.get(led) == stamps[led] for led in ids]
+        if any(spent):
+            observation = replace(observation, rss=np.where(spent, np.nan, observation.rss))
+        with np.errstate(all="ignore"):
+            problem = Problem.of(observation, view.receiver, options, None)
+        return Step(odom_from_base, ids, problem, stamps, matched.strangers)
 
-    def update(self, predicted: Belief | None, step: Step) -> tuple[Fix, Fix]:
+    @property
+    def is_sound(self) -> bool:
+        """The track is trusted, and no LED spoke against it in the last epoch."""
+        return self._support >= _TRUSTED_SUPPORT and not (self._disputed or self._doubt or self._given_up)
+
+    def follow(self, predicted: Belief, step: Step) -> Fix | None:
+        """`update` for an epoch in which every LED agrees, so that its own fix could change nothing.
+
+        For any other epoch it does nothing, and gives None.
+        """
+        if step.strangers or not step.seen or _is_unsure(predicted, step.options):
+            return None
+        correction = correct(predicted, step.ids, step.problem)
+        if _votes(step, correction)[1]:
+            return None
+        self._remember(step)
+        self._count(step, correction)
+        self._rival = None
+        return self.report(correction.belief, _used(step, correction), "", step.options)
+
+    def update(self, predicted: Belief | None, step: Step, fix: Fix) -> tuple[Fix, Fix]:
         """The best pose after one epoch, and the epoch's own fix, refused if a sound track contradicts it."""
-        fix, options = step.fix, step.options
-        seen = set(step.observation.ids[step.observation.seen].tolist())
-        repeated, self._last_seen = seen & self._last_seen, seen
-        self.belief, self._coasted = predicted, None
+        repeated = step.seen & self._last_seen
+        self._remember(step)
         if predicted is None:
-            start = self._start_at(step)
-            return (fix if start is None else self._adopt(start, step)), fix
+            self.belief, start = None, self._start_at(step, fix)
+            return (fix if start is None else self._adopt(start, step, fix)), fix
 
-        expected = predicted.prediction()
-        unsure = _horizontal_sigma(expected) > options.lost_sigma
+        unsure = _is_unsure(predicted, step.options)
         # So wide a gate would pass a wrong id, so a lone LED must be seen twice.
-        if not step.observation.ids.size or (unsure and len(seen) == 1 and not repeated):
-            correction = Correction(predicted, np.zeros((step.observation.ids.size, 2), bool))
+        if not step.ids or (unsure and len(step.seen) == 1 and not repeated):
+            correction = Correction(predicted, np.zeros((len(step.ids), 2), bool))
         else:
-            correction = correct(predicted, step.observation, step.receiver)
-        self.belief = correction.belief
-        agreeing, against = _votes(step, correction)
-        self._support += 0 if against else agreeing
-        self._given_up &= not agreeing
-        self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
-        if against and self._support < _CONFIRMED_SUPPORT:  # The wrong id may have been the start's.
-            self._doubt = max(self._doubt, 2)
-
+            correction = correct(predicted, step.ids, step.problem)
+        agreeing, against = self._count(step, correction)
+        belief = correction.belief
         if repeated and 1 < self._doubt < 2 * _LOST_DOUBT:
             # An LED that keeps missing the gate is no stray id. If the wheels slipped, this lets it in.
-            self.belief = shaken(self.belief)
+            self.belief = belief = shaken(belief)
 
-        if fix.ok and against >= max(agreeing - 1, 1) and _contradicts(expected, fix):
-            start = self._start_at(step)
-            if start is not None and self._rival_wins(start, step, unsure):
-                return self._adopt(start, step), fix
+        if fix.ok and against >= max(agreeing - 1, 1) and _contradicts(predicted.prediction, fix):
+            start = self._start_at(step, fix)
+            if start is not None and self._rival_wins(start, step, fix, unsure):
+                return self._adopt(start, step, fix), fix
             if against >= 3 and not agreeing:
                 self._doubt = max(self._doubt, _LOST_DOUBT)
             fix = Fix(fix.t, Status.BAD_FIT, "this frame's LEDs put the robot far from the tracked pose")
         elif agreeing:
             self._rival = None
-        return self.report(self.belief, _used(step, correction), fix, options), fix
+        return self.report(belief, _used(step, correction), fix.detail, step.options), fix
 
-    def report(self, belief: Belief, leds: tuple[int, ...], fix: Fix, options: Options) -> Fix:
-        estimate = belief.prediction()
+    def report(self, belief: Belief, leds: tuple[int, ...], cause: str, options: Options) -> Fix:
+        """`cause` says why the epoch has no fix of its own."""
+        estimate = belief.prediction
         sigma = _horizontal_sigma(estimate)
         if self._doubt >= _LOST_DOUBT:
             why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"
@@ -150,41 +168,55 @@ class Tracker:
                 )
             return Fix(belief.t, Status.OK, "", "tracked", leds, estimate.map_from_base, covariance)
         remedy = "Bring the robot under three LEDs, or give an initial pose"
-        return Fix(belief.t, Status.LOST, f"{why}. {remedy}" + (f" ({fix.detail})" if fix.detail else ""))
+        return Fix(belief.t, Status.LOST, f"{why}. {remedy}" + (f" ({cause})" if cause else ""))
 
-    def _start_at(self, step: Step) -> Correction | None:
-        fix, pose = step.fix, step.fix.pose
+    def _remember(self, step: Step) -> None:
+        self._last_seen, self._rss_stamps, self._coasted = step.seen, step.rss_stamps, None
+
+    def _count(self, step: Step, correction: Correction) -> tuple[int, int]:
+        """Takes the corrected belief, and adds its `_votes` to the support and the doubt."""
+        agreeing, against = _votes(step, correction)
+        self.belief, self._disputed = correction.belief, against > 0
+        self._support += 0 if against else agreeing
+        self._given_up &= not agreeing
+        self._doubt = 0 if agreeing >= max(against, 1) else self._doubt + against - agreeing
+        if against and self._support < _CONFIRMED_SUPPORT:  # The wrong id may have been the start's.
+            self._doubt = max(self._doubt, 2)
+        return agreeing, against
+
+    def _start_at(self, step: Step, fix: Fix) -> Correction | None:
+        pose = fix.pose
         if fix.ok and not fix.has_heading:
             pose = self._heading.with_heading(fix, step.odom_from_base)
-        if pose is None or not step.observation.ids.size:
+        if pose is None or not step.ids:
             return None
         belief = begin(fix.t, step.odom_from_base, Prediction(pose, _START_COVARIANCE), step.options)
-        start = correct(belief, step.observation, step.receiver)
+        start = correct(belief, step.ids, step.problem)
         enough = start.accepted[:, 0].sum() >= 2 if fix.has_heading else start.accepted.any()
-        return start if enough and not _contradicts(start.belief.prediction(), fix) else None
+        return start if enough and not _contradicts(start.belief.prediction, fix) else None
 
-    def _rival_wins(self, start: Correction, step: Step, unsure: bool) -> bool:
+    def _rival_wins(self, start: Correction, step: Step, fix: Fix, unsure: bool) -> bool:
         """Whether enough frames in a row have agreed on the same other place."""
         evidence, confirmed = int(start.accepted[:, 0].sum()), False
         if self._rival is not None:
-            earlier = advance(self._rival[0], step.fix.t, step.odom_from_base, step.options)
-            if confirmed := not _contradicts(earlier.prediction(), step.fix):
+            earlier = advance(self._rival[0], fix.t, step.odom_from_base, step.options)
+            if confirmed := not _contradicts(earlier.prediction, fix):
                 evidence += self._rival[1]
         self._rival = (start.belief, evidence)
-        weak = self._support < _TRUSTED_SUPPORT or (unsure and evidence >= 3) or not step.fix.has_heading
+        weak = self._support < _TRUSTED_SUPPORT or (unsure and evidence >= 3) or not fix.has_heading
         return weak or (confirmed and evidence >= _LOST_DOUBT)
 
-    def _adopt(self, start: Correction, step: Step) -> Fix:
+    def _adopt(self, start: Correction, step: Step, fix: Fix) -> Fix:
         self.belief, self._rival = start.belief, None
         self._support, self._doubt = int(start.accepted[:, 0].sum()), 0
         self._given_up = False
-        tracked = self.report(start.belief, _used(step, start), step.fix, step.options)
-        return replace(tracked, method=step.fix.method) if tracked.ok else tracked
+        tracked = self.report(start.belief, _used(step, start), fix.detail, step.options)
+        return replace(tracked, method=fix.method) if tracked.ok else tracked
 
 
 def _votes(step: Step, correction: Correction) -> tuple[int, int]:
     """LEDs that agree with the track, and LEDs against it. RSS votes only when nothing is seen."""
-    seen, heard = int(step.observation.seen.sum()), int(step.observation.heard.sum())
+    seen, heard = len(step.seen), int(np.count_nonzero(step.problem.heard))
     bearings, readings = correction.accepted.sum(0).tolist()
     if seen:
         return bearings, step.strangers + seen - bearings
@@ -192,7 +224,7 @@ def _votes(step: Step, correction: Correction) -> tuple[int, int]:
 
 
 def _used(step: Step, correction: Correction) -> tuple[int, ...]:
-    return tuple(sorted(step.observation.ids[0, correction.accepted.any(1)].tolist()))
+    return tuple(sorted(compress(step.ids, map(any, correction.accepted.tolist()))))
 
 
 def _contradicts(expected: Prediction, fix: Fix) -> bool:
@@ -201,7 +233,11 @@ def _contradicts(expected: Prediction, fix: Fix) -> bool:
     return expected.chi2(fix.pose, fix.covariance + slack) > _CONTRADICTION_CHI2
 
 
+def _is_unsure(belief: Belief, options: Options) -> bool:
+    return _horizontal_sigma(belief.prediction) > options.lost_sigma
+
+
 def _horizontal_sigma(estimate: Prediction) -> float:
     """Metres, along the worst direction."""
     (xx, xy), (_, yy) = estimate.covariance[:2, :2].tolist()
-    return float(np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+    return math.sqrt(abs((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)))
