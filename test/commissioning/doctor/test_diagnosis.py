@@ -9,9 +9,12 @@ from support.commissioning import RECEIVER, ROOM, driven, measure, recorded, sca
 
 from vlp_localizer.commissioning.doctor.diagnosis import diagnose
 from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import SECOND
 
 SHORT = {"duration": 9, "camera": {"rate_hz": 6}}
+CAMERA_ONLY = replace(RECEIVER, photodiode=None)
 NO_DISTORTION = {"model": "plumb_bob", "coefficients": [0, 0, 0, 0, 0]}
 
 
@@ -35,6 +38,19 @@ def swapped(site, first, second):
 
 def moved(site, led, *shift):
     return with_leds(site, position={led: tuple(np.add(site.by_id[led].position, shift))})
+
+
+def table(site=ROOM, receiver=RECEIVER, count=30, **noise):
+    return recorded(receiver, measure(site, receiver, scattered(count, 1), **noise))
+
+
+def with_blobs(recording, change):
+    """`change` gives each picture's new blobs."""
+    return replace(recording, frames=[Epoch(e.t, tuple(change(e.blobs))) for e in recording.frames])
+
+
+def unnamed(blobs):
+    return (replace(blob, led=None) for blob in blobs)
 
 
 def with_readings(recording, change):
@@ -148,11 +164,78 @@ def test_faults_of_the_rss(change, finding):
     assert found(with_readings(recording, change), drive.site) == [finding]
 
 
-def test_late_odometry():
-    drive, recording = healthy()
-    late = replace(recording.odometry, stamps=recording.odometry.stamps + SECOND // 2)
-    (fault,) = diagnose(replace(recording, odometry=late), drive.site).faults
-    assert "the odometry's stamps are 0.50 s ahead" in fault.problem
+@pytest.mark.parametrize(
+    ("seconds", "factors", "kind", "words"),
+    [
+        (0.5, 1, "clocks_apart", "the odometry's stamps are 0.50 s ahead"),
+        (1000, 1, "clocks_apart", "the odometry's stamps are 1000.00 s ahead"),
+        (0, (1, -1, 1), "wrong_odometry", "does not describe the motion"),
+        (0, 0, "wrong_odometry", "does not describe the motion"),
+        (0, 1.5, "wrong_units", "a metre of the odometry is 0.65"),
+    ],
+    ids=["late", "another clock", "y to the right", "dead encoders", "small wheels"],
+)
+def test_faults_of_the_odometry(seconds, factors, kind, words):
+    drive, recording = healthy(without="photodiode")
+    true = recording.odometry
+    wrong = replace(true, stamps=true.stamps + int(seconds * SECOND), positions=true.positions * factors)
+    (fault,) = diagnose(replace(recording, odometry=wrong), drive.site).faults
+    assert fault.kind == kind and words in fault.problem
+
+
+def test_the_motion_shows_a_reversed_readout():
+    drive, recording = healthy(without="photodiode")
+    camera = replace(recording.receiver.camera, readout="rows_reversed")
+    (fault,) = diagnose(replace(recording, receiver=Receiver(camera)), drive.site).faults
+    assert (fault.kind, fault.remedy) == ("wrong_readout", "Set `readout: rows` in the receiver file")
+
+
+def test_a_bright_lamp():
+    assert found(table(with_leds(ROOM, gain={3: 1.6})), ROOM) == [("bright_lamp", 3)]
+
+
+def test_a_photodiode_that_gives_nothing_or_only_noise():
+    rng = np.random.default_rng(0)
+    assert found(with_readings(table(), lambda r: replace(r, rss=0.0)), ROOM) == [("nothing_heard",)]
+    noise = with_readings(table(), lambda r: replace(r, rss=rng.uniform(10, 100)))
+    assert found(noise, ROOM) == [("wrong_rss",)]
+
+
+def test_many_lamps_off_their_places_are_one_fault():
+    grid = Site(tuple(Led(n, (0.5 + n % 4 * 1.3, 0.5 + n // 4 * 1.3, 3.0)) for n in range(16)))
+    places = grid.map.positions + np.random.default_rng(0).normal(0, 0.05, (16, 3))
+    recording = table(with_leds(grid, position=list(map(tuple, places))), CAMERA_ONLY)
+    assert [kind for kind, *_ in found(recording, grid)] == ["poor_map"]
+
+
+def test_a_lamp_that_is_a_metre_off_is_found_where_it_hangs():
+    (fault,) = diagnose(table(receiver=CAMERA_ONLY, count=40), moved(ROOM, 2, 1, 0, 0)).faults
+    assert fault.leds == (2,) and "100 cm from its position, near [1.0, 4.0," in fault.problem
+
+
+def test_pixels_noisier_than_stated():
+    (fault,) = diagnose(table(receiver=CAMERA_ONLY, count=40, pixel_noise=3), ROOM).faults
+    assert fault.kind == "wrong_calibration" and "pixel_sigma is 0.5" in fault.problem
+
+
+def test_pictures_that_give_no_pose():
+    recording, rng = table(receiver=CAMERA_ONLY, count=20), np.random.default_rng(0)
+
+    def anywhere(blobs):
+        return (replace(blob, u=rng.uniform(0, 1280), v=rng.uniform(0, 960)) for blob in blobs)
+
+    assert found(with_blobs(recording, lambda blobs: blobs[:2]), ROOM) == [("too_few_leds",)]
+    assert found(with_blobs(recording, unnamed), ROOM) == [("no_pose",)]
+    assert found(with_blobs(recording, anywhere), ROOM) == [("no_pose",)]
+
+
+def test_plain_lamps_show_a_mirrored_map():
+    site = moved(moved(ROOM, 5, 0.7, 0.3, 0), 1, 0, 0.5, 0)
+    assert found(with_blobs(table(site, count=8), unnamed), scaled(site, -1, 1, 1)) == [("mirrored_map",)]
+
+
+def test_units_that_are_not_certain_stop_the_other_checks():
+    assert diagnose(table(count=8), scaled(ROOM, 100)).unchecked["lens"] == "the units must be right first"
 
 
 def test_a_dead_lamp():

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from vlp_localizer.commissioning.calibrate.quiet import each_warning_once, without_replay_warnings
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Status
@@ -21,7 +21,7 @@ from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.model.types import Array, InputError, nanoseconds
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.inputs import open_input
 from vlp_localizer.replay.sources import OdometryFeed, Sources
@@ -29,6 +29,7 @@ from vlp_localizer.tracking.rss_history import RssHistory
 
 Progress = Callable[[Iterable[Result], str, "int | None"], Iterable[Result]]
 _GREY_STRIDE = 8
+_KEPT_PICTURES = 8
 
 
 def named_leds(epoch: Epoch) -> set[int | None]:
@@ -53,6 +54,8 @@ class Recording:
     """Why pictures could not be used, and how many."""
     greys: Sequence[tuple[float, float]] = ()
     """Each picture's median and brightest grey level."""
+    pictures: Sequence[Array] = ()
+    """A few, from all through the recording."""
 
     @property
     def rss_topic(self) -> str | None:
@@ -92,25 +95,29 @@ class Recording:
             yield history.at(t, Options.max_rss_age)
 
 
+@each_warning_once()
 def read_recording(
     paths: Sequence[Path],
     site: Site,
     receiver: Receiver,
     sources: Sources,
-    progress: Progress = lambda items, *_: items,
+    progress: Progress,
 ) -> Recording:
     """Reads each stream by itself, so that none is lost when their clocks disagree."""
-    with quietly(receiver.camera is None):
+    with without_replay_warnings(receiver.camera is None):
         run = open_input(paths, site, receiver, sources=sources, solve=False)
-    frames, greys, refusals = [], [], Counter[str]()
+    frames, pictures, refusals = [], [], Counter[str]()
+    greys: list[tuple[float, float]] = []
     if receiver.camera is not None and ("image" in run.topics or not run.topics):
-        offset = nanoseconds(receiver.camera.time_offset)
+        offset, stride = nanoseconds(receiver.camera.time_offset), (run.total or 0) // _KEPT_PICTURES + 1
         for result in progress(run.results(), "reading", run.total):
             if result.fix.status is Status.BAD_INPUT:
                 refusals[result.fix.detail] += 1
                 continue
             frames.append(Epoch(result.t - offset, result.blobs))
             if result.picture is not None:
+                if len(greys) % stride == 0:
+                    pictures.append(result.picture)
                 sample = result.picture[::_GREY_STRIDE, ::_GREY_STRIDE]
                 greys.append((float(np.median(sample)), float(sample.max())))
     from_tables = not (run.topics or greys or refusals)
@@ -128,6 +135,7 @@ def read_recording(
         dict(run.notices),
         refusals,
         greys,
+        pictures,
     )
 
 
@@ -137,22 +145,10 @@ def _rss(
     assert receiver.photodiode is not None
     alone = Receiver(None, replace(receiver.photodiode, time_offset=0.0))
     sources = replace(sources, odometry=None, use_bag_odometry=False)
-    with quietly(receiver.camera is not None):
+    with without_replay_warnings(receiver.camera is not None):
         run = open_input(paths, site, alone, sources=sources, solve=False)
         results = progress(run.results(), "reading RSS", run.total)
         return [Epoch(result.t, (), result.readings) for result in results if result.readings]
-
-
-@contextmanager
-def quietly(quiet: bool = True) -> Iterator[None]:
-    """For a second look at an input, whose warnings would be repeats or about a sensor left out."""
-    logger = logging.getLogger("vlp_localizer.replay")
-    level = logger.level
-    logger.setLevel(logging.ERROR if quiet else level)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _bag_odometry(path: Path, topics: Mapping[str, str], sources: Sources) -> Trajectory:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vlp_localizer.commissioning.calibrate.quiet import without_replay_warnings
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.signal_checks import tones_of
 from vlp_localizer.model.measurements import Epoch
@@ -63,4 +64,5 @@ def reread_at_true_rate(recording: Recording, site: Site, read: Callable[[Receiv
     ):
         return recording
     camera = replace(camera, row_rate_hz=round(camera.row_rate_hz * stripes.factor))
-    return read(replace(recording.receiver, camera=camera))
+    with without_replay_warnings():
+        return read(replace(recording.receiver, camera=camera))

@@ -11,8 +11,8 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.light_model import Light
+from vlp_localizer.commissioning.calibrate.quiet import each_warning_once, without_replay_warnings
 from vlp_localizer.commissioning.calibrate.recording import Progress, Recording, read_recording
-from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
 from vlp_localizer.commissioning.calibrate.track import Track, carrying
 from vlp_localizer.commissioning.doctor import layout, streams
 from vlp_localizer.commissioning.doctor.chart import Chart
@@ -21,6 +21,7 @@ from vlp_localizer.commissioning.doctor.lamps import check_dark
 from vlp_localizer.commissioning.doctor.light import check_light, diode_rise
 from vlp_localizer.commissioning.doctor.photodiode_only import check_photodiode_only
 from vlp_localizer.commissioning.doctor.pictures import check_grey_levels, check_stripes
+from vlp_localizer.commissioning.doctor.shutter import check_shutter
 from vlp_localizer.commissioning.doctor.signals import check_signals
 from vlp_localizer.commissioning.signal_checks import photodiode_clashes
 from vlp_localizer.formats.bag_reader import is_bag
@@ -49,24 +50,21 @@ def diagnose_input(
 ) -> Chart:
     """Of a bag, pictures or tables."""
     chart, sample_rate = Chart(), None
-    if len(paths) == 1 and paths[0].exists() and is_bag(paths[0]):
-        usable, sample_rate = streams.check_bag(chart, paths[0], receiver, sources)
-        if not usable:
-            return diagnose(Recording(receiver), site, chart=chart)
-        if sample_rate and any(
-            risk.kind == "sample_rate_low" for risk in photodiode_clashes(site, sample_rate)
-        ):
-            return diagnose(Recording(receiver), site, height, sample_rate, chart)
-    stated = read_recording(paths, site, receiver, sources, progress)
-    if not (stated.frames or stated.rss or stated.topics or stated.refusals):
-        raise InputError(f"{paths[0]}: it holds no measurements for the sensors of the receiver file")
-    recording = reread_at_true_rate(
-        stated, site, lambda other: read_recording(paths, site, other, sources, progress)
-    )
-    if recording is not stated and recording.receiver.camera and receiver.camera:
-        rates = recording.receiver.camera.row_rate_hz, receiver.camera.row_rate_hz
-        problem = "The stripes show a row rate of {:.0f} Hz, and the camera's calibration says {:.0f} Hz"
-        chart.fault("wrong_row_rate", problem.format(*rates), "Correct row_rate_hz; `vlp calibrate` does")
+    from_bag = len(paths) == 1 and paths[0].exists() and is_bag(paths[0])
+
+    def read(believed: Receiver) -> Recording:
+        return read_recording(paths, site, believed, sources, progress)
+
+    # What the replay of a bag would warn of goes on the chart.
+    with each_warning_once(), without_replay_warnings(from_bag):
+        if from_bag:
+            usable, sample_rate = streams.check_bag(chart, paths[0], receiver, sources)
+            if not usable or any(r.kind == "sample_rate_low" for r in photodiode_clashes(site, sample_rate)):
+                return diagnose(Recording(receiver), site, height, sample_rate, chart)
+        stated = read(receiver)
+        if not (stated.frames or stated.rss or stated.topics or stated.refusals):
+            raise InputError(f"{paths[0]}: it holds no measurements for the sensors of the receiver file")
+        recording = check_shutter(chart, stated, site, read)
     return diagnose(recording, site, height, sample_rate, chart)
 
 
@@ -94,17 +92,23 @@ def diagnose(
         chart = trial
         chart.checked |= set() if scale is None else {"units"}
     else:
-        unit = layout.units_fault(chart, site, scale and scale * unit)
-        if scale is not None:
-            _examine(chart, recording, layout.scaled(site, 1 / unit), height)
-    if recording.receiver.camera is not None:
-        chart.skip("the pictures give no pose" if recording.frames else "there are no pixels", *_OF_CAMERA)
-    if recording.receiver.photodiode is not None:
-        chart.skip(
-            "it takes RSS at the camera's poses" if recording.rss else "there is no RSS", *_OF_PHOTODIODE
-        )
-    chart.skip("it takes a camera that sees three LEDs, or a drive with odometry", *_OF_MAP)
+        if sure := layout.units_fault(chart, site, scale and scale * unit):
+            _examine(chart, recording, layout.scaled(site, 1 / sure), height)
+        else:
+            _skip_the_rest(chart, recording, "the units must be right first")
+    _skip_the_rest(chart, recording)
+    streams.tell_other_notices(chart, recording)
     return chart
+
+
+def _skip_the_rest(chart: Chart, recording: Recording, why: str = "") -> None:
+    if recording.receiver.camera is not None:
+        usual = "the pictures give no pose" if recording.frames else "there are no pixels"
+        chart.skip(why or usual, *_OF_CAMERA)
+    if recording.receiver.photodiode is not None:
+        usual = "it takes RSS at the camera's poses" if recording.rss else "there is no RSS"
+        chart.skip(why or usual, *_OF_PHOTODIODE)
+    chart.skip(why or "it takes a camera that sees three LEDs, or a drive with odometry", *_OF_MAP)
 
 
 def _examine(chart: Chart, recording: Recording, site: Site, height: float | None) -> float | None:
@@ -113,7 +117,7 @@ def _examine(chart: Chart, recording: Recording, site: Site, height: float | Non
         return check_photodiode_only(chart, recording, site, height) if recording.rss else None
     site, sightings = layout.check_layout(chart, recording, site)
     site, found = check_geometry(chart, recording, site, sightings)
-    if found is None:
+    if found is None or (not chart.faults and layout.mostly_unexplained(sightings, site, recording.receiver)):
         check_stripes(chart, recording, site, None)
         if not chart.faults:
             _no_pose_fault(chart, recording, int(np.median(sightings.seen.sum(1))))
@@ -138,9 +142,7 @@ def _examine(chart: Chart, recording: Recording, site: Site, height: float | Non
 
 def _no_pose_fault(chart: Chart, recording: Recording, identified: int) -> None:
     blobs = int(np.median([len(frame.blobs) for frame in recording.frames]))
-    problem = (
-        f"No picture gives a pose: the usual one has {blobs} blobs, of which {identified} are identified"
-    )
+    problem = f"The usual picture gives no pose: it has {blobs} blobs, of which {identified} are identified"
     if identified >= 3:
         chart.fault("no_pose", problem, "Check the LEDs' ids and positions, and the camera's calibration")
     elif blobs < 3 or identified:

@@ -13,9 +13,11 @@ from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.selection import Parameter, select
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.doctor.lamps import check_moved, put_back_strays
+from vlp_localizer.commissioning.doctor.lamps import check_moved, moved_fault, put_back_strays
+from vlp_localizer.commissioning.doctor.shutter import check_direction
 from vlp_localizer.commissioning.doctor.sparse import check_sparse
 from vlp_localizer.commissioning.doctor.streams import clock_fault
+from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.site import Site
 
 _DEGREE = np.radians(1.0)
@@ -36,6 +38,7 @@ _CAUTION = 3.0
 _FEWEST_SPARE = 3
 _FITTING, _MOSTLY = 5.0, 0.7
 _LEAST_MOVE = 0.03
+_LEAST_DRIVE = 0.5
 _LOOSENED = (0.3, 0.02, 0.0)
 """Metres of doubt about every LED's position, in successive fits."""
 _BY_ODOMETRY = ("mount", "odometry_clock", "units")
@@ -50,10 +53,17 @@ def check_geometry(
     found = _adjusted(recording, site, sightings)
     if found is None:
         return site, None
-    mended = put_back_strays(chart, found, site, recording.receiver)
+    mended, strays = put_back_strays(chart, found, site, recording.receiver)
     if mended is not site:
-        site, found = mended, _adjusted(recording, mended, sightings) or found
-    if not camera_fit.agrees_with_base(found.model):
+        found = _adjusted(recording, mended, sightings) or found
+        # The strays had dragged the poses along, and so their own places. The new fit shows where they are.
+        places = mended.map.positions.copy()
+        places[found.rows] += found.model["led"]
+        for led in strays:
+            row = site.map.row_of[led]
+            moved_fault(chart, led, site.map.positions[row], places[row])
+        site = mended
+    if not camera_fit.agrees_with_base(found.model) or _odometry_stands_still(found, recording):
         if not chart.faults:
             problem = "The odometry does not describe the motion that the camera sees"
             chart.fault(
@@ -72,8 +82,19 @@ def measured_scale(found: Bundle, recording: Recording) -> float | None:
     """Units of the site in a metre of the odometry, if the robot drove far enough to tell."""
     if recording.odometry is None or "travel" not in found.model.terms:
         return None
-    driven = np.ptp(recording.odometry.sample(found.start.stamps).positions, axis=0)
-    return 1 + float(found.model["wheels"][0, 0]) if np.linalg.norm(driven) > 0.5 else None
+    driven = _extent(recording.odometry.sample(found.start.stamps))
+    return 1 + float(found.model["wheels"][0, 0]) if driven > _LEAST_DRIVE else None
+
+
+def _odometry_stands_still(found: Bundle, recording: Recording) -> bool:
+    """A fit would take that for an endless scale, and the camera's arm for none."""
+    if recording.odometry is None or "travel" not in found.model.terms:
+        return False
+    return _extent(found.poses) > 2 * _LEAST_DRIVE and _extent(recording.odometry) < _LEAST_MOVE
+
+
+def _extent(poses: Trajectory) -> float:
+    return float(np.linalg.norm(np.ptp(poses.positions, axis=0)))
 
 
 def _adjusted(recording: Recording, site: Site, sightings: Sightings) -> Bundle | None:
@@ -103,6 +124,7 @@ def _check_parameters(chart: Chart, recording: Recording, site: Site, found: Bun
     for subject, parameter in (("mount", _MOUNT[1]), ("odometry_clock", _LAG), ("lens", _LENS[0])):
         chart.checked |= {subject} if state[parameter] != "undetermined" else set()
     chart.skip("it takes many pictures of four or more LEDs", "lens", "positions")
+    check_direction(chart, model, camera)
     wrong = [parameter.name for parameter in _LENS if state[parameter] == "fitted"]
     if wrong:
         problem = f"The camera's calibration is wrong: the pictures contradict its {' and '.join(wrong)}"

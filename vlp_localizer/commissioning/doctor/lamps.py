@@ -30,8 +30,11 @@ _ONE_ROOM = 8
 _IN_VIEW = np.radians(40.0)
 
 
-def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver) -> Site:
-    """Finds lamps that are far from their place, by where their rays meet the ceiling."""
+def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver) -> tuple[Site, list[int]]:
+    """Finds lamps that are far from their place, by where their rays meet the ceiling.
+
+    Gives the mended site, and the ids of the lamps that are not at another's place, which are yet to be told.
+    """
     leds, reach = site.map, _STRAY * spacing(site.map)
     hits = ceiling_hits(found.sightings, found.poses, site, receiver, _STRAY / 2)
     places = {
@@ -40,7 +43,8 @@ def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver)
         if np.linalg.norm(hit - leds.positions[row]) > reach
     }
     if 2 * len(places) > len(found.rows):
-        return site
+        return site, []
+    strays = []
     for led, place in places.items():
         distance, row = leds.tree.query(place)
         other = int(leds.ids[row])
@@ -50,9 +54,9 @@ def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver)
             layout.swap_fault(chart, *sorted((led, other)))
             site = layout.swapped(site, led, other)
         else:
-            _moved_fault(chart, led, leds.positions[leds.row_of[led]], place)
+            strays.append(led)
             site = layout.moved(site, {led: place})
-    return site
+    return site, strays
 
 
 def check_moved(chart: Chart, model: Model, site: Site, rows: Array, often: Array, least: float) -> Site:
@@ -80,7 +84,7 @@ def check_moved(chart: Chart, model: Model, site: Site, rows: Array, often: Arra
     else:
         for n in certain:
             if not chart.blames(ids[n]):
-                _moved_fault(chart, ids[n], stated[n], stated[n] + shifts[n])
+                moved_fault(chart, ids[n], stated[n], stated[n] + shifts[n])
     return layout.moved(site, dict(zip(ids, stated + shifts)))
 
 
@@ -137,7 +141,7 @@ def ceiling_hits(
     return places
 
 
-def _moved_fault(chart: Chart, led: int, stated: Array, place: Array) -> None:
+def moved_fault(chart: Chart, led: int, stated: Array, place: Array) -> None:
     distance = 100 * np.linalg.norm(place - stated)
     near = (place.round(2) + 0.0).tolist()
     problem = f"LED {led} has moved: it is {distance:.0f} cm from its position, near {near}"

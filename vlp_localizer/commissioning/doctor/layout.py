@@ -18,6 +18,7 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.solve import solve
+from vlp_localizer.solvers.triangle import choose_triple
 
 UNITS = {"millimetres": 1000.0, "centimetres": 100.0, "inches": 1 / 0.0254, "feet": 1 / 0.3048}
 """In a metre."""
@@ -63,16 +64,15 @@ def apparent_unit(site: Site) -> float:
     return min(UNITS.values(), key=lambda unit: abs(np.log(spacing(site.map) / unit / _USUAL_SPACING)))
 
 
-def units_fault(chart: Chart, site: Site, measured: float | None) -> float:
-    """`measured` units of the site make a metre of the odometry. Gives the unit that was settled on."""
+def units_fault(chart: Chart, site: Site, measured: float | None) -> float | None:
+    """`measured` units of the site make a metre of the odometry. Gives the site's unit, if it is certain."""
     chart.checked.add("units")
     if measured is None:
-        unit = apparent_unit(site)
-        likely = "millimetres" if unit == UNITS["millimetres"] else "centimetres or inches"
+        likely = "millimetres" if apparent_unit(site) == UNITS["millimetres"] else "centimetres or inches"
         apart = spacing(site.map)
         problem = f"Wrong units: the LEDs are {apart:.0f} apart, so the site file seems to be in {likely}"
         chart.fault("wrong_units", problem, "Give all positions in metres")
-        return unit
+        return None
     name, unit = min(UNITS.items(), key=lambda item: abs(np.log(measured / item[1])))
     problem = f"Wrong units: a metre of the odometry is {measured:.3g} in the site file"
     if abs(measured / unit - 1) < WRONG_SCALE:
@@ -83,7 +83,7 @@ def units_fault(chart: Chart, site: Site, measured: float | None) -> float:
     chart.fault(
         "wrong_units", problem, "Check that the positions are in metres, and the odometry's wheel size"
     )
-    return measured
+    return None
 
 
 def mirror_fault(chart: Chart, lookalikes: Iterable[tuple[int, int]] = ()) -> None:
@@ -110,12 +110,10 @@ def check_layout(chart: Chart, recording: Recording, site: Site) -> tuple[Site, 
     """From pictures of three or more LEDs. Gives the mended site, and the sightings under it."""
     receiver = recording.receiver
     sightings = identify(recording, site, receiver)
-    if not sightings.seen.any() and any(len(frame.blobs) >= 3 for frame in recording.frames):
-        # Only geometry could name these blobs, and it may have failed for the mirror's sake.
-        other = identify(replace(recording, frames=recording.frames[:_SAMPLE]), mirrored(site), receiver)
-        if np.mean(other.seen.sum(1) >= 3) > 0.5:
-            mirror_fault(chart)
-            return mirrored(site), identify(recording, mirrored(site), receiver)
+    if _named_in_mirror(recording, site, sightings):
+        chart.checked.add("mirror")
+        mirror_fault(chart)
+        return mirrored(site), identify(recording, mirrored(site), receiver)
     rich = np.flatnonzero(sightings.seen.sum(1) >= 3)
     if not len(rich) or (len(rich) < len(sightings) / 2 and recording.odometry is not None):
         return site, sightings
@@ -142,6 +140,25 @@ def check_layout(chart: Chart, recording: Recording, site: Site) -> tuple[Site, 
             break
     mended = chart.has("mirrored_map", "swapped_ids")
     return site, identify(recording, site, receiver) if mended else sightings
+
+
+def mostly_unexplained(sightings: Sightings, site: Site, receiver: Receiver) -> bool:
+    """Whether few of the pictures that could contradict a pose have one that explains all their LEDs."""
+    rich = np.flatnonzero(sightings.seen.sum(1) > 3)
+    if len(rich) <= len(sightings) / 2:
+        return False
+    sample = sightings[rich[:: len(rich) // _SAMPLE + 1]]
+    spread = choose_triple(site.map.positions[sample.rows], 1.0 * sample.seen)[1]
+    return bool(np.mean(spread & ~_fitting(sample, site, receiver)[0]) > _AGREEING)
+
+
+def _named_in_mirror(recording: Recording, site: Site, sightings: Sightings) -> bool:
+    """Where only geometry can name the blobs, it may have failed for the mirror's sake."""
+    frames, named = recording.frames[:_SAMPLE], sightings.seen[:_SAMPLE].sum()
+    if 2 * named >= sum(min(len(frame.blobs), 4) for frame in frames if len(frame.blobs) >= 3):
+        return False
+    seen = identify(replace(recording, frames=frames), mirrored(site), recording.receiver).seen
+    return bool(np.mean(seen.sum(1) >= 3) > 0.5 and seen.sum() > 2 * named)
 
 
 def _fitting(sample: Sightings, site: Site, receiver: Receiver) -> tuple[Array, Array]:

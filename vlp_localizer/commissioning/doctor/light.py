@@ -61,9 +61,7 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
     chart.checked |= {"rss_clock"} if delay != "undetermined" else set()
     chart.checked |= {"photodiode"} if sideways != "undetermined" else set()
     chart.skip("it takes a longer drive with turns", "rss_clock", "photodiode")
-    if delay == "fitted" and not any(
-        fault.kind == "clocks_apart" and "photodiode's" in fault.problem for fault in chart.faults
-    ):
+    if delay == "fitted":
         clock_fault(chart, "photodiode", float(model["delay"][0, 0]), topic)
     if "fitted" in (sideways, normal) and not chart.has("wrong_calibration"):
         what = "offset" if normal != "fitted" else "normal" if sideways != "fitted" else "offset and normal"

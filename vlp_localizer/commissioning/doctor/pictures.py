@@ -1,4 +1,4 @@
-"""Exposure, stripes and row rate, from what the detector made of the pictures."""
+"""Exposure and stripes, from what the detector made of the pictures."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from vlp_localizer.commissioning import signal_checks
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import led_list
+from vlp_localizer.commissioning.words import led_list, name_some
 from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
@@ -87,7 +87,7 @@ def _by_led(recording: Recording, site: Site, camera: Camera, track: Track) -> d
 
 
 def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Blob]]) -> None:
-    few, blurred = {}, []
+    few, blurred, other_tones = {}, [], {}
     for led, blobs in ((site.by_id[led_id], blobs) for led_id, blobs in blobs_of.items()):
         periods, striped = _periods(site, led, camera, blobs), [blob for blob in blobs if blob.striped]
         named = np.mean([blob.led == led.id or site.channel_of(led) in blob.channels[:1] for blob in blobs])
@@ -96,8 +96,9 @@ def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Bl
             few[led.id] = periods
         elif len(striped) < len(blobs) / 2 or np.median([blob.contrast for blob in striped]) < _FAINT:
             blurred.append(led.id)
-        elif led.tone_hz and named < 1 - _MOSTLY and not chart.blames(led.id):
-            _check_tone(chart, led, striped)
+        elif site.signal.scheme == "tones" and named < 1 - _MOSTLY and not chart.blames(led.id):
+            other_tones[led.id] = float(np.median([blob.rate_hz or 0.0 for blob in striped]))
+    _check_tones(chart, site, other_tones)
     if few:
         problem = f"Too few stripes: {led_list(few)} can show only {min(few.values()):.1f} periods"
         chart.fault("too_few_stripes", problem, _MORE_STRIPES, few)
@@ -148,19 +149,22 @@ def _is_fastest(site: Site, led: int, among: dict[int, list[Blob]]) -> bool:
     )
 
 
-def _check_tone(chart: Chart, led: Led, striped: Sequence[Blob]) -> None:
-    shown = float(np.median([blob.rate_hz or 0.0 for blob in striped]))
-    if led.tone_hz and shown and abs(shown / led.tone_hz - 1) > _OTHER_TONE:
-        problem = (
-            f"LED {led.id} shows a tone of about {shown:.0f} Hz, and the site file says {led.tone_hz:g} Hz"
-        )
-        chart.fault("wrong_signal", problem, "Correct its tone_hz, or its driver", [led.id])
+def _check_tones(chart: Chart, site: Site, shown: dict[int, float]) -> None:
+    """`shown` maps the ids of LEDs to the hertz of their stripes."""
+    wrong = {
+        led: f"LED {led} shows about {hertz:.0f} Hz for {stated:g} Hz"
+        for led, hertz in sorted(shown.items())
+        if hertz and (stated := site.by_id[led].tone_hz) and abs(hertz / stated - 1) > _OTHER_TONE
+    }
+    if wrong:
+        problem = f"Tones differ from the site file's: {name_some(wrong.values())}"
+        chart.fault("wrong_signal", problem, "Correct tone_hz, or the lamp's driver", wrong)
 
 
 def _exposure_fault(chart: Chart, site: Site, evidence: str, leds: Sequence[int]) -> None:
     fastest = max(signal_checks.stripe_rate(site, led) or 1.0 for led in site.leds)
     remedy = (
         f"Turn auto-exposure off and shorten the exposure to {1e6 / fastest:.0f} us or less. "
-        "If it is that short already, check `readout` and that the lamps are modulated"
+        "If it is that short already, check that the lamps are modulated"
     )
     chart.fault("exposure_too_long", f"The exposure is too long: {evidence}", remedy, leds)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.readings import repeated_extreme, rss_floor
-from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds, quietly
+from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import led_list
+from vlp_localizer.commissioning.words import capitalized, led_list
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
@@ -40,7 +40,13 @@ _NOTICES = {
 def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) -> tuple[bool, float | None]:
     """Whether the bag holds anything to examine, and the photodiode's sample rate if it holds samples."""
     chart.checked.add("topics")
-    with BagReader(path) as bag, quietly():
+    with BagReader(path) as bag:
+        given = {role: "/" + name.lstrip("/") for role, name in sources.topics.items()}
+        absent = {role: name for role, name in given.items() if name not in _topics_for(bag, role)}
+        for role, name in absent.items():
+            _topic_fault(chart, bag, role, [name])
+        if absent:
+            return False, None
         try:
             topics = choose_topics(bag, receiver, sources)
         except InputError as error:
@@ -49,16 +55,8 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
             topics = {}
         for sensor, roles in ((receiver.camera, ("image",)), (receiver.photodiode, ("rss", "samples"))):
             if sensor is not None and not topics.keys() & set(roles):
-                names = [sources.topics.get(role, ROLES[role][1][0]) for role in roles]
-                chart.fault(
-                    "missing_topic",
-                    f"The bag has no messages on {' or '.join(names)}. It has: {bag.listing()}",
-                    f"Start that sensor's driver and record it, or give --{roles[0]}-topic",
-                    topic=names[0],
-                )
-        pictures = [
-            name for name, (kind, _) in bag.topics.items() if kind.split("/")[-1] in ROLES["image"][0]
-        ]
+                _topic_fault(chart, bag, roles[0], [ROLES[role][1][0] for role in roles])
+        pictures = _topics_for(bag, "image")
         if receiver.camera is None and pictures:
             chart.advice.append(
                 f"The pictures on {pictures[0]} are not used, so poses have no heading and are far rougher. "
@@ -68,6 +66,20 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
     return bool(topics), first and float(first[2].sample_rate)
 
 
+def _topics_for(bag: BagReader, role: str) -> list[str]:
+    kinds = ROLES[role][0]
+    return [name for name, (kind, count) in bag.topics.items() if count and kind.split("/")[-1] in kinds]
+
+
+def _topic_fault(chart: Chart, bag: BagReader, role: str, names: list[str]) -> None:
+    chart.fault(
+        "missing_topic",
+        f"The bag has no messages on {' or '.join(names)}. It has: {bag.listing()}",
+        f"Start that sensor's driver and record it, or name its topic with --{role.replace('_', '-')}-topic",
+        topic=names[0],
+    )
+
+
 def check_streams(chart: Chart, recording: Recording, site: Site) -> None:
     _check_messages(chart, recording)
     _check_ids(chart, recording, site)
@@ -75,13 +87,24 @@ def check_streams(chart: Chart, recording: Recording, site: Site) -> None:
     _check_spans(chart, recording)
 
 
+def tell_other_notices(chart: Chart, recording: Recording) -> None:
+    """Those of a bag's replay that no check has a word for, unless a fault may be their cause."""
+    if not chart.faults:
+        chart.advice += [
+            capitalized(text) for subject, text in recording.notices.items() if subject != "mount"
+        ]
+
+
 def clock_fault(chart: Chart, stream: str, lag: float, topic: str | None) -> None:
     """`lag` seconds, added to the stream's stamps, bring it to the camera's clock."""
+    subject = f"The clocks are apart: the {stream}'s stamps"
+    # A fit's lag replaces the rough one from the ends of the streams.
+    chart.faults = [fault for fault in chart.faults if not fault.problem.startswith(subject)]
     side = "behind" if lag > 0 else "ahead of"
     key, change = ("photodiode", lag) if stream == "photodiode" else ("camera", -lag)
     chart.fault(
         "clocks_apart",
-        f"The clocks are apart: the {stream}'s stamps are {abs(lag):.2f} s {side} the camera's",
+        f"{subject} are {abs(lag):.2f} s {side} the camera's",
         "Give every node the same use_sim_time, synchronize the computers and stamp each measurement when it "
         f"is taken. For a fixed delay, add {change:+.2f} to the {key}'s time_offset, as `vlp calibrate` does",
         topic=topic,
@@ -105,13 +128,12 @@ def _check_messages(chart: Chart, recording: Recording) -> None:
         if notice.startswith("TF does not join"):
             problem, _, remedy = notice.partition(". ")
             chart.fault("missing_topic", problem, remedy, topic="/tf_static")
-        elif (
-            subject == "mount"
-        ):  # As it does after a calibration. The motion tells whether the file is right.
-            chart.advice.append(f"{notice[0].upper()}{notice[1:]}. Correct the robot's description to match")
+        elif subject == "mount":
+            # The file and TF disagree after every calibration. The motion tells whether the file is right.
+            chart.advice.append(f"{capitalized(notice)}. Correct the robot's description to match")
         elif subject in _NOTICES:
             kind, remedy = _NOTICES[subject]
-            chart.fault(kind, notice[0].upper() + notice[1:], remedy, topic=topics.get(subject))
+            chart.fault(kind, capitalized(notice), remedy, topic=topics.get(subject))
     if topics and recording.odometry is None:
         chart.advice.append("The bag has no odometry on /tf or /odom: nav2 needs it, and so does tracking")
 
