@@ -14,6 +14,7 @@ from vlp_localizer.commissioning.words import name_some
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array
+from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW
 from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
 from vlp_localizer.photodiode.spectrum import fold
 from vlp_localizer.photodiode.tdm import MIN_SAMPLES_PER_CHIP
@@ -65,7 +66,9 @@ def on_flicker(tones: Array, window: float) -> Array:
     return np.abs(tones[:, None] - teeth).min(1) < CLOCK_ERROR * tones + 1 / window
 
 
-def photodiode_clashes(site: Site, sample_rate: float | None, window: float = 0.1) -> list[Finding]:
+def photodiode_clashes(
+    site: Site, sample_rate: float | None, window: float = DEFAULT_WINDOW
+) -> list[Finding]:
     """With no `sample_rate`, only what holds for any ADC is checked."""
     chip_rate, tones = site.signal.chip_rate_hz, tones_of(site)
     if (

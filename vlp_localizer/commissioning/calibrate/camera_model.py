@@ -157,7 +157,7 @@ def _truth(start: Trajectory, truth: Track, stated: Pose, first_lag: float) -> d
 
     def attitude(*values: Array) -> Array:
         own, true = pair(*values)
-        return _small_turn(own.rotations @ true.rotations.transpose(0, 2, 1))
+        return rotations.log(own.rotations @ true.rotations.transpose(0, 2, 1))
 
     uses = (("pose", np.arange(len(start))), ("mount", SHARED), ("lag", SHARED))
     return {"place": Term(place, uses, 0.05, 5e-4), "attitude": Term(attitude, uses, 0.02, 2e-4)}
@@ -198,8 +198,3 @@ def _odometry(start: Trajectory, odometry: Track, stated: Pose, first_lag: float
         "heading": Term(heading, (*ends, lag, wheels), 3.0, 0.25),
         "tilt": Term(tilt, (("pose", every), mount), 0.02, np.radians(Options.tilt_sigma_deg)),
     }
-
-
-def _small_turn(matrices: Array) -> Array:
-    """(N, 3) the rotation vector, to first order."""
-    return (matrices - matrices.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model import rotations
 from vlp_localizer.model.pose import Pose, Trajectory
@@ -77,7 +76,7 @@ class Track:
         reach = max(self.period, _LEAST_SPAN)
         ends = [np.where(self.covers(stamps + step), stamps + step, stamps) for step in (-reach, reach)]
         before, after = self.at(ends[0]), self.at(ends[1])
-        turn = Rotation.from_matrix(after.rotations @ before.rotations.transpose(0, 2, 1)).as_rotvec()
+        turn = rotations.log(after.rotations @ before.rotations.transpose(0, 2, 1))
         change = np.stack([after.positions - before.positions, turn], axis=1) @ self.at(stamps).rotations
         return change.reshape(-1, 6) * SECOND / np.maximum(ends[1] - ends[0], 1)[:, None]
 

@@ -13,7 +13,7 @@ from vlp_localizer.commissioning.calibrate.recording import Recording, named_led
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.words import capitalized, led_list
-from vlp_localizer.formats.bag_reader import BagReader
+from vlp_localizer.formats.bag_reader import BagReader, absolute_topic
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError, nanoseconds
@@ -41,8 +41,8 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
     """Whether the bag holds anything to examine, and the photodiode's sample rate if it holds samples."""
     chart.checked.add("topics")
     with BagReader(path) as bag:
-        given = {role: "/" + name.lstrip("/") for role, name in sources.topics.items()}
-        absent = {role: name for role, name in given.items() if name not in _topics_for(bag, role)}
+        given = {role: absolute_topic(name) for role, name in sources.topics.items()}
+        absent = {role: name for role, name in given.items() if name not in bag.topics_of(ROLES[role][0])}
         for role, name in absent.items():
             _topic_fault(chart, bag, role, [name])
         if absent:
@@ -56,7 +56,7 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
         for sensor, roles in ((receiver.camera, ("image",)), (receiver.photodiode, ("rss", "samples"))):
             if sensor is not None and not topics.keys() & set(roles):
                 _topic_fault(chart, bag, roles[0], [ROLES[role][1][0] for role in roles])
-        pictures = _topics_for(bag, "image")
+        pictures = bag.topics_of(ROLES["image"][0])
         if receiver.camera is None and pictures:
             chart.advice.append(
                 f"The pictures on {pictures[0]} are not used, so poses have no heading and are far rougher. "
@@ -64,11 +64,6 @@ def check_bag(chart: Chart, path: Path, receiver: Receiver, sources: Sources) ->
             )
         first = next(iter(bag.messages([topics["samples"]])), None) if "samples" in topics else None
     return bool(topics), first and float(first[2].sample_rate)
-
-
-def _topics_for(bag: BagReader, role: str) -> list[str]:
-    kinds = ROLES[role][0]
-    return [name for name, (kind, count) in bag.topics.items() if count and kind.split("/")[-1] in kinds]
 
 
 def _topic_fault(chart: Chart, bag: BagReader, role: str, names: list[str]) -> None:

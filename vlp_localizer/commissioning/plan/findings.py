@@ -61,7 +61,7 @@ def _symmetry(leds: LedMap) -> int | None:
     """The least turn about the vertical that puts every LED where another was."""
     middle = leds.positions.mean(0)
     for turn in _TURNS_DEG if len(leds) > 2 else ():
-        turned = (leds.positions - middle) @ rotations.exp(np.radians([0.0, 0.0, turn])) + middle
+        turned = (leds.positions - middle) @ rotations.about_z(np.radians(turn)) + middle
         if leds.tree.query(turned)[0].max() < _SAME_PLACE:
             return turn
     return None

@@ -38,7 +38,7 @@ class Hardware:
     camera: Camera | None
     """None unless it has a rolling shutter."""
     sample_rate: float | None
-    window: float = 0.1
+    window: float
 
     @property
     def stripe_rate(self) -> float:

@@ -20,6 +20,7 @@ from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
+from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Request:
     """What `vlp locate` or the node will be told."""
     headings_deg: Sequence[float] = HEADINGS_DEG
     sample_rate: float | None = None
-    window: float = 0.1
+    window: float = DEFAULT_WINDOW
     reassign: bool = False
 
 

@@ -114,7 +114,7 @@ class Network:
 
     def moved(self, yaw: float, shift: Array) -> Network:
         """Turned about the map's z axis, then shifted."""
-        turn = rotations.exp(yaw * _UP)
+        turn = rotations.about_z(yaw)
         poses, biases = self.poses.copy(), self.biases.copy()
         poses[:, :3] = poses[:, :3] @ turn.T + shift
         poses[:, 5] += yaw
