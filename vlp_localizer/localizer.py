@@ -33,6 +33,8 @@ from vlp_localizer.tracking.stamp_order import Order, StampOrder
 from vlp_localizer.tracking.tracker import Tracker
 from vlp_localizer.vision.detector import Detector
 
+_AMPLE_LEDS = 4
+"""In one frame's fix, so that the blobs left over are clutter."""
 _Estimate = tuple[Matched, Fix, Fix | Callable[[], Fix]]
 """An epoch's labelling, its best pose, and its own fix."""
 
@@ -75,6 +77,9 @@ class Localizer:
         if self._independent:
             self._detector.reset()
         result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
+        used = {sighting.blob for sighting in result.sightings if sighting.used} - {None}
+        if not self._independent and len(used) >= (1 if self._tracker.is_sound else _AMPLE_LEDS):
+            self._detector.dismiss_all_but(used)
         return result if result.blobs else without_lamps(result, picture, self.options)
 
     def locate(self, epoch: Epoch) -> Result:

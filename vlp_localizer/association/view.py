@@ -143,7 +143,7 @@ class View:
         rises = observation.bearings @ sensor.rotation[2]
         ranges = np.maximum(heights, 0.3) / np.maximum(rises, 0.1)
         bearings = steady(observation.bearings, ranges, self.camera.readout_delays(pixels), self.twist, mount)
-        along = np.nan_to_num(bearings)[..., None, :]
+        along = np.where(np.isnan(bearings), 0.0, bearings)[..., None, :]
         weights = observation.bearing_weights
         weights = weights - (weights * along).sum(-1, keepdims=True) * along
         return replace(observation, bearings=bearings, bearing_weights=weights)

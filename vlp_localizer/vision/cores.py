@@ -27,6 +27,8 @@ MAX_CORES = 96
 """Bounds the work on a cluttered picture. The cores with the most light are kept."""
 CORE_LEVEL = 0.3
 """A lamp is what exceeds this share of its peak: under its dim side, over most of its halo."""
+MARGIN = 2
+"""Cells around a core that are measured with it. Along the readout, at least a dark stripe."""
 _MAX_REGIONS = 500
 _PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
 _WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
@@ -49,6 +51,8 @@ class Core:
     peak: float
     base: float = 0.0
     """Rise of the bright area that it lies on."""
+    alone: bool = False
+    """No other light comes within its margin."""
 
 
 def find_cores(rise: Array, floor: float, bridge: int) -> list[Core]:
@@ -56,20 +60,28 @@ def find_cores(rise: Array, floor: float, bridge: int) -> list[Core]:
     regions = outlines(bridged(above(rise, floor), bridge))
     if len(regions) > _MAX_REGIONS:
         regions = sorted(regions, key=len)[-_MAX_REGIONS:]
-    cores = [core for region in regions for core in _in_region(rise, region, floor, bridge)]
+    boxes = [bounds(region) for region in regions]
+    found = zip(regions, boxes, _alone(boxes, max(MARGIN, bridge)))
+    cores = [core for region in found for core in _in_region(rise, *region, floor, bridge)]
     cores.sort(key=lambda core: -core.peak * math.sqrt(_area(core.box)))
     cores = cores[:MAX_CORES]
     cores = [core for core in cores if core.peak > _FAINT * floor or not _is_scrap(core, cores, bridge)]
     return _join_tubes(cores, bridge) if bridge else cores
 
 
-def _in_region(rise: Array, region: Array, floor: float, bridge: int) -> list[Core]:
-    box = bounds(region)
-    own = cv2.min(crop(rise, box), filled([region], box))
+def _alone(boxes: list[Box], margin: int) -> list[bool]:
+    sides = np.array(boxes).reshape(-1, 4)
+    reaches = sides[:, None, :2] < sides[:, :2] + sides[:, 2:] + margin
+    touching = reaches[..., 0] & reaches[..., 1]
+    return ((touching & touching.T).sum(1) == 1).tolist()
+
+
+def _in_region(rise: Array, region: Array, box: Box, alone: bool, floor: float, bridge: int) -> list[Core]:
+    own = crop(rise, box) if alone else cv2.min(crop(rise, box), filled([region], box))
     top = cv2.minMaxLoc(own)[1]
     level = CORE_LEVEL * top
     if level <= floor or max(box[2:]) <= 3 or _is_plateau(own, level, floor):
-        return [Core([region], box, box, max(level, floor), top)]
+        return [Core([region], box, box, max(level, floor), top, alone=alone)]
     cores = list(_islands(rise, own, box, level, floor, bridge))
     if own.size < _WIDE_AREA * rise.size:
         return cores
@@ -144,14 +156,20 @@ def _join_tubes(cores: list[Core], bridge: int) -> list[Core]:
     joined: list[Core] = []
     for core in sorted(cores, key=lambda core: core.box[1]):
         for index, other in enumerate(joined):
-            across, along = gaps(core.box, other.box)
-            if along > bridge or across > max(core.box[2], bridge) or not 0.6 < core.peak / other.peak < 1.7:
+            if core.box[1] - other.box[1] - other.box[3] > bridge:
+                continue
+            if (
+                gaps(core.box, other.box)[0] > max(core.box[2], bridge)
+                or not 0.6 < core.peak / other.peak < 1.7
+            ):
                 continue
             points = np.concatenate(core.contours + other.contours)
             width, length = sorted(cv2.minAreaRect(points)[1])
             if width <= _THIN * length + 1 and width <= bridge + 2:
                 box = bounds(points)
-                joined[index] = replace(other, contours=core.contours + other.contours, box=box, region=box)
+                joined[index] = replace(
+                    other, contours=core.contours + other.contours, box=box, region=box, alone=False
+                )
                 break
         else:
             joined.append(core)

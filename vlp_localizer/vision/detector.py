@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.vision.chips import Words
+from vlp_localizer.vision.clutter import Clutter
 from vlp_localizer.vision.lamps import Lamp, LampMeter
 from vlp_localizer.vision.perspective import CentreOffsets
 from vlp_localizer.vision.spots import find_spots, shrink
@@ -42,6 +45,8 @@ class Detector:
         self._meter = LampMeter(scheme, upright_mask, camera.readout.endswith("reversed"))
         self._tracks = None if scheme is None else Tracks(scheme, camera.lens.fy)
         up = np.array([0.0, 0.0, 1.0]) if camera.mount is None else camera.mount.rotation[2]
+        self._clutter = Clutter(camera.lens.fy)
+        self._found: list[tuple[Blob, Lamp]] = []
         self._offsets = CentreOffsets(camera.lens, up)
 
     def detect(self, luma: Array, t: int) -> tuple[Blob, ...]:
@@ -52,11 +57,19 @@ class Detector:
             )
         upright = luma.T if self._turned else luma
         spots = find_spots(luma, self._turned, self._meter.dark_rows, self._ignored)
-        lamps = [lamp for spot in spots for lamp in self._meter.measure(upright, spot)]
+        lamps = self._clutter.lamps(spots, t, partial(self._meter.measure, upright))
         lamps = _distinct(sorted(lamps, key=_likeness, reverse=True)[:MAX_BLOBS])
         identities = _without_reflections(lamps, self._identify(lamps, t))
-        blobs = [self._blob(lamp, identity) for lamp, identity in zip(lamps, identities)]
-        return tuple(sorted(blobs, key=lambda blob: (blob.led is None, not blob.channels)))
+        found = [(self._blob(lamp, identity), lamp) for lamp, identity in zip(lamps, identities)]
+        self._found = sorted(found, key=lambda pair: (pair[0].led is None, not pair[0].channels))
+        return tuple(blob for blob, _ in self._found)
+
+    def dismiss_all_but(self, used: Collection[int | None]) -> None:
+        """The last picture's other blobs are no LEDs, unless striped: the next needs them only roughly."""
+        found = enumerate(self._found)
+        self._clutter.dismiss(
+            {lamp for n, (blob, lamp) in found if n not in used and not (blob.striped or blob.rate_hz)}
+        )
 
     def reset(self) -> None:
         """Forgets earlier frames."""

@@ -75,6 +75,12 @@ class Shape:
     misfit: float = math.inf
     """RMS pixels from the edge points to the outline. Infinite: no outline was fitted."""
 
+    def moved(self, dx: float, dy: float, error: float = 0.0) -> Shape:
+        sigma = math.hypot(self.sigma, error)
+        return Shape(
+            self.x + dx, self.y + dy, sigma, self.top + dy, self.bottom + dy, self.moments, self.misfit
+        )
+
     @property
     def elongation(self) -> float:
         """Variance along its long axis over that along its short one."""
@@ -87,10 +93,10 @@ def find_edges(patch: Patch) -> Edges:
     """Each edge is where the row crosses half of its level just inside, so uneven light does not move it."""
     width = patch.light.shape[1]
     light = cv2.blur(patch.light, (3, 1)) if width >= _SMOOTHED_FROM else patch.light
-    levels = light.max(1)
+    levels = cv2.reduce(light, 1, cv2.REDUCE_MAX)[:, 0]
     brightest = levels.item(levels.argmax())
     rows = (levels >= min(_LIT * brightest, brightest)).nonzero()[0]
-    lit, level = light[rows], levels[rows]
+    lit, level = light.take(rows, 0), levels.take(rows)
     over = lit - _thresholds(lit, level, _FAINTEST * brightest + 8.0 * patch.noise)
     inside = over > 0
     count = len(rows)

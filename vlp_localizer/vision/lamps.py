@@ -17,6 +17,8 @@ from vlp_localizer.vision.spots import Spot
 from vlp_localizer.vision.stripes import Scheme, level_stripes
 
 _SHARP = 0.3  # pixels of centre error under which an outline is trusted beyond the lit rows
+_ROOMY, _CLEAR = 28, 10.0  # pixels a side, and sigmas of noise, from which a patch is no speck
+_EXACT = 0.15  # pixels of misfit under which an outline explains all the light
 _FAINT_PART = 0.45  # of the brightest piece of a spot
 _MIN_ROWS = 6  # the fewest that can show two lit stripes and two dark ones
 _MIN_BROKEN_POINTS = 30  # fewer edge points fit some outline by chance
@@ -38,6 +40,8 @@ class Lamp:
     contrast: float = 0.0
     evidence: Any = None
     """What the scheme read from its stripes. None: it shows none."""
+    carried: bool = False
+    """It was measured in an earlier picture."""
 
 
 class LampMeter:
@@ -49,23 +53,41 @@ class LampMeter:
 
     def measure(self, picture: Array, spot: Spot) -> list[Lamp]:
         patch = cut_patch(picture, self._masked, spot)
+        edges = shape = None
+        if min(patch.light.shape) >= _ROOMY and patch.peak > _CLEAR * patch.noise:
+            edges = find_edges(patch)
+            shape = self._outliner.regular(patch, edges)
+            if shape is not None and 0 < shape.misfit < _EXACT:  # The usual case: no room for a second lamp.
+                return [self._only_lamp(picture, spot, patch, edges, shape, True)]
         parts = separate(patch, self.dark_rows)
         bright = [part for part in parts if part.peak > _FAINT_PART * patch.peak]
         if len(bright) > 1 and (whole := self._broken_lamp(patch)):
             return [whole]
         lamps = [lamp for part in parts if part not in bright and (lamp := self._faint_lamp(part))]
         for part in bright:
-            edges = find_edges(part)
-            regular = self._outliner.regular(part, edges)
-            if regular is None and not is_soft(edges) and (pair := self._two_lamps(part)):
+            if part is not patch or edges is None:
+                edges = find_edges(part)
+                shape = self._outliner.regular(part, edges)
+            if shape is None and not is_soft(edges) and (pair := self._two_lamps(part)):
                 lamps += pair
-            elif shape := regular or self._outliner.irregular(part, edges):
-                lamp = self._lamp(part, edges, shape)
-                glows = spot.glow[2] > _GLOW_RATIO * spot.box[2] or (regular is None and is_soft(edges))
-                if len(bright) == 1 and (glows or part.saturated):
-                    lamp = self._with_glow(lamp, picture, spot, glows and not edges.cut)
-                lamps.append(lamp)
+            elif outline := shape or self._outliner.irregular(part, edges):
+                if len(bright) == 1:
+                    lamps.append(self._only_lamp(picture, spot, part, edges, outline, shape is not None))
+                else:
+                    lamps.append(self._lamp(part, edges, outline))
         return lamps
+
+    def _only_lamp(
+        self, picture: Array, spot: Spot, patch: Patch, edges: Edges, shape: Shape, regular: bool
+    ) -> Lamp:
+        """The one bright lamp of a spot, which owns the glow around it."""
+        lamp = self._lamp(patch, edges, shape)
+        glows = spot.glow[2] > _GLOW_RATIO * spot.box[2] or (not regular and is_soft(edges))
+        return (
+            self._with_glow(lamp, picture, spot, glows and not edges.cut)
+            if glows or patch.saturated
+            else lamp
+        )
 
     def _faint_lamp(self, patch: Patch) -> Lamp | None:
         """Faint light beside a lamp is a scrap of its halo, unless it has a sharp outline of its own."""
@@ -78,7 +100,9 @@ class LampMeter:
         edges = find_edges(patch)
         shape = self._outliner.regular(patch, edges) if len(edges.x) >= _MIN_BROKEN_POINTS else None
         lamp = None if shape is None else self._lamp(patch, edges, shape)
-        return lamp if lamp is not None and (lamp.evidence is not None or lamp.shape.misfit < 0.15) else None
+        return (
+            lamp if lamp is not None and (lamp.evidence is not None or lamp.shape.misfit < _EXACT) else None
+        )
 
     def _two_lamps(self, patch: Patch) -> list[Lamp]:
         """Two lamps that touch, or that a dark stripe's width joins. Empty if the patch is not that."""
@@ -105,7 +129,14 @@ class LampMeter:
         contrast, evidence = self._read(
             edges.levels[first : max(last + 1, 0)], patch.noise / 2, shape.misfit < math.inf
         )
-        return Lamp(_placed(shape, patch), edges.width, edges.brightest, patch.saturated, contrast, evidence)
+        return Lamp(
+            shape.moved(patch.left, patch.top),
+            edges.width,
+            edges.brightest,
+            patch.saturated,
+            contrast,
+            evidence,
+        )
 
     def _with_glow(self, lamp: Lamp, picture: Array, spot: Spot, has_halo: bool) -> Lamp:
         """Takes from the light around a lamp what its core left in doubt."""
@@ -118,7 +149,7 @@ class LampMeter:
             return lamp
         glow = cut_patch(picture, self._masked, spot, glow=True)
         if recentre and (halo := halo_centre(glow, self.dark_rows, self._outliner.periodic)):
-            halo = _placed(halo, glow)
+            halo = halo.moved(glow.left, glow.top)
             agrees = math.hypot(halo.x - shape.x, halo.y - shape.y) < 3.0 * shape.sigma + halo.sigma
             if agrees and halo.sigma < 3.0 * shape.sigma:
                 lamp = replace(lamp, shape=replace(halo, sigma=min(halo.sigma, 1.5 * shape.sigma)))
@@ -155,11 +186,3 @@ def _flank_profile(glow: Patch, middle: float) -> tuple[Array, float]:
     profile, noise = (weights @ glow.light.T).min(0), glow.noise * math.sqrt((weights**2).sum(1).max())
     rows = np.flatnonzero(profile > max(_HALO_FLOOR * profile.max(), 6.0 * noise, 3.0))
     return profile[rows[0] : rows[-1] + 1] if len(rows) else profile[:0], noise
-
-
-def _placed(shape: Shape, patch: Patch) -> Shape:
-    """From the patch's pixels to the picture's."""
-    x, y = patch.left, patch.top
-    return Shape(
-        shape.x + x, shape.y + y, shape.sigma, shape.top + y, shape.bottom + y, shape.moments, shape.misfit
-    )

@@ -44,10 +44,11 @@ def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = Fal
     grey = crop(picture, box)
     hidden = _border(box, picture.shape, spot.cell)
     # A low quantile, since the sides may hold the lit stripes of a halo.
-    sides = np.sort(grey[:, :: w - 1], axis=None)
+    sides = np.sort(grey[:, :: w - 1], axis=None, kind="stable")
     darkest, low, middle = sides.item(h // 8), sides.item(h // 2), sides.item(h)
     background = min(low + 0.5 * spot.noise, middle, spot.backdrop + spot.noise)
-    light = np.subtract(grey, background, dtype=np.float32, order="C")
+    light = grey.astype(np.float32, order="C")
+    light -= background
     if darkest > _LIT_CEILING and middle - darkest > 2.0 * spot.noise + 2.0 and hidden is None:
         light -= _slope(light)
     if spot.foreign is not None and not glow:

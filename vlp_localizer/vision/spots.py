@@ -9,14 +9,13 @@ import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.vision.cores import find_cores
+from vlp_localizer.vision.cores import MARGIN, Core, find_cores
 from vlp_localizer.vision.masks import Box, above, crop, filled, grown, kernel, scaled
 
 _MIN_RISE = 9.0  # grey levels; JPEG blocks and banding stay below this
 _NOISE_SIGMAS = 6.5  # of the cells' maxima, whose tail is long
 _LARGEST_LAMP = 0.6  # of the picture's shorter side; anything that holds a larger square is background
 _LARGE_PICTURE = 3000  # pixels a side from which cells are 8 pixels wide, not 4
-_MARGIN = 2  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +54,24 @@ def find_spots(luma: Array, turned: bool, dark_rows: float, ignored: Array | Non
     bridge = math.ceil(dark_rows / cell)
     spots = []
     for core in find_cores(rise, max(_MIN_RISE, _NOISE_SIGMAS * spread), bridge):
-        x, y, w, h = box = grown(core.box, _MARGIN, max(_MARGIN, bridge), whole)
-        glow = grown(box, 3 * w, 3 * w, grown(core.region, _MARGIN, _MARGIN, whole))
-        foreign = cv2.subtract(above(crop(rise, box), core.level), filled(core.contours, box))
+        x, y, w, h = box = grown(core.box, MARGIN, max(MARGIN, bridge), whole)
+        glow = grown(box, 3 * w, 3 * w, grown(core.region, MARGIN, MARGIN, whole))
         spots.append(
             Spot(
                 box=scaled(box, cell),
                 glow=scaled(glow, cell),
-                foreign=foreign if cv2.countNonZero(foreign) else None,
+                foreign=None if core.alone else _foreign(rise, core, box),
                 cell=cell,
                 backdrop=float(backdrop[y + h // 2, x + w // 2]) + core.base,
                 noise=2.0 * spread,  # the maximum of a cell scatters half as much as a pixel
             )
         )
     return spots
+
+
+def _foreign(rise: Array, core: Core, box: Box) -> Array | None:
+    cells = cv2.subtract(above(crop(rise, box), core.level), filled(core.contours, box))
+    return cells if cv2.countNonZero(cells) else None
 
 
 def shrink(picture: Array) -> Array:
@@ -102,7 +105,7 @@ def _spread(cells: Array) -> float:
     """Standard deviation of the cells' noise, from the smaller three quarters of neighbours' differences."""
     sample = cells[:: max(1, len(cells) // 12)]
     steps = cv2.absdiff(sample[:, 1:], sample[:, :-1])
-    counts, wanted = np.bincount(steps.ravel()).cumsum(), 0.75 * steps.size
+    counts, wanted = cv2.calcHist([steps], [0], None, [256], [0, 256]).cumsum(), 0.75 * steps.size
     step = int(counts.searchsorted(wanted))
     below = counts.item(step - 1) if step else 0
     upper_quartile = step - 0.5 + (wanted - below) / (counts.item(step) - below)

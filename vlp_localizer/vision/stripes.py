@@ -72,7 +72,8 @@ def level_stripes(profile: Array, noise: float, cycle_rows: float) -> Stripes:
 def deepest_dip(profile: Array) -> float:
     """The most that a value lies below higher ones on both sides of it."""
     shores = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
-    return float((shores - profile).max())
+    dips = shores - profile
+    return dips.item(dips.argmax())
 
 
 def crossings(levels: Array, threshold: float) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import cv2
 import numpy as np
 
 from vlp_localizer.model.site import Site
@@ -130,7 +131,10 @@ def _mixture(errors: Array, sigmas: Array | float, usual: float, rare: float) ->
 def _strongest_sine(wave: Array) -> tuple[float, float]:
     """Cycles a row, and energy, of the least-squares sine with an offset through a zero-mean wave."""
     size, centring, cosine_gain, sine_gain = _periodogram_terms(len(wave))
-    spectrum = np.fft.rfft(wave, size) * centring
+    padded = np.zeros((1, size))
+    padded[0, : len(wave)] = wave
+    # Older NumPy plans each transform anew, which takes longer than the transform.
+    spectrum = cv2.dft(padded, flags=cv2.DFT_COMPLEX_OUTPUT).view(complex)[0, : len(centring), 0] * centring
     energies = spectrum.real**2 * cosine_gain + spectrum.imag**2 * sine_gain
     peak = int(energies[1:-1].argmax()) + 1
     before, at, after = energies[peak - 1 : peak + 2].tolist()

@@ -49,7 +49,8 @@ class Tracks:
             self.reset()
         old = [track for track in self._tracks if t - track.t <= _MAX_GAP * SECOND]
         new = [_Track(t, lamp.shape.x, lamp.shape.y, lamp.width, lamp.evidence) for lamp in lamps]
-        if all(track.evidence is not None and self._scheme.is_ample(track.evidence) for track in new) and new:
+        read = [lamp.evidence for lamp in lamps if not lamp.carried]
+        if read and all(evidence is not None and self._scheme.is_ample(evidence) for evidence in read):
             old = []  # every lamp speaks for itself
         if old and new:
             distances = cdist([(track.x, track.y) for track in new], [track.at(t) for track in old])
