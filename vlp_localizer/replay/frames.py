@@ -90,7 +90,7 @@ class Frames:
 
 def same_mount(first: Pose, second: Pose) -> bool:
     """Within 2 mm and 0.1 degrees."""
-    return bool(
+    return first is second or bool(
         np.linalg.norm(first.position - second.position) < 0.002
         and rotations.angle_between(first.rotation, second.rotation) < np.radians(0.1)
     )

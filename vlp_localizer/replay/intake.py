@@ -15,6 +15,7 @@ from typing import Any
 from vlp_localizer.formats import camera_info, images, messages
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.motion import Odometry, Twist
 from vlp_localizer.model.pose import Pose
@@ -52,6 +53,8 @@ class Intake:
         self.use_camera = use_camera
         self._camera = localizer.receiver.camera
         self._info: Any = None
+        self._lens: Lens | None = None
+        """Of the last picture, until camera info arrives."""
         self._waiting: deque[_Waiting] = deque()
         self._last_arrival: int | None = None
         self._heard: dict[str, tuple[int, int]] = {}  # source -> its newest stamp, and when that arrived
@@ -62,7 +65,7 @@ class Intake:
         return self._camera if self.use_camera else None
 
     def on_camera_info(self, message: Any) -> None:
-        self._info = message
+        self._info, self._lens = message, None
 
     def on_image(self, message: Any, now: int) -> None:
         """An Image or a CompressedImage. Call `poll` for its result."""
@@ -139,9 +142,10 @@ class Intake:
     def _update_camera(self, item: _Waiting, width: int, height: int) -> None:
         """Completes the receiver file's camera from CameraInfo and TF."""
         assert self._camera is not None
-        lens, warnings = camera_info.resolve_lens(self._camera, self._info, width, height)
-        self._note("camera_info", "; ".join(warnings))
-        mount = self._mount(self._camera, item)
+        if self._lens is None or (self._lens.width, self._lens.height) != (width, height):
+            self._lens, warnings = camera_info.resolve_lens(self._camera, self._info, width, height)
+            self._note("camera_info", "; ".join(warnings))
+        lens, mount = self._lens, self._mount(self._camera, item)
         current = self.localizer.receiver.camera
         if current is None or lens != current.lens or not same_mount(mount, current.mount or Pose()):
             self.localizer.set_camera(replace(self._camera, lens=lens, mount=mount))

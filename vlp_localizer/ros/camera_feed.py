@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import statistics
+import struct
 from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from vlp_localizer.formats import messages
 from vlp_localizer.model.types import SECOND
-from vlp_localizer.ros.feed import Feed
+from vlp_localizer.ros.feed import Feed, Gate
 from vlp_localizer.ros.lifecycle import Scope
 
 _RAW, _COMPRESSED = "camera/image_raw", "camera/image_raw/compressed"
@@ -38,14 +40,20 @@ class _Cadence:
 
 
 class CameraFeed:
-    def __init__(self, scope: Scope, on_image: Callable[[Any], None], on_info: Callable[[Any], None]) -> None:
+    def __init__(
+        self, scope: Scope, on_image: Callable[[Any], None], on_info: Callable[[Any], None], gate: Gate
+    ) -> None:
+        """`on_info` is called when the camera info changes. `gate` is that of its feed."""
         self._on_image, self._on_info = on_image, on_info
+        self._info_after_stamp = b""
         self.frame_id = ""
         self.dropped = 0
         """Lost on the way, or replaced by a newer picture while the node was busy."""
         self._recent: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED)
         self._images, self._infos = _Cadence(), _Cadence()
-        self.info = Feed(scope, CameraInfo, "camera/camera_info", self._receive_info, depth=5)
+        self.info = Feed(
+            scope, CameraInfo, "camera/camera_info", self._receive_info, depth=5, gate=gate, raw=True
+        )
         self.raw = Feed(scope, Image, _RAW, partial(self._receive, _RAW), depth=1)
         # As in image_transport, remapping the raw topic moves the compressed one too.
         resolve = scope.node.resolve_topic_name
@@ -63,9 +71,13 @@ class CameraFeed:
     def _welcome_compressed(self) -> None:
         self.compressed.wanted |= self.raw.silence > _RAW_GONE
 
-    def _receive_info(self, message: CameraInfo) -> None:
-        self._infos.add(messages.stamp(message.header.stamp))
-        self._on_info(message)
+    def _receive_info(self, cdr: bytes) -> None:
+        """Four bytes give the byte order, and the stamp follows. The rest hardly ever changes."""
+        seconds, nanoseconds = struct.unpack_from("<iI" if cdr[1] & 1 else ">iI", cdr, 4)
+        self._infos.add(seconds * SECOND + nanoseconds)
+        if cdr[12:] != self._info_after_stamp:
+            self._info_after_stamp = cdr[12:]
+            self._on_info(deserialize_message(cdr, CameraInfo))
 
     def _receive(self, transport: str, message: Any) -> None:
         t = messages.stamp(message.header.stamp)

@@ -1,6 +1,7 @@
 """Model values as rclpy messages.
 
 Every number is cast: on Jazzy an int or a NumPy float32 in a float field arrives as garbage.
+Making a message costs more than filling it, so those sent with every frame can `reuse` one.
 """
 
 from __future__ import annotations
@@ -26,9 +27,9 @@ _LATEST = 2**31 * SECOND - 1
 
 
 def time(t: int) -> Time:
-    """Clamped to what a stamp can hold, which a time offset may exceed."""
-    sec, nanosec = divmod(min(max(int(t), 0), _LATEST), SECOND)
-    return Time(sec=sec, nanosec=nanosec)
+    stamp = Time()
+    _set_time(stamp, t)
+    return stamp
 
 
 def header(t: int, frame: str) -> Header:
@@ -43,32 +44,32 @@ def vector(xyz: Iterable[float]) -> Vector3:
     return Vector3(**dict(zip("xyz", map(float, xyz))))
 
 
-def quaternion(pose: Pose) -> Quaternion:
-    return Quaternion(**dict(zip("xyzw", map(float, pose.quaternion))))
-
-
-def pose_with_covariance(t: int, frame: str, pose: Pose, covariance: Array) -> PoseWithCovarianceStamped:
-    message = PoseWithCovarianceStamped(header=header(t, frame))
-    message.pose.pose.position, message.pose.pose.orientation = point(pose.position), quaternion(pose)
+def pose_with_covariance(
+    t: int, frame: str, pose: Pose, covariance: Array, reuse: PoseWithCovarianceStamped | None = None
+) -> PoseWithCovarianceStamped:
+    message = reuse or PoseWithCovarianceStamped()
+    _set_header(message.header, t, frame)
+    set_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
     message.pose.covariance[:] = covariance.ravel()
     return message
 
 
-def transform(t: int, parent: str, child: str, parent_from_child: Pose) -> TransformStamped:
-    message = TransformStamped(header=header(t, parent), child_frame_id=child)
-    message.transform.translation = vector(parent_from_child.position)
-    message.transform.rotation = quaternion(parent_from_child)
+def transform(
+    t: int, parent: str, child: str, parent_from_child: Pose, reuse: TransformStamped | None = None
+) -> TransformStamped:
+    message = reuse or TransformStamped()
+    _set_header(message.header, t, parent)
+    message.child_frame_id = child
+    set_pose(message.transform.translation, message.transform.rotation, parent_from_child)
     return message
 
 
-def status(fix: Fix, frame: str) -> Status:
-    return Status(
-        header=header(fix.t, frame),
-        status=fix.status.value,
-        detail=fix.detail,
-        method=fix.method or "",
-        leds=[int(led) for led in fix.leds],
-    )
+def status(fix: Fix, frame: str, reuse: Status | None = None) -> Status:
+    message = reuse or Status()
+    _set_header(message.header, fix.t, frame)
+    message.status, message.detail, message.method = fix.status.value, fix.detail, fix.method or ""
+    message.leds = [int(led) for led in fix.leds]
+    return message
 
 
 def detections(result: Result, site: Site) -> list[Detection]:
@@ -91,6 +92,21 @@ def bgr_image(bgr: Array) -> Image:
         message.data = array.array("B", bgr.tobytes())
     message.encoding = "bgr8"
     return message
+
+
+def _set_time(stamp: Time, t: int) -> None:
+    """Clamped to what a stamp can hold, which a time offset may exceed."""
+    stamp.sec, stamp.nanosec = divmod(min(max(int(t), 0), _LATEST), SECOND)
+
+
+def _set_header(header: Header, t: int, frame: str) -> None:
+    _set_time(header.stamp, t)
+    header.frame_id = frame
+
+
+def set_pose(place: Point | Vector3, turn: Quaternion, pose: Pose) -> None:
+    place.x, place.y, place.z = map(float, pose.position.tolist())
+    turn.x, turn.y, turn.z, turn.w = pose.quaternion.tolist()
 
 
 def _detection(blob: Blob, sighting: Sighting | None, site: Site) -> Detection:

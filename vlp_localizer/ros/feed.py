@@ -10,18 +10,25 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from vlp_localizer.ros.lifecycle import Scope
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
+from vlp_localizer.ros.lifecycle import Scope, events
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_RECHECK = 1.0  # Seconds between looks at the publishers of a topic that is flowing.
+_RECHECK = 1.0  # Seconds between looks at a topic's publishers, unless a silent one gains or loses any.
+
+
+class Gate(ReentrantCallbackGroup):
+    """While it is shut, its feeds' messages wait for `drain`. Waking the executor costs more than most do."""
+
+    def __init__(self, is_open: Callable[[], bool]) -> None:
+        super().__init__()
+        self._is_open = is_open
+
+    def can_execute(self, entity: Any) -> bool:
+        return self._is_open()
 
 
 class Feed:
@@ -33,15 +40,17 @@ class Feed:
         callback: Callable[[Any], None],
         depth: int,
         latched: bool | None = None,
+        gate: Gate | None = None,
+        raw: bool = False,
     ) -> None:
-        """`latched` None: take what latching publishers have kept, if nothing else arrives."""
+        """`latched` None: take what latching publishers kept, if nothing else arrives. `raw`: as bytes."""
         self._node, self._kind, self._name, self._callback = scope.node, kind, topic, callback
         self.topic = self._node.resolve_topic_name(topic)
-        self.count = 0
+        self.count = self._offers = 0
         self.last_heard = self._last_check = time.monotonic()
         self.wanted = True
         """While False, there is no subscription."""
-        self._depth, self._latched = depth, latched
+        self._depth, self._latched, self._gate, self._raw = depth, latched, gate, raw
         self._subscription: Subscription | None = None
         self._match()
         scope.every_tick(self._match)
@@ -64,11 +73,12 @@ class Feed:
             self._unsubscribe()
             return
         now = time.monotonic()
-        flowing = self.count and self.silence < _RECHECK
-        if self._subscription is not None and flowing and now - self._last_check < _RECHECK:
-            return
-        self._last_check = now
-        mode = self._fitting_mode([publisher.qos_profile for publisher in self.publishers()])
+        if self._subscription is not None and now - self._last_check < _RECHECK:
+            flowing = self.count and self.silence < _RECHECK
+            if flowing or self._node.count_publishers(self.topic) == self._offers:
+                return
+        offers = [publisher.qos_profile for publisher in self.publishers()]
+        self._last_check, self._offers, mode = now, len(offers), self._fitting_mode(offers)
         if self._subscription is None or mode != self._mode:
             self.drain()
             self._unsubscribe()
@@ -80,7 +90,7 @@ class Feed:
             if self._subscription is None:
                 return
             with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._kind, False)
+                taken = self._subscription.handle.take_message(self._kind, self._raw)
             if taken is None:
                 return
             self._receive(taken[0])
@@ -101,9 +111,15 @@ class Feed:
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
         # The default callback would warn of a mismatch that the next `_match` cures.
-        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
         self._subscription = self._node.create_subscription(
-            self._kind, self._name, self._receive, qos, event_callbacks=quiet
+            self._kind,
+            self._name,
+            self._receive,
+            qos,
+            callback_group=self._gate,
+            event_callbacks=quiet,
+            raw=self._raw,
         )
 
     def _unsubscribe(self) -> None:

@@ -14,7 +14,7 @@ from vlp_localizer.model.result import Result
 from vlp_localizer.msg import RssArray
 from vlp_localizer.replay.intake import Intake
 from vlp_localizer.ros.camera_feed import CameraFeed
-from vlp_localizer.ros.feed import Feed
+from vlp_localizer.ros.feed import Feed, Gate
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.map_frame import TFMessage
 
@@ -29,7 +29,7 @@ class Inputs:
     def __init__(
         self, scope: Scope, intake: Intake, odom_topic: str, on_result: Callable[[Result], None]
     ) -> None:
-        self._intake, self._on_result = intake, on_result
+        self._scope, self._intake, self._on_result = scope, intake, on_result
         self.failures = 0
         """Epochs that ended in an exception."""
         self.busy = 0.0
@@ -37,7 +37,8 @@ class Inputs:
         self._draining = False
         self._alarm = scope.timer(1.0, self._catch_up)
         self._alarm.cancel()
-        feed = partial(Feed, scope, depth=_DEPTH)
+        gate = Gate(self._is_listening)
+        feed = partial(Feed, scope, depth=_DEPTH, gate=gate)
         self._small: list[Feed] = []
         self._awaited: Feed | None = None
         """/tf_static, while the camera's mount may still be on its way there."""
@@ -55,12 +56,17 @@ class Inputs:
         self.camera: CameraFeed | None = None
         if intake.localizer.receiver.camera is not None:
             self.camera = CameraFeed(
-                scope, self._on_image, self._timed(lambda m, _: intake.on_camera_info(m))
+                scope, self._on_image, self._timed(lambda m, _: intake.on_camera_info(m)), gate
             )
             self._small.append(self.camera.info)
         self.rss = feed(RssArray, "photodiode/rss", self._timed(intake.on_rss))
         self._small.append(self.rss)
+        scope.every_tick(self._catch_up)
         scope.callback(intake.poll, None)  # A picture that still waits would be stale after a pause.
+
+    def _is_listening(self) -> bool:
+        """Small messages wait for the next picture or tick, unless one of them may complete an epoch."""
+        return self.camera is None or not self._intake.use_camera or self._intake.deadline is not None
 
     def _timed(self, handle: Callable[[Any, int], None]) -> Callable[[Any], None]:
         def callback(message: Any) -> None:
@@ -73,6 +79,7 @@ class Inputs:
     def _on_image(self, message: Any) -> None:
         self._held = message
         self._release()
+        self._scope.tick_early()
 
     def _release(self) -> None:
         """Holds the first pictures until /tf_static is in, or they would be solved with the default mount."""
@@ -84,15 +91,22 @@ class Inputs:
             if self._awaited.count < len(self._awaited.publishers()) and time.monotonic() < self._give_up:
                 return
         message, self._held, self._awaited = self._held, None, None
+        self._drain()
         self._intake.on_image(message, time.monotonic_ns())
-        self._catch_up()
+        self._hand_on()
 
     def _catch_up(self) -> None:
+        self._drain()
+        self._hand_on()
+
+    def _drain(self) -> None:
         """Takes in everything small that has arrived, so that it never lags behind a slow picture."""
         self._draining = True
         for feed in self._small:
             feed.drain()
         self._draining = False
+
+    def _hand_on(self) -> None:
         self._poll()
         deadline = self._intake.deadline
         if deadline is None:

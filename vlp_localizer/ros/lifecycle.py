@@ -16,9 +16,14 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.timer import Timer
 
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import InputError, nanoseconds
 from vlp_localizer.ros.parameters import Setting, Settings
 from vlp_localizer.ros.process import Stop, spin, steady_timer
+
+try:
+    from rclpy import event_handler as events
+except ImportError:  # Humble
+    from rclpy import qos_event as events  # type: ignore[attr-defined,no-redef,unused-ignore]
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +44,9 @@ class Scope(ExitStack):
         self._on_tick: list[Callable[[], None]] = []
 
     def publisher(self, kind: type, topic: str, qos: QoSProfile | int) -> Publisher:
-        publisher = self.node.create_publisher(kind, topic, qos)
+        # A subscriber reports a QoS mismatch itself, and each listener here slows every wait.
+        quiet = events.PublisherEventCallbacks(use_default_callbacks=False)
+        publisher = self.node.create_publisher(kind, topic, qos, event_callbacks=quiet)
         self.callback(self.node.destroy_publisher, publisher)
         return publisher
 
@@ -51,9 +58,15 @@ class Scope(ExitStack):
     def every_tick(self, callback: Callable[[], None]) -> None:
         """Ten times a second. These share one timer, because waking rclpy costs more than they do."""
         if not self._on_tick:
-            self.timer(_TICK, self._tick)
+            self._ticker = self.timer(_TICK, self._tick)
             self.callback(self._on_tick.clear)
         self._on_tick.append(callback)
+
+    def tick_early(self) -> None:
+        """For a callback that runs often: does a tick that is nearly due, which spares the timer's wake."""
+        if self._ticker.time_until_next_call() < nanoseconds(_TICK / 4):
+            self._ticker.reset()
+            self._tick()
 
     def _tick(self) -> None:
         for callback in self._on_tick:

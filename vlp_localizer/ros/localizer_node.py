@@ -6,6 +6,7 @@ import logging
 from dataclasses import replace
 
 import cv2
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from vlp_localizer.formats import messages
@@ -30,6 +31,8 @@ from vlp_localizer.ros.outputs import Outputs
 from vlp_localizer.ros.seeding import Seeder
 
 logger = logging.getLogger(__name__)
+
+_LARGE_BLOCK = 16 * 2**20
 
 
 class LocalizerNode(ManagedNode):
@@ -103,4 +106,6 @@ class LocalizerNode(ManagedNode):
 
 def main() -> int:
     cv2.setNumThreads(1)  # Its pool spends more on waking threads than a picture's few passes gain.
+    # Once glibc has freed so large a block, it keeps the memory of pictures and spares their page faults.
+    np.empty(_LARGE_BLOCK, np.uint8)
     return process.run(LocalizerNode, lambda node, stop: node.serve(stop, SETTINGS))

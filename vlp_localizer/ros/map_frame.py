@@ -6,6 +6,8 @@ import logging
 import time
 from typing import Any
 
+from geometry_msgs.msg import TransformStamped
+
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Result
@@ -31,6 +33,7 @@ class MapFrame:
     def __init__(self, scope: Scope, settings: Settings, frame: str, odom_frame: str) -> None:
         self._settings, self._frame, self._odom_frame = settings, frame, odom_frame
         self._publisher = TFMessage and scope.publisher(TFMessage, "/tf", 100)
+        self._message = TFMessage and TFMessage(transforms=[TransformStamped()])
         if TFMessage is None:
             logger.warning("tf2_msgs is not installed, so TF is neither read nor published")
         self._map_from_odom: Pose | None = None
@@ -53,8 +56,10 @@ class MapFrame:
         # Listeners would not use a late picture's correction if it were dated before one already sent.
         self._t = fix.t if fix.t < self._t - _RESTART else max(fix.t, self._t + 1)
         stamp = self._t + nanoseconds(self._settings["transform_tolerance"])
-        transform = conversions.transform(stamp, self._frame, self._odom_frame, self._map_from_odom)
-        self._publisher.publish(TFMessage(transforms=[transform]))
+        conversions.transform(
+            stamp, self._frame, self._odom_frame, self._map_from_odom, self._message.transforms[0]
+        )
+        self._publisher.publish(self._message)
         self._sent = time.monotonic()
 
 

@@ -30,6 +30,7 @@ class Outputs:
         self._detections = scope.publisher(DetectionArray, "vlp/detections", 10)
         self._markers = scope.publisher(MarkerArray, "vlp/markers", 10)
         self._overlay = scope.publisher(Image, "vlp/overlay", 1)
+        self._pose_message, self._status_message = PoseWithCovarianceStamped(), Status()
         self._viewers = 0
         scope.timer(_SITE_MARKERS_PERIOD, self._greet_new_viewers)
 
@@ -51,11 +52,15 @@ class Outputs:
         self.publish_status(result.pose)  # Last, so that it also tells that the epoch is complete.
 
     def publish_status(self, fix: Fix) -> None:
-        self._status.publish(conversions.status(fix, self._frame))
+        self._status.publish(conversions.status(fix, self._frame, self._status_message))
 
     def _publish_pose(self, publisher: Publisher, fix: Fix) -> None:
         if fix.pose is not None and fix.covariance is not None:
-            publisher.publish(conversions.pose_with_covariance(fix.t, self._frame, fix.pose, fix.covariance))
+            publisher.publish(
+                conversions.pose_with_covariance(
+                    fix.t, self._frame, fix.pose, fix.covariance, self._pose_message
+                )
+            )
 
     def _greet_new_viewers(self) -> None:
         viewers, self._viewers = self._viewers, self._markers.get_subscription_count()

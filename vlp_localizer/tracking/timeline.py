@@ -24,11 +24,15 @@ class Timeline(Generic[T]):
         """A late value takes its place in order; a repeated stamp replaces the earlier value."""
         if self.stamps and t < self.stamps[-1] - RESTART:
             self.stamps, self.values = [], []
-        at = bisect_left(self.stamps, t)
-        end = at + (at < len(self.stamps) and self.stamps[at] == t)
-        self.stamps[at:end], self.values[at:end] = [t], [value]
-        old = max(bisect_left(self.stamps, t - _KEEP) - 1, len(self.stamps) - _MAX_ENTRIES)
-        if old > 0:
+        if not self.stamps or t > self.stamps[-1]:
+            self.stamps.append(t)
+            self.values.append(value)
+        else:
+            at = bisect_left(self.stamps, t)
+            end = at + (self.stamps[at] == t)
+            self.stamps[at:end], self.values[at:end] = [t], [value]
+        if self.stamps[0] < t - _KEEP - SECOND // 2 or len(self.stamps) > _MAX_ENTRIES:  # Twice a second.
+            old = max(bisect_left(self.stamps, t - _KEEP) - 1, len(self.stamps) - _MAX_ENTRIES)
             del self.stamps[:old], self.values[:old]
 
     @property

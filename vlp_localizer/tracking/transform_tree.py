@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import matmul
+
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.tracking.pose_history import PoseHistory
 
@@ -39,21 +42,23 @@ class TransformTree:
         common = next((frame for frame in sources if frame in targets), None)
         if common is None:
             return None
-        down = self._chain(targets[: targets.index(common)], t)
         up = self._chain(sources[: sources.index(common)], t)
-        return None if down is None or up is None else down.inverse() @ up
+        if up is None or common == target:
+            return up
+        down = self._chain(targets[: targets.index(common)], t)
+        return None if down is None else down.inverse() @ up
 
     def _chain(self, frames: list[str], t: int) -> Pose | None:
         """The first frame's pose in the last frame's parent."""
-        pose = Pose()
-        for frame in frames:
+        links = []
+        for frame in reversed(frames):
             edge = self._edges[frame]
             if isinstance(edge, Pose):
-                pose = edge @ pose
+                links.append(edge)
             elif edge.newest == t:
-                pose = edge.values[-1] @ pose
+                links.append(edge.values[-1])
             elif (moved := edge.at(t)) is not None:
-                pose = moved.odom_from_base @ pose
+                links.append(moved.odom_from_base)
             else:
                 return None
-        return pose
+        return reduce(matmul, links) if links else Pose()

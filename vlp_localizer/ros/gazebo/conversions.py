@@ -14,7 +14,7 @@ from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
-from vlp_localizer.ros.conversions import header, point, quaternion, vector
+from vlp_localizer.ros.conversions import header, set_pose, vector
 
 
 def twist(linear: Array | tuple[float, ...], angular: Array | tuple[float, ...]) -> TwistMessage:
@@ -23,8 +23,7 @@ def twist(linear: Array | tuple[float, ...], angular: Array | tuple[float, ...])
 
 def odometry(t: int, frame: str, frame_from_base: Pose, motion: Twist) -> Odometry:
     message = Odometry(header=header(t, frame), child_frame_id=BASE_FRAME)
-    message.pose.pose.position = point(frame_from_base.position)
-    message.pose.pose.orientation = quaternion(frame_from_base)
+    set_pose(message.pose.pose.position, message.pose.pose.orientation, frame_from_base)
     message.twist.twist = twist(motion.linear, motion.angular)
     return message
 
