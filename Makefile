@@ -54,6 +54,7 @@ test-oldest test-newest:
 
 benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
 	$(RUN) python -m pip install --quiet --no-deps -r tools/requirements/peers.txt
+	[ -d .env/aruco ] || $(RUN) python -m pip install --quiet --no-deps --target .env/aruco "opencv-python-headless>=4.7"
 	$(ISOLATED) python -m benchmarks $(TOPICS)
 
 soak: env  ## 100,000 frames with faults through the running node

@@ -13,13 +13,18 @@ import numpy as np
 
 from benchmarks.timing import Row
 from vlp_localizer.formats import messages
-from vlp_localizer.model.types import SECOND
+from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.simulation.drive import Drive
 from vlp_localizer.simulation.scenario import load_scenario
 
 _RATE = 30
 _SECONDS = 15
 _WARM_UP = _RATE  # Frames.
+_USES = {  # Whether there is odometry, and whether anything listens to vlp/fix.
+    "Live node, in AMCL's place": (True, False),
+    "Live node, without odometry": (False, False),
+    "Live node, with odometry and vlp/fix": (True, True),
+}
 
 
 def run() -> list[Row]:
@@ -31,15 +36,19 @@ def run() -> list[Row]:
     from support.ros_robot import Robot, camera_info
 
     drive = Drive(load_scenario("demo", {"duration": _SECONDS, "camera": {"rate_hz": _RATE}}))
-    with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
-        robot = Robot(rig)
-        camera = drive.receiver.camera
-        robot.info = camera_info(camera.lens, d=list(camera.lens.coefficients))
-        robot.start(drive.site, camera, drive.receiver.photodiode, environment={})
-        return _measure(robot, drive)
+    camera, pictures, rows = drive.receiver.camera, list(drive.frames()), []
+    for name, (odometry, fixes) in _USES.items():
+        with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+            robot = Robot(rig)
+            robot.info = camera_info(camera.lens, d=list(camera.lens.coefficients))
+            robot.start(drive.site, camera, drive.receiver.photodiode, environment={})
+            rows += _measure(name, robot, drive, pictures, odometry, fixes)
+    return rows
 
 
-def _measure(robot: Any, drive: Drive) -> list[Row]:
+def _measure(
+    name: str, robot: Any, drive: Drive, pictures: list[tuple[int, Array]], odometry: bool, fixes: bool
+) -> list[Row]:
     """Each picture follows its RSS and odometry, so the delay is the node's own and the transport's."""
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from support.ros_robot import image
@@ -49,14 +58,16 @@ def _measure(robot: Any, drive: Drive) -> list[Row]:
         node.destroy_subscription(subscription)
     # Read after the run, by the time that DDS notes on arrival, so that this process's delays do not count.
     poses = node.create_subscription(PoseWithCovarianceStamped, "vlp/pose", print, 2 * _RATE * _SECONDS)
-    frames = [(t, image(picture)) for t, picture in drive.frames()]
+    if fixes:
+        node.create_subscription(PoseWithCovarianceStamped, "vlp/fix", print, 1)
+    frames = [(t, image(picture)) for t, picture in pictures]
     heard = {epoch.t: {reading.led: reading.rss for reading in epoch.readings} for epoch in drive.epochs()}
     start = time.monotonic()
     for index, (t, picture) in enumerate(frames):
         if index == _WARM_UP:
             sent.clear()
             cpu, wall = robot.process.cpu_seconds, time.monotonic()
-        for stamp in (t - SECOND // (2 * _RATE), t):
+        for stamp in (t - SECOND // (2 * _RATE), t) if odometry else ():
             robot.send_odometry(drive.odometry.at(stamp), stamp)
         robot.send_rss(heard[t], t)
         sent[t] = time.time_ns()
@@ -67,7 +78,6 @@ def _measure(robot: Any, drive: Drive) -> list[Row]:
     taken = iter(lambda: poses.handle.take_message(PoseWithCovarianceStamped, False), None)
     arrived = {messages.stamp(pose.header.stamp): info["received_timestamp"] for pose, info in taken}
     delays = [(arrived[t] - sent[t]) / 1e6 for t in sent if t in arrived]
-    name = "Live node, 1280×960 at 30 Hz"
     return [
         Row(f"{name}: frames without a pose", 100 * (1 - len(delays) / len(sent)), "%", "limit", 1.0, 1.0),
         Row(f"{name}: CPU", 100 * cpu / wall, "%", "a third of a core", 100 / 3, 1.0),

@@ -12,6 +12,7 @@ import numpy as np
 import pupil_apriltags
 from scipy.spatial.transform import Rotation
 
+from benchmarks import aruco
 from benchmarks.timing import Row, cpu_seconds
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.lens import Lens
@@ -68,9 +69,7 @@ def run() -> list[Row]:
         name, tags = f"Picture to pose, {width}×{height}", _tags(apriltag, width, height)
         rows += [
             Row(name, ours, "ms", "AprilTag 3", _markers(apriltag.detect, tags), target),
-            Row(name, ours, "ms", "ArUco", _markers(_aruco(), tags))
-            if hasattr(getattr(cv2, "aruco", None), "ArucoDetector")
-            else Row(f"{name} (ArUco not measured: it needs OpenCV 4.7)", ours, "ms"),
+            Row(name, ours, "ms", "ArUco", aruco.milliseconds(tags)),
             Row(
                 f"Picture to blobs, {width}×{height}",
                 _milliseconds(_feed(Detector(SITE, camera).detect, pictures)),
@@ -116,8 +115,3 @@ def _tags(apriltag: pupil_apriltags.Detector, width: int, height: int) -> Array:
         picture[top : top + 10 * cell, left : left + 10 * cell] = 30 + 0.75 * tag
     noise = np.random.default_rng(0).normal(0.0, NOISE, picture.shape)
     return np.rint(cv2.GaussianBlur(picture, (0, 0), 0.7) + noise).astype(np.uint8)
-
-
-def _aruco() -> Callable[[Array], list]:
-    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11))
-    return lambda picture: list(detector.detectMarkers(picture)[0])
