@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model import rotations
 from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.types import InputError
 
 
 def test_roll_is_applied_before_yaw():
@@ -25,3 +27,14 @@ def test_trajectory_turns_the_short_way_and_holds_its_ends():
     assert abs(path.at(5).yaw) == pytest.approx(np.pi)
     assert path.at(99).position == pytest.approx([2, 0, 0])
     assert path.covers(np.array([-1, 0, 10, 11])).tolist() == [False, True, True, False]
+
+
+def test_quaternions_are_scipys_at_every_angle():
+    half_turns = np.pi * np.array([[1, 0, 0], [0, 0.6, -0.8], [0, 0, 1 - 1e-7], [0, 0, 0]])
+    for turn in [*Rotation.random(200, 0), *Rotation.from_rotvec(half_turns)]:
+        pose = Pose.from_quaternion((0, 0, 0), 1.02 * turn.as_quat())
+        assert pose.rotation == pytest.approx(turn.as_matrix(), abs=1e-12)
+        assert abs(pose.quaternion @ turn.as_quat()) == pytest.approx(1, abs=1e-12)
+        assert pose.quaternion[3] >= 0
+    with pytest.raises(InputError, match="not a quaternion"):
+        Pose.from_quaternion((0, 0, 0), (0, 0, 0, 0))

@@ -47,6 +47,9 @@ class Clutter:
         """These lamps of the last picture are no LEDs, and nor are the spots that gave no lamp."""
         self._dismissed = {own for _, own, lamps in self._last if all(lamp in strays for lamp in lamps)}
 
+    def reset(self) -> None:
+        self._dismissed = set()
+
     def _recognise(self, spot: Spot, t: int) -> _Measured | None:
         middle = _middle(spot)
         distances = [math.dist(middle, place) for place, _, _ in self._last]

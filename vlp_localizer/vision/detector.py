@@ -73,6 +73,7 @@ class Detector:
 
     def reset(self) -> None:
         """Forgets earlier frames."""
+        self._clutter.reset()
         if self._tracks is not None:
             self._tracks.reset()
 
