@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from vlp_localizer.association.view import Labelling, View
@@ -11,6 +11,7 @@ from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import name_some
 
 _BLACK, _WHITE = 25, 230
 
@@ -42,12 +43,12 @@ def without_lamps(result: Result, picture: Array, options: Options) -> Result:
 def _of_ids(view: View) -> Iterator[str]:
     absent = view.unknown - view.site.by_id.keys()
     if absent:
-        yield f"unknown LED id {_some(absent)}: not in the site file"
-    if view.unknown - absent:
-        yield f"LED {_some(view.unknown - absent)} is disabled or has no position in the site file"
+        yield f"unknown LED id {name_some(sorted(absent))}: not in the site file"
+    if unusable := view.unknown - absent:
+        yield f"LED {name_some(sorted(unusable))} is disabled or has no position in the site file"
     named = [blob.led for blob in view.epoch.blobs if blob.led is not None]
     if twice := {led for led in named if named.count(led) > 1}:
-        yield f"LED {_some(twice)} appears more than once"
+        yield f"LED {name_some(sorted(twice))} appears more than once"
 
 
 def _of_values(view: View) -> Iterator[str]:
@@ -66,7 +67,8 @@ def _of_blobs(view: View, labelling: Labelling) -> Iterator[str]:
     foreign = [round(blob.rate_hz) for blob in left if blob.rate_hz is not None]
     scheme = view.site.signal.scheme
     if foreign and scheme == "tones":
-        yield f"stripes of {_some(foreign)} Hz match no tone of the site: check tone_hz and row_rate_hz"
+        rates = name_some(sorted(foreign))
+        yield f"stripes of {rates} Hz match no tone of the site: check tone_hz and row_rate_hz"
     elif left and scheme in ("tones", "codes") and not view.named and any(blob.size for blob in left):
         if view.camera.row_rate_hz is None:
             yield "stripes are not read, because the receiver file has no row_rate_hz"
@@ -79,8 +81,3 @@ def _of_blobs(view: View, labelling: Labelling) -> Iterator[str]:
         yield f"{len(left)} plain blobs match no arrangement of the {heard} LEDs that the photodiode hears"
     if shared := sum(len(rows) > 1 and blob not in taken for blob, rows in view.named.items()):
         yield f"{shared} blobs could each be one of several LEDs"
-
-
-def _some(numbers: Iterable[int]) -> str:
-    ordered = sorted(numbers)
-    return ", ".join(map(str, ordered[:6])) + (", ..." if len(ordered) > 6 else "")

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.commissioning.words import name_some
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import name_some
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW
 from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
 from vlp_localizer.photodiode.spectrum import fold

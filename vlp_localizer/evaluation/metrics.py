@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from vlp_localizer.model.fix import NO_HEADING
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND, Array, InputError
 
 PERCENTILES = (50, 80, 95)
 _GAP_STEPS = 5  # The truth is not interpolated across more than this many of its usual steps...
 _SHORTEST_GAP = 0.5  # ...unless that is under this many seconds.
-_UNOBSERVED_YAW_VARIANCE = 1.0
 _ROWS = {
     "position_m": ("position, cm", 100.0),
     "horizontal_m": ("horizontal, cm", 100.0),
@@ -50,7 +50,7 @@ class Comparison:
         turn = self.estimate.rotations @ self.truth.rotations.transpose(0, 2, 1)
         yaw = np.abs(np.degrees(np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])))
         if self.covariances is not None:
-            yaw[self.covariances[:, 5, 5] >= _UNOBSERVED_YAW_VARIANCE] = np.nan
+            yaw[self.covariances[:, 5, 5] >= NO_HEADING] = np.nan
         return yaw
 
     def share_inside(self, axes: int) -> float | None:
@@ -76,7 +76,7 @@ def compare(estimate: Trajectory, truth: Trajectory, covariances: Array | None =
             f"the truth has no poses at the estimate's times: the estimate runs {_span(estimate)} "
             f"and the truth {_span(truth)}. Are they of one run, and on one clock?"
         )
-    kept = Trajectory(estimate.stamps[known], estimate.rotations[known], estimate.positions[known])
+    kept = estimate[known]
     stated = None if covariances is None else covariances[known]
     return Comparison(kept, truth.sample(kept.stamps), stated, int((~known).sum()))
 

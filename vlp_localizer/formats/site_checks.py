@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 
+from vlp_localizer.model.signal import as_seen
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import InputError
 
@@ -55,8 +56,7 @@ def _check_codes(site: Site, where: str) -> None:
     on_air: dict[str, Led] = {}
     on_channel: dict[int | None, Led] = {}
     for code, led in led_with.items():
-        period = code[: (code + code).index(code, 1)]
-        twin = on_air.setdefault(min(period[n:] + period[:n] for n in range(len(period))), led)
+        twin = on_air.setdefault(as_seen(code), led)
         cause = "are rotations or repeats of each other, so they look the same on the air"
         if twin is led:
             twin = on_channel.setdefault(site.channel_of(led), led)
@@ -71,8 +71,7 @@ def _check_geometry(site: Site, where: str) -> None:
     leds = site.map
     if len(leds) < 2:
         return
-    distances, rows = leds.tree.query(leds.positions[:2000], k=2)  # A sample tells the spacing.
-    spacing, height = np.median(distances[:, 1]), np.median(leds.positions[:, 2])
+    spacing, height = leds.spacing, np.median(leds.positions[:, 2])
     whole = len(leds) == len(site.leds)  # A few surveyed anchors may be any distance apart.
     if (whole and spacing > _WIDEST_SPACING) or (height > _HIGHEST_CEILING and spacing > _WIDEST_SPACING / 3):
         units = "millimetres" if max(spacing, height) > 800 else "centimetres, inches or millimetres"
@@ -80,6 +79,7 @@ def _check_geometry(site: Site, where: str) -> None:
             "%s: the LEDs are %.0f m apart and %.0f m up; are the positions in %s? They must be in metres",
             *(where, spacing, height, units),
         )
+    distances, rows = leds.tree.query(leds.positions, k=2, distance_upper_bound=_SAME_PLACE)
     if distances[:, 1].min() < _SAME_PLACE:
         first, second = sorted(leds.ids[rows[distances[:, 1].argmin()]])
         logger.warning("%s: LED %d and LED %d are in the same place", where, first, second)

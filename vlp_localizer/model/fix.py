@@ -8,6 +8,9 @@ from enum import Enum
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 
+NO_HEADING = 1.0
+"""The variance of yaw, in square radians, from which a pose's heading is a placeholder."""
+
 
 class Status(str, Enum):
     OK = "ok"
@@ -39,4 +42,4 @@ class Fix:
     @property
     def has_heading(self) -> bool:
         """False for a photodiode-only pose, whose yaw is a placeholder."""
-        return self.covariance is not None and bool(self.covariance[5, 5] < 1.0)
+        return self.covariance is not None and bool(self.covariance[5, 5] < NO_HEADING)

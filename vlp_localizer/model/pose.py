@@ -105,6 +105,16 @@ class Trajectory:
     def __len__(self) -> int:
         return len(self.stamps)
 
+    def __getitem__(self, rows: Array) -> Trajectory:
+        """The poses at (M,) indices, or under an (N,) mask."""
+        return Trajectory(self.stamps[rows], self.rotations[rows], self.positions[rows])
+
+    def carrying(self, mount: Pose) -> Trajectory:
+        """The poses of a frame that is fixed at `mount` in the moving one."""
+        return Trajectory(
+            self.stamps, self.rotations @ mount.rotation, self.positions + self.rotations @ mount.position
+        )
+
     def pose(self, index: int) -> Pose:
         return Pose(self.rotations[index], self.positions[index])
 

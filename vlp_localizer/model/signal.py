@@ -42,3 +42,9 @@ class Signal:
         """Seconds until a `tdm` slot comes round again."""
         assert self.slots is not None
         return self.slots * self.slot_duration
+
+
+def as_seen(code: str) -> str:
+    """The greatest turn of the code's shortest period, which is all that can be seen of it on the air."""
+    period = code[: (code + code).index(code, 1)]
+    return max(period[n:] + period[:n] for n in range(len(period)))

@@ -70,6 +70,11 @@ class LedMap:
         """Spatial index over `positions`."""
         return cKDTree(self.positions)
 
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance from an LED to the next, and 1 if there is no other."""
+        return float(np.median(self.tree.query(self.positions, k=2)[0][:, 1])) if len(self) > 1 else 1.0
+
     def nearest(self, places: Array, count: int) -> Array:
         """(..., 3) -> (..., count or fewer) rows, the nearest first."""
         return self.tree.query(places, min(count, len(self)))[1].reshape(places.shape[:-1] + (-1,))

@@ -8,9 +8,9 @@ import numpy as np
 
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.observation import Observation
-from vlp_localizer.model.options import METHODS, Options
+from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
-from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.model.types import Array
 from vlp_localizer.solvers import ca_rssr, reasons, rssr
 from vlp_localizer.solvers.outliers import search
 from vlp_localizer.solvers.problem import Problem
@@ -32,8 +32,6 @@ def solve(
 
     `up` (N, 3) is the map's z axis in the base frame, NaN for epochs at which it is not known.
     """
-    if options.method not in METHODS:
-        raise InputError(f"method {options.method!r} is not one of {', '.join(METHODS)}")
 
     def explain(solutions: Solutions, index: int) -> str:
         with np.errstate(all="ignore"):

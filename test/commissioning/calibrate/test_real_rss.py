@@ -7,7 +7,6 @@ import pytest
 from support.commissioning import massey, recorded, rss_epochs, whu
 
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
-from vlp_localizer.commissioning.calibrate.track import subset
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.observation import observe
@@ -46,7 +45,7 @@ def test_a_tenth_of_massey_locates_the_rest_from_rss_alone(data, floor_cells):
     assert fit.receiver.photodiode.min_rss == (FLOOR if floor_cells == "in" else 0)
     observation = observe(fit.site.map, fit.receiver, every_led(rss[~tenth]), rss=rss[~tenth])
     solutions = solve(observation, fit.receiver, Options(height=0.0))
-    share, median = scored(f"real, massey, floor cells {floor_cells}", solutions, subset(truth, ~tenth))
+    share, median = scored(f"real, massey, floor cells {floor_cells}", solutions, truth[~tenth])
     assert share > 0.99 and median <= 8.0
 
 
@@ -58,7 +57,7 @@ def test_real_rss_with_simulated_bearings(data, recording, step):
     fit = calibrated(replace(site, position_sigma=0.0), truth, rss, slice(0, None, step))
     others = slice(step // 2, None, step)
     truth, rss, mount = (
-        subset(truth, others),
+        truth[others],
         rss[others],
         Pose(position=np.array(fit.receiver.photodiode.offset)),
     )

@@ -15,7 +15,7 @@ from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.row_rate import stripe_rate
 from vlp_localizer.commissioning.calibrate.selection import Verdict
 from vlp_localizer.commissioning.calibrate.sightings import Sightings, identify
-from vlp_localizer.commissioning.calibrate.track import Track, carrying
+from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.calibrate.validation import Errors, errors_of, held_out
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
@@ -105,7 +105,7 @@ def _fit(
         unseen = (*camera_fit.PARAMETERS, camera_fit.PIXEL_SIGMA)
         verdicts = [Verdict(replace(p, needs="pictures of LEDs"), "undetermined") for p in unseen]
     if truth is not None and (seen is None or seen.used_base):
-        track = Track(carrying(truth, receiver.base_from_sensor))
+        track = Track(truth.carrying(receiver.base_from_sensor))
     elif seen is not None and len(seen.track.poses):
         track = seen.track
     else:

@@ -15,7 +15,7 @@ import numpy as np
 from vlp_localizer.commissioning.calibrate.hand_eye import Guess, first_poses
 from vlp_localizer.commissioning.calibrate.least_squares import SHARED, Linear, Model, Term, Unknown
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings
-from vlp_localizer.commissioning.calibrate.track import Track, carrying, stepped, subset, times
+from vlp_localizer.commissioning.calibrate.track import Track, stepped, times
 from vlp_localizer.model import rotations
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose, Trajectory
@@ -72,7 +72,7 @@ class Bundle:
         checked = good & (fitting.sum(1) > 3)
         if len(self.model.terms) == 1 and 2 * checked.sum() > good.sum():
             good = checked  # Three bearings alone fit the wrong one of their poses just as well.
-        return Track(subset(self.poses, good), covariances[good])
+        return Track(self.poses[good], covariances[good])
 
 
 def bundle(
@@ -82,14 +82,14 @@ def bundle(
     track = None if base is None else Track(base)
     start, guess = first_poses(sightings, site, receiver, track)
     if not len(start) and track is not None and is_truth:
-        start = carrying(track.at(sightings.stamps[track.covers(sightings.stamps)]), guess.mount)
+        start = track.at(sightings.stamps[track.covers(sightings.stamps)]).carrying(guess.mount)
     sightings = sightings[np.isin(sightings.stamps, start.stamps)]
     if not sightings.seen.any():
         return None
     track = track and track.shifted(-guess.lag)
     if track is not None and (len(start) < 3 or not track.covers(start.stamps).all()):
         track, guess = None, Guess(receiver.base_from_sensor)
-    moving = Track(start, np.zeros(0)) if track is None else Track(carrying(track.poses, guess.mount))
+    moving = Track(start, np.zeros(0)) if track is None else Track(track.poses.carrying(guess.mount))
     twists = moving.twists(start.stamps) * np.repeat([guess.scale, 1.0], 3)
     rows, index = np.unique(sightings.rows[sightings.seen], return_inverse=True)
     stated = receiver.base_from_sensor
@@ -147,8 +147,8 @@ def _truth(start: Trajectory, truth: Track, stated: Pose, first_lag: float) -> d
     poses, twists = truth.at(start.stamps), truth.twists(start.stamps)
 
     def pair(pose: Array, mount: Array, lag: Array) -> tuple[Trajectory, Trajectory]:
-        return stepped(start, pose), carrying(
-            stepped(poses, twists * (lag - first_lag)), _mounted(stated, mount)
+        return stepped(start, pose), stepped(poses, twists * (lag - first_lag)).carrying(
+            _mounted(stated, mount)
         )
 
     def place(*values: Array) -> Array:
@@ -167,7 +167,7 @@ def _odometry(start: Trajectory, odometry: Track, stated: Pose, first_lag: float
     """Errors of travel and turn in units of `Options`' odometry noise, and of tilt in radians."""
     poses, twists = odometry.at(start.stamps), odometry.twists(start.stamps)
     count = len(start)
-    first, second = subset(start, np.arange(count - 1)), subset(start, np.arange(1, count))
+    first, second = start[np.arange(count - 1)], start[np.arange(1, count)]
     back = poses.rotations[:-1].transpose(0, 2, 1)
     shift, turn = times(back, np.diff(poses.positions, axis=0)), back @ poses.rotations[1:]
     length, angle = np.linalg.norm(shift, axis=1, keepdims=True), rotations.yaw(turn)[:, None]

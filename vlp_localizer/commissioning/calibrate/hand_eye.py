@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vlp_localizer.commissioning.calibrate.sightings import Sightings, first_fixes
-from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, carrying, subset, times
+from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, times
 from vlp_localizer.model import rotations
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
@@ -48,7 +48,7 @@ def first_poses(
         fixes = first_fixes(sightings, site, upright, up)
     guess = _aligned(fixes, base, receiver.base_from_sensor)
     base = base.shifted(-guess.lag)
-    fixes = subset(fixes, base.covers(fixes.stamps)) if base.covers(fixes.stamps).any() else fixes
+    fixes = fixes[base.covers(fixes.stamps)] if base.covers(fixes.stamps).any() else fixes
     stamps = sightings.stamps[base.covers(sightings.stamps)]
     return (_reckoned(fixes, base, guess, stamps) if len(fixes) and len(stamps) else fixes), guess
 
@@ -58,7 +58,7 @@ def _aligned(fixes: Trajectory, base: Track, stated: Pose) -> Guess:
         return Guess(stated)
     first = np.arange(len(fixes))[:: len(fixes) // _MOST_PAIRS + 1]
     second = np.minimum(np.searchsorted(fixes.stamps, fixes.stamps[first] + _BASELINE), len(fixes) - 1)
-    before, after = subset(fixes, first), subset(fixes, second)
+    before, after = fixes[first], fixes[second]
     lag = _lag(before, after, base)
     start, end = (base.at(poses.stamps + nanoseconds(lag)) for poses in (before, after))
     seen, driven = _travel(before, after), _travel(start, end)
@@ -107,15 +107,15 @@ def _reckoned(fixes: Trajectory, base: Track, guess: Guess, stamps: Array) -> Tr
     """Each picture follows the base from the nearest fix that has the usual tilt and height."""
 
     def expected(at: Array) -> Trajectory:
-        poses = carrying(base.at(at), guess.mount)
+        poses = base.at(at).carrying(guess.mount)
         return replace(poses, positions=poses.positions * guess.scale)
 
     there = expected(fixes.stamps)
     tilts = np.linalg.norm(fixes.rotations[:, 2] - there.rotations[:, 2], axis=1)
     heights = (fixes.positions - there.positions)[:, 2] / guess.scale
     sound = (tilts < _WILD_TILT) & (np.abs(heights - np.median(heights)) < _WILD_HEIGHT)
-    fixes = subset(fixes, sound) if sound.mean() > 0.3 else fixes
-    anchors = subset(fixes, Track(fixes).nearest(stamps))
+    fixes = fixes[sound] if sound.mean() > 0.3 else fixes
+    anchors = fixes[Track(fixes).nearest(stamps)]
     there, here = expected(anchors.stamps), expected(stamps)
     turn = anchors.rotations @ there.rotations.transpose(0, 2, 1)
     positions = anchors.positions + times(turn, here.positions - there.positions)

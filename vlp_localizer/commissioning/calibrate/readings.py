@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.track import Track, subset
+from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.model.light import Photodiode, received_power
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.pose import Trajectory
@@ -92,7 +92,7 @@ def placed(
     reach = _GRAZING * np.linalg.norm(spokes, axis=1)
     sure &= (spokes * leds.normals[rows]).sum(1) < -reach
     sure &= (spokes * (poses.rotations @ photodiode.unit_normal)).sum(1) > reach
-    return replace(readings, rows=rows)[sure], subset(poses, sure)
+    return replace(readings, rows=rows)[sure], poses[sure]
 
 
 def padded(readings: Readings) -> tuple[Array, Array, Array]:

@@ -10,10 +10,10 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.calibration import Calibration
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict
-from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.light import lambertian_order
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
+from vlp_localizer.model.words import led_list
 
 _ANGLES = ("camera.mount tilt", "camera.mount yaw", "photodiode.normal", "normal")
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from vlp_localizer.model import rotations
-from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 
 _SAME_INSTANT = nanoseconds(0.001)
@@ -67,7 +67,7 @@ class Track:
     def at(self, stamps: Array) -> Trajectory:
         stamps = stamps if self._longest_gap else self.poses.stamps[self.nearest(stamps)]
         unique, index = np.unique(stamps, return_inverse=True)
-        return subset(self.poses.sample(unique), index)
+        return self.poses.sample(unique)[index]
 
     def twists(self, stamps: Array) -> Array:
         """(M, 6) linear and angular velocity in the moving frame; zero where it is not known."""
@@ -82,17 +82,6 @@ class Track:
 
     def shifted(self, seconds: float) -> Track:
         return replace(self, poses=replace(self.poses, stamps=self.poses.stamps + nanoseconds(seconds)))
-
-
-def subset(poses: Trajectory, index: Array) -> Trajectory:
-    return Trajectory(poses.stamps[index], poses.rotations[index], poses.positions[index])
-
-
-def carrying(poses: Trajectory, mount: Pose) -> Trajectory:
-    """The poses of a frame that is fixed at `mount` in the moving one."""
-    return Trajectory(
-        poses.stamps, poses.rotations @ mount.rotation, poses.positions + poses.rotations @ mount.position
-    )
 
 
 def stepped(poses: Trajectory, steps: Array) -> Trajectory:

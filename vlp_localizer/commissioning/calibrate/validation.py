@@ -9,7 +9,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.readings import flatten, log_errors, padded, placed
 from vlp_localizer.commissioning.calibrate.recording import Recording
-from vlp_localizer.commissioning.calibrate.track import Track, carrying, subset
+from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.model.observation import observe
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Trajectory
@@ -84,7 +84,7 @@ def _of_rss(recording: Recording, site: Site, receiver: Receiver, track: Track) 
     if not len(readings):
         return
     rows, rss, first = padded(readings)
-    base = carrying(subset(poses, first), receiver.base_from_sensor.inverse())
+    base = poses[first].carrying(receiver.base_from_sensor.inverse())
     heights = base.positions[:, 2]
     options = Options("rssr", height=float(np.median(heights)) if np.std(heights) < 0.03 else None)
     found = solve(observe(leds, receiver, rows, rss=rss), receiver, options, base.rotations[:, 2])

@@ -13,7 +13,7 @@ from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.quiet import each_warning_once, without_replay_warnings
 from vlp_localizer.commissioning.calibrate.recording import Progress, Recording, read_recording
-from vlp_localizer.commissioning.calibrate.track import Track, carrying
+from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor import layout, streams
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.geometry import check_geometry, measured_scale
@@ -159,7 +159,7 @@ def _no_pose_fault(chart: Chart, recording: Recording, identified: int) -> None:
 
 def _check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, height: float | None) -> bool:
     """Under a flat ceiling, a level camera shows a wrong focal length only as a wrong height."""
-    heights = carrying(found.poses, found.mount.inverse()).positions[:, 2]
+    heights = found.poses.carrying(found.mount.inverse()).positions[:, 2]
     ceiling = float(np.median(site.map.positions[found.rows, 2]))
     z, distance = float(np.median(heights)), ceiling - float(np.median(found.poses.positions[:, 2]))
     error, limit = z - (height or 0.0), _HEIGHT_SHARE * abs(distance)

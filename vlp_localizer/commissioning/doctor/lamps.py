@@ -10,14 +10,13 @@ from vlp_localizer.commissioning.calibrate.recording import Recording, named_led
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, times
-from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import led_list
 
 _FEWEST = 5
 _STRAY = 0.3
@@ -35,7 +34,7 @@ def put_back_strays(chart: Chart, found: Bundle, site: Site, receiver: Receiver)
 
     Gives the mended site, and the ids of the lamps that are not at another's place, which are yet to be told.
     """
-    leds, reach = site.map, _STRAY * spacing(site.map)
+    leds, reach = site.map, _STRAY * site.map.spacing
     hits = ceiling_hits(found.sightings, found.poses, site, receiver, _STRAY / 2)
     places = {
         int(leds.ids[row]): hit
@@ -133,7 +132,7 @@ def ceiling_hits(
     rays = times(poses.rotations[frames], receiver.camera.lens.bearings(sightings.pixels[sightings.seen]))
     rises = site.map.positions[rows, 2] - poses.positions[frames, 2]
     hits = poses.positions[frames] + rays * (rises / np.maximum(rays[:, 2], 0.05))[:, None]
-    places, reach = {}, tolerance * spacing(site.map)
+    places, reach = {}, tolerance * site.map.spacing
     for row in np.flatnonzero(np.bincount(rows) >= _FEWEST).tolist():
         place = np.median(hits[rows == row], axis=0)
         if np.median(np.linalg.norm(hits[rows == row] - place, axis=1)) < reach:

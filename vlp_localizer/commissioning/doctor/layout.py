@@ -11,7 +11,6 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings, identify
-from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
@@ -59,9 +58,9 @@ def mirrored(site: Site) -> Site:
 
 def apparent_unit(site: Site) -> float:
     """Units of the site in a metre, by the LEDs' spacing alone. It is 1 for any that could be in metres."""
-    if spacing(site.map) < _WIDEST_SPACING:
+    if site.map.spacing < _WIDEST_SPACING:
         return 1.0
-    return min(UNITS.values(), key=lambda unit: abs(np.log(spacing(site.map) / unit / _USUAL_SPACING)))
+    return min(UNITS.values(), key=lambda unit: abs(np.log(site.map.spacing / unit / _USUAL_SPACING)))
 
 
 def units_fault(chart: Chart, site: Site, measured: float | None) -> float | None:
@@ -69,7 +68,7 @@ def units_fault(chart: Chart, site: Site, measured: float | None) -> float | Non
     chart.checked.add("units")
     if measured is None:
         likely = "millimetres" if apparent_unit(site) == UNITS["millimetres"] else "centimetres or inches"
-        apart = spacing(site.map)
+        apart = site.map.spacing
         problem = f"Wrong units: the LEDs are {apart:.0f} apart, so the site file seems to be in {likely}"
         chart.fault("wrong_units", problem, "Give all positions in metres")
         return None

@@ -12,7 +12,7 @@ from vlp_localizer.commissioning.calibrate.light_model import FEWEST_READINGS, L
 from vlp_localizer.commissioning.calibrate.readings import Readings, flatten, medians, padded
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import Track
-from vlp_localizer.commissioning.ceiling import from_above, spacing
+from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import check_dark, check_moved
@@ -100,7 +100,7 @@ def _fitted(
     rows, rss, first = padded(readings)
     weights = np.nan_to_num(rss / site.map.gains[rows]) ** 2
     places = (weights[..., None] * site.map.positions[rows]).sum(1) / weights.sum(1)[:, None]
-    places[:, 2] = np.median(places[:, 2]) - _USUAL_DEPTH * spacing(site.map) if z is None else z
+    places[:, 2] = np.median(places[:, 2]) - _USUAL_DEPTH * site.map.spacing if z is None else z
     stamps = readings.stamps[first]
     readings = replace(readings, stamps=stamps[np.unique(readings.epochs, return_inverse=True)[1]])
     level = Trajectory(stamps, np.tile(np.eye(3), (len(stamps), 1, 1)), places)

@@ -11,11 +11,11 @@ from vlp_localizer.commissioning import signal_checks
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import led_list, name_some
 from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import nanoseconds
+from vlp_localizer.model.words import led_list, name_some
 
 _BLACK, _WHITE = 25, 230
 _MATCH = 0.03

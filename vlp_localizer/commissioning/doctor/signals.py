@@ -8,10 +8,9 @@ import numpy as np
 
 from vlp_localizer.commissioning import signal_checks
 from vlp_localizer.commissioning.calibrate.recording import Recording
-from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import capitalized, led_list, name_some
 from vlp_localizer.model.site import Site
+from vlp_localizer.model.words import capitalized, led_list, name_some
 from vlp_localizer.photodiode.spectrum import fold
 
 _NEIGHBOURS = 1.5
@@ -48,7 +47,7 @@ def _check_neighbours(chart: Chart, site: Site, heard: bool, sample_rate: float 
     pairs = (
         combinations(range(len(leds)), 2)
         if small
-        else sorted(leds.tree.query_pairs(_NEIGHBOURS * spacing(leds)))
+        else sorted(leds.tree.query_pairs(_NEIGHBOURS * leds.spacing))
     )
     clashes: dict[tuple[int, int], str] = {}
     for first, second in pairs:

@@ -10,8 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.sightings import Sightings, first_fixes
-from vlp_localizer.commissioning.calibrate.track import carrying
-from vlp_localizer.commissioning.ceiling import from_above, spacing
+from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import ceiling_hits
@@ -37,7 +36,7 @@ def check_sparse(
     fixes = first_fixes(sightings[::5], site, receiver, base.rotations[::5, 2])
     if not len(fixes):
         return site
-    poses = carrying(base, receiver.base_from_sensor)
+    poses = base.carrying(receiver.base_from_sensor)
     poses.positions[:, 2] += np.median(fixes.positions[:, 2]) - np.median(poses.positions[:, 2])
     stretches = np.append(0, np.linalg.norm(np.diff(base.positions, axis=0), axis=1)).cumsum() // _STRETCH
     for stretch in np.unique(stretches):
@@ -51,7 +50,7 @@ def check_sparse(
 
 def _mended(chart: Chart, site: Site, rows: Array, seen: Array) -> Site:
     """`seen` (K,) are the places of the map's `rows` in the odometry's frame."""
-    reach, stated = _NEAR * spacing(site.map), from_above(site.map.positions)
+    reach, stated = _NEAR * site.map.spacing, from_above(site.map.positions)
     (agreeing, laid), (in_mirror, _) = (_laid(places, stated[rows], reach) for places in (seen, seen.conj()))
     if in_mirror.all() and not agreeing.all():
         chart.checked.add("mirror")

@@ -12,11 +12,11 @@ from vlp_localizer.commissioning.calibrate.readings import repeated_extreme, rss
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
 from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.words import capitalized, led_list
 from vlp_localizer.formats.bag_reader import BagReader, absolute_topic
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.model.words import capitalized, led_list
 from vlp_localizer.replay.sources import Sources
 from vlp_localizer.replay.topics import ROLES, choose_topics
 

@@ -7,13 +7,13 @@ import numpy as np
 from vlp_localizer.commissioning.plan.coverage import Coverage
 from vlp_localizer.commissioning.plan.reuse import look_alikes, nearest_sharers
 from vlp_localizer.commissioning.signal_checks import Finding
-from vlp_localizer.commissioning.words import name_some
 from vlp_localizer.model import rotations
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import LedMap, Site
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import name_some
 
 _SAME_PLACE = 0.05
 """Metres within which a turned LED passes for another, and an LED is on a line."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.commissioning.ceiling import spacing
 from vlp_localizer.formats.occupancy import FREE, OCCUPIED, Occupancy
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array, InputError
@@ -97,7 +96,7 @@ def make_floor(
 
 
 def _around(leds: LedMap) -> Bounds:
-    margin = max(_LEAST_MARGIN, spacing(leds) / 2)
+    margin = max(_LEAST_MARGIN, leds.spacing / 2)
     (x0, y0, _), (x1, y1, _) = leds.positions.min(0) - margin, leds.positions.max(0) + margin
     return float(x0), float(y0), float(x1), float(y1)
 

@@ -17,6 +17,7 @@ from vlp_localizer.commissioning.signal_checks import (
     on_flicker,
 )
 from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.signal import as_seen
 
 _HIGHEST_TONE = 10_000.0
 """Common LED drivers and photodiode amplifiers are still square here."""
@@ -127,7 +128,7 @@ def _fits(tone: float, others: list[float], hardware: Hardware, care: _Care) -> 
 
 def code_palette(kept: Sequence[str], wanted: int) -> list[str]:
     """`kept`, and the shortest codes that make `wanted` in all, each half on and no turn of another."""
-    taken = {_canonical(code) for code in kept} | {code.lstrip("0") for code in kept}
+    taken = {as_seen(code) for code in kept} | {code.lstrip("0") for code in kept}
     codes: list[str] = []
     for length in _CODE_LENGTHS:
         if length >= min(max(map(len, kept), default=0), _CODE_LENGTHS[-1]):
@@ -141,11 +142,5 @@ def _codes(length: int) -> Iterator[str]:
     for lit in combinations(range(2, length - 1), length // 2 - 2):
         code = "11" + "".join("01"[place in lit] for place in range(2, length))
         runs = any(chip * (_LONGEST_RUN + 1) in code + code for chip in "01")
-        if not runs and code == _canonical(code):
+        if not runs and code == as_seen(code):
             yield code
-
-
-def _canonical(code: str) -> str:
-    """The greatest turn of the code's shortest period, which is all that can be seen of it on the air."""
-    period = code[: (code + code).index(code, 1)]
-    return max(period[n:] + period[:n] for n in range(len(period)))

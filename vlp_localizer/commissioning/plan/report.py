@@ -20,6 +20,7 @@ from vlp_localizer.commissioning.plan.reuse import nearest_sharers
 from vlp_localizer.commissioning.signal_checks import periods_needed, stripe_periods
 from vlp_localizer.formats.delimited import as_text
 from vlp_localizer.formats.site_file import save_site
+from vlp_localizer.model.fix import NO_HEADING
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array
 
@@ -49,7 +50,7 @@ def summary(plan: Plan) -> dict[str, Any]:
     """Shares are of the floor, over all headings. Errors are those of a drive over its covered part."""
     coverage, leds, options = plan.coverage, plan.site.map, plan.request.options
     errors = _drawn_errors(coverage)
-    yaw_variances = coverage.yaw_variances[np.nan_to_num(coverage.yaw_variances, nan=np.inf) < 1]
+    yaw_variances = coverage.yaw_variances[coverage.yaw_variances < NO_HEADING]
     gap = float(nearest_sharers(leds.positions[:, :2], channel_indices(leds)).min())
     periods = [row[4] for row in _stripes(plan) if row[4] is not None]
     return {

@@ -9,9 +9,9 @@ import numpy as np
 
 from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.survey.sightings import Label
-from vlp_localizer.commissioning.words import led_list
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.model.words import led_list
 
 logger = logging.getLogger(__name__)
 

@@ -37,7 +37,7 @@ def report(course: Course, folder: Path) -> bool:
     """Prints the figures and writes the plot. True if every waypoint was reached and the robot stopped."""
     bag = folder / "bag"
     events, truth = _events(bag), read_trajectory(bag, "/truth")[0]
-    lit = _part(truth, truth.stamps <= (events.dark or truth.stamps[-1]))
+    lit = truth[truth.stamps <= (events.dark or truth.stamps[-1])]
     misses = _closest_approaches(lit, course.waypoints)
     reached = int((misses <= _REACHED).sum())
     print(f"\nSimulated in Gazebo: {_length(lit):.1f} m in closed loop")
@@ -56,8 +56,8 @@ def report(course: Course, folder: Path) -> bool:
 def _report_errors(course: Course, folder: Path, truth: Trajectory) -> None:
     estimate, covariances = read_trajectory(folder / "bag", "/vlp/pose")
     odometry = read_trajectory(folder / "bag", "/odom")[0]
-    odometry, lit = _part(odometry, truth.covers(odometry.stamps)), truth.covers(estimate.stamps)
-    errors = metrics.compare(_part(estimate, lit), truth, None if covariances is None else covariances[lit])
+    odometry, lit = odometry[truth.covers(odometry.stamps)], truth.covers(estimate.stamps)
+    errors = metrics.compare(estimate[lit], truth, None if covariances is None else covariances[lit])
     drift = metrics.compare(metrics.started_on(odometry, truth), truth).position
     print(metrics.report(errors))
     print(f"odometry alone, cm: P95 {100 * np.percentile(drift, 95):.1f}, max {100 * drift.max():.1f}")
@@ -77,7 +77,7 @@ def _report_darkness(events: _Events, dark: int, truth: Trajectory) -> bool:
         ("robot stopped", rest if stopped else None),
     ):
         print(f"{what:<20}{'never' if t is None else f'{(t - dark) / SECOND:5.1f}'}")
-    print(f"driven in the dark: {_length(_part(truth, truth.stamps >= dark)):.1f} m")
+    print(f"driven in the dark: {_length(truth[truth.stamps >= dark]):.1f} m")
     return stopped and events.lost is not None
 
 
@@ -105,10 +105,6 @@ def _closest_approaches(truth: Trajectory, waypoints: Array) -> Array:
         misses.append(distances.min())
         places = places[np.argmax(distances <= _REACHED) :]
     return np.array(misses)
-
-
-def _part(trajectory: Trajectory, kept: Array) -> Trajectory:
-    return Trajectory(trajectory.stamps[kept], trajectory.rotations[kept], trajectory.positions[kept])
 
 
 def _length(trajectory: Trajectory) -> float:
