@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import cv2
 import numpy as np
@@ -29,7 +30,7 @@ CORE_LEVEL = 0.3
 """A lamp is what exceeds this share of its peak: under its dim side, over most of its halo."""
 MARGIN = 2
 """Cells around a core that are measured with it. Along the readout, at least a dark stripe."""
-_MAX_REGIONS = 500
+_MAX_REGIONS, _CROWD = 500, 40
 _PROMINENCE = 1.8  # times the level at which it is an island, for a second lamp in a region
 _WIDE_AREA = 0.02  # share of the picture from which a bright area may be the backdrop of a lamp
 # How many times larger than a lamp in front of it, each way. One bright stripe is nearly as wide as its lamp.
@@ -70,10 +71,12 @@ def find_cores(rise: Array, floor: float, bridge: int) -> list[Core]:
 
 
 def _alone(boxes: list[Box], margin: int) -> list[bool]:
-    sides = np.array(boxes).reshape(-1, 4)
-    reaches = sides[:, None, :2] < sides[:, :2] + sides[:, 2:] + margin
-    touching = reaches[..., 0] & reaches[..., 1]
-    return ((touching & touching.T).sum(1) == 1).tolist()
+    """Whether no other box comes within the margin of each. In a crowd, none is taken to be."""
+    alone = [len(boxes) <= _CROWD] * len(boxes)
+    for (i, a), (j, b) in combinations(enumerate(boxes), 2) if any(alone) else ():
+        if -a[2] - margin < a[0] - b[0] < b[2] + margin and gaps(a, b)[1] < margin:
+            alone[i] = alone[j] = False
+    return alone
 
 
 def _in_region(rise: Array, region: Array, box: Box, alone: bool, floor: float, bridge: int) -> list[Core]:

@@ -100,7 +100,8 @@ def find_edges(patch: Patch) -> Edges:
     over = lit - _thresholds(lit, level, _FAINTEST * brightest + 8.0 * patch.noise)
     inside = over > 0
     count = len(rows)
-    inner = np.array([inside.argmax(1), width - 1 - inside[:, ::-1].argmax(1)])  # (2, count)
+    inner = np.empty((2, count), np.intp)
+    inner[0], inner[1] = inside.argmax(1), width - 1 - cv2.flip(inside.view(np.uint8), 1).view(bool).argmax(1)
     flat = inner + np.arange(0, count * width, width)
     slope = np.maximum(lit.take(flat) - lit.take(flat + _OUTWARD, mode="clip"), 1e-3)
     x = inner + _OUTWARD * np.minimum(over.take(flat) / slope, 1.0)

@@ -70,29 +70,38 @@ class _Conic:
     def fit(self, weights: Array) -> tuple[Shape, Array] | None:
         """The ellipse, and each point's distance from it in pixels, positive outside."""
         terms, scale = self.terms, self.scale
-        sums = (terms * weights) @ terms.T
+        sums = (terms * weights).dot(terms.T)
         prior = (2.0 * _EDGE_SIGMA / scale / _ROUNDNESS_SIGMA) ** 2
         sums[0, 0] += prior
         sums[1, 1] += prior
         sums[1, 5] -= prior
         solvable, inverse = cv2.invert(sums[:5, :5], flags=cv2.DECOMP_CHOLESKY)
-        b, c, d, e, f = (-value for value in inverse.dot(sums[:5, 5]).tolist())
-        det = 4.0 * c - b * b
-        if not solvable or det < 1e-3 or sums[4, 4] < 1e-3:
+        b, c, d, e, f = (-inverse.dot(sums[:5, 5])).tolist()
+        total, det = sums.item(4, 4), 4.0 * c - b * b
+        if not solvable or det < 1e-3 or total < 1e-3:
             return None
         x, y = (b * e - 2.0 * c * d) / det, (b * d - 2.0 * e) / det
         size = -(f + (d * x + e * y) / 2)
         if size <= 0:
             return None
-        residuals, across, along = (
-            np.array([[b, c, d, e, f, 1.0], [0, 0, 2.0, b, d, 0], [0, 0, b, 2.0 * c, e, 0]]) @ terms
+        # The conic's value, and its squared gradient, are both sums of the same six terms.
+        gradient = (
+            4 * b * (1 + c),
+            b * b + 4 * c * c,
+            4 * d + 2 * b * e,
+            2 * b * d + 4 * c * e,
+            d * d + e * e,
+            4 + b * b,
         )
-        distances = scale * residuals / np.maximum(np.hypot(across, along), 0.2 * math.sqrt(size))
-        total = float(sums[4, 4])
-        misfit = math.sqrt(float(weights @ (distances * distances)) / total)
-        # How x and y of the centre move with (B, C, D, E), times det.
-        slopes = np.array([[2 * c * y - b * x, -2 * b * y, 2 * c, -b], [2 * x - b * y, 4 * y, -b, 2]])
-        spread = float(np.vdot(slopes @ inverse[:4, :4], slopes)) / det**2
+        fitted = np.array(((b, c, d, e, f, 1.0), gradient)).dot(terms)
+        distances = fitted[0] * scale / np.sqrt(np.maximum(fitted[1], 0.04 * size))
+        misfit = math.sqrt(weights.dot(distances * distances) / total)
+        # How x and y of the centre move with (B, C, D, E, F), times det.
+        slopes = np.array(
+            ((2 * c * y - b * x, -2 * b * y, 2 * c, -b, 0.0), (2 * x - b * y, 4 * y, -b, 2.0, 0.0))
+        )
+        moved = slopes.dot(inverse).dot(slopes.T)
+        spread = (moved.item(0) + moved.item(3)) / det**2
         error = max(misfit * math.sqrt(total / max(total - 4.0, 1.0)), _EDGE_SIGMA)
         sigma = 2.0 * math.sqrt(size * max(spread, 0.0)) * error
         unit = size * scale * scale / det

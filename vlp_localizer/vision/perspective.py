@@ -32,14 +32,15 @@ class CentreOffsets:
         bend = np.einsum("...ij,...jkl->...ikl", inverse, self._gradient(jacobian))
         growth = np.einsum("...iik->...k", bend)
         terms = bend / 2 + np.einsum("ik,...l->...ikl", np.eye(2), growth)
-        self._terms = np.nan_to_num(terms * usable[..., None, None, None]).reshape(_GRID, _GRID, 2, 4)
-        self._errors = _RESIDUE * np.linalg.norm(self._terms, axis=(2, 3))
+        terms = np.nan_to_num(terms * usable[..., None, None, None]).reshape(_GRID, _GRID, 8)
+        self._table = np.dstack([terms, _RESIDUE * np.linalg.norm(terms, axis=2)])
 
     def at(self, u: float, v: float, moments: tuple[float, float, float]) -> tuple[float, float, float]:
         """Pixels to add to a centre, and their error, given the lamp's (uu, uv, vv) second moments."""
-        i, j = (min(max(round(place / step), 0), _GRID - 1) for place, step in zip((u, v), self._steps))
-        du, dv = (self._terms[i, j] @ (moments[0], moments[1], moments[1], moments[2])).tolist()
-        return du, dv, self._errors.item(i, j) * (moments[0] + moments[2])
+        i = min(max(round(u / self._steps[0]), 0), _GRID - 1)
+        j = min(max(round(v / self._steps[1]), 0), _GRID - 1)
+        (a, b, c, d, e, f, g, h, error), (uu, uv, vv) = self._table[i, j].tolist(), moments
+        return a * uu + (b + c) * uv + d * vv, e * uu + (f + g) * uv + h * vv, error * (uu + vv)
 
     def _gradient(self, field: Array) -> Array:
         return np.stack(np.gradient(field, *self._steps, axis=(0, 1), edge_order=2), axis=-1)

@@ -105,8 +105,10 @@ def _spread(cells: Array) -> float:
     """Standard deviation of the cells' noise, from the smaller three quarters of neighbours' differences."""
     sample = cells[:: max(1, len(cells) // 12)]
     steps = cv2.absdiff(sample[:, 1:], sample[:, :-1])
-    counts, wanted = cv2.calcHist([steps], [0], None, [256], [0, 256]).cumsum(), 0.75 * steps.size
-    step = int(counts.searchsorted(wanted))
-    below = counts.item(step - 1) if step else 0
-    upper_quartile = step - 0.5 + (wanted - below) / (counts.item(step) - below)
+    left = 0.75 * steps.size
+    for step, count in enumerate(cv2.calcHist([steps], [0], None, [256], [0, 256]).ravel().tolist()):
+        if count >= left:
+            upper_quartile = step - 0.5 + left / count
+            break
+        left -= count
     return max(upper_quartile, 0.5) / 1.63  # that quartile, for unit normal noise
