@@ -13,7 +13,7 @@ import pupil_apriltags
 from scipy.spatial.transform import Rotation
 
 from benchmarks import aruco
-from benchmarks.timing import Row, cpu_seconds
+from benchmarks.timing import Row, side_by_side
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose
@@ -65,24 +65,22 @@ def run() -> list[Row]:
         pictures = [renderer.render(i * FRAME + 37_000 * i, BASE) for i in range(FRAMES)]
         localizer = Localizer(SITE, Receiver(camera))
         _check_pose(localizer, pictures[0])
-        ours = _milliseconds(_feed(localizer.locate_picture, pictures))
         name, tags = f"Picture to pose, {width}×{height}", _tags(apriltag, width, height)
+        if (found := len(apriltag.detect(tags))) != 5:
+            raise RuntimeError(f"AprilTag found {found} of the five tags")
+        jobs = [
+            _feed(localizer.locate_picture, pictures),
+            partial(apriltag.detect, tags),
+            _feed(Detector(SITE, camera).detect, pictures),
+            partial(cv2.sumElems, pictures[0]),
+        ]
+        pose, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
         rows += [
-            Row(name, ours, "ms", "AprilTag 3", _markers(apriltag.detect, tags), target),
-            Row(name, ours, "ms", "ArUco", aruco.milliseconds(tags)),
-            Row(
-                f"Picture to blobs, {width}×{height}",
-                _milliseconds(_feed(Detector(SITE, camera).detect, pictures)),
-                "ms",
-                "one pass over the pixels",
-                _milliseconds(partial(cv2.sumElems, pictures[0])),
-            ),
+            Row(name, pose, "ms", "AprilTag 3", peer, target),
+            Row(name, pose, "ms", "ArUco", aruco.milliseconds(tags)),
+            Row(f"Picture to blobs, {width}×{height}", blobs, "ms", "one pass over the pixels", limit),
         ]
     return rows
-
-
-def _milliseconds(work: Callable[[], object]) -> float:
-    return 1e3 * cpu_seconds(work, budget=1.5)
 
 
 def _feed(consume: Callable[[Array, int], object], pictures: list[Array]) -> Callable[[], object]:
@@ -94,12 +92,6 @@ def _check_pose(localizer: Localizer, picture: Array) -> None:
     fix = localizer.locate_picture(picture, 0).fix
     if fix.pose is None or len(fix.leds) != 5 or np.linalg.norm(fix.pose.position - BASE.position) > 0.02:
         raise RuntimeError(f"the benchmark's picture was not located from its five LEDs: {fix}")
-
-
-def _markers(detect: Callable[[Array], list], picture: Array) -> float:
-    if (found := len(detect(picture))) != 5:
-        raise RuntimeError(f"the peer found {found} of the five tags")
-    return _milliseconds(partial(detect, picture))
 
 
 def _tags(apriltag: pupil_apriltags.Detector, width: int, height: int) -> Array:

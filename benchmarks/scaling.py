@@ -6,12 +6,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from benchmarks.timing import Row, cpu_seconds
+from benchmarks.timing import Row, side_by_side
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.simulation.drive import Drive
@@ -31,11 +31,11 @@ def _sites() -> Iterator[Row]:
     tones = [led.tone_hz for led in five.leds]
     others = [Led(100 + n, (12.0 + 3 * (n % 100), 3.0 * (n // 100), 3.0), tones[n % 5]) for n in range(9995)]
     large = replace(five, leds=(*five.leds, *others))
-    small_ms, large_ms = (1e3 * _frame_seconds(drive, site) for site in (five, large))
+    small_ms, large_ms = (1e3 * s for s in side_by_side([_frame(drive, five), _frame(drive, large)], 3.0))
     yield Row("Tracked frame, 10,000 LEDs sharing five tones", large_ms, "ms", "5 LEDs", small_ms, 1.5)
 
 
-def _frame_seconds(drive: Drive, site: Site) -> float:
+def _frame(drive: Drive, site: Site) -> Callable[[], None]:
     """At rest under the first frame."""
     t, picture = next(iter(drive.frames()))
     readings = next(iter(drive.epochs())).readings
@@ -49,7 +49,7 @@ def _frame_seconds(drive: Drive, site: Site) -> float:
         if len(localizer.locate_picture(picture, now).pose.leds) < 3:
             raise RuntimeError("the frame was not solved, so its time means nothing")
 
-    return cpu_seconds(frame, 3.0)
+    return frame
 
 
 def _bags() -> Iterator[Row]:

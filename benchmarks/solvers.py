@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import poselib
 
-from benchmarks.timing import Row, cpu_seconds
+from benchmarks.timing import Row, side_by_side
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
 from vlp_localizer.paper.setting import LENS, Setting, draw
@@ -41,20 +41,24 @@ def run() -> list[Row]:
         with np.errstate(all="ignore"):
             return ca_rssr(Problem.of(one, receiver, options, None), np.zeros(1))
 
-    p3p = _each(lambda triple: poselib.p3p(*triple), triples)
-    sqpnp = _each(lambda view: sqpnp_one(*view), views)
-    basic_batch = _each(lambda whole: basic(whole, photodiode), [batch]) / len(batch)
-    basic_one = _each(lambda one: basic(one, photodiode), singles)
-    refined_one = _each(lambda one: solve(one, receiver, options).fix(0, 0), singles)
-    refined_batch = _each(lambda whole: solve(whole, receiver, options), [batch]) / len(batch)
+    jobs = [
+        _each(lambda triple: poselib.p3p(*triple), triples),
+        _each(lambda view: sqpnp_one(*view), views),
+        _each(ca, singles),
+        _each(lambda one: basic(one, photodiode), singles),
+        _each(lambda one: solve(one, receiver, options).fix(0, 0), singles),
+        lambda: basic(batch, photodiode),
+        lambda: solve(batch, receiver, options),
+    ]
+    micros = 1e6 * np.array(side_by_side(jobs, 0.5)) / ([SINGLES] * 5 + [len(batch)] * 2)
+    p3p, sqpnp, ca_one, basic_one, refined_one, basic_batch, refined_batch = micros
     return [
         Row("Basic eCA-RSSR, per fix in a batch", basic_batch, "µs", "poselib.p3p", p3p, 1.0),
-        Row("Basic eCA-RSSR, one fix", basic_one, "µs", "CA-RSSR in 3D", _each(ca, singles), 0.1),
+        Row("Basic eCA-RSSR, one fix", basic_one, "µs", "CA-RSSR in 3D", ca_one, 0.1),
         Row("Refined, one fix", refined_one, "µs", "SQPnP with LM", sqpnp, 10.0),
         Row("Refined, per fix in a batch", refined_batch, "µs", "SQPnP with LM", sqpnp, 1.0),
     ]
 
 
-def _each(work: Callable, inputs: Sequence) -> float:
-    """Mean microseconds of `work` on one of the inputs."""
-    return 1e6 * cpu_seconds(lambda: [work(item) for item in inputs], budget=0.5) / len(inputs)
+def _each(work: Callable, inputs: Sequence) -> Callable[[], object]:
+    return lambda: [work(item) for item in inputs]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 
@@ -21,14 +21,18 @@ class Row:
 
 def cpu_seconds(work: Callable[[], object], budget: float = 1.0) -> float:
     """Median CPU time of one call, over nine rounds that take about `budget` seconds in all."""
-    work()
+    return side_by_side([work], budget)[0]
+
+
+def side_by_side(works: Sequence[Callable[[], object]], budget: float = 1.0) -> list[float]:
+    """`cpu_seconds` of each. They take turns, so that a change of the machine's speed hits all alike."""
+    calls = [max(1, int(budget / 9 / max(min(_seconds(work, 1) for _ in range(2)), 1e-6))) for work in works]
+    rounds = [[_seconds(work, count) for work, count in zip(works, calls)] for _ in range(9)]
+    return [statistics.median(times) for times in zip(*rounds)]
+
+
+def _seconds(work: Callable[[], object], calls: int) -> float:
     start = time.process_time()
-    work()
-    calls = max(1, int(budget / 9 / max(time.process_time() - start, 1e-6)))
-    rounds = []
-    for _ in range(9):
-        start = time.process_time()
-        for _ in range(calls):
-            work()
-        rounds.append((time.process_time() - start) / calls)
-    return statistics.median(rounds)
+    for _ in range(calls):
+        work()
+    return (time.process_time() - start) / calls
