@@ -53,8 +53,13 @@ class _Family(ctypes.Structure):
     )
 
 
+class _AprilTag(pupil_apriltags.Detector):
+    def __del__(self) -> None:
+        """Its own frees the tag family before the detector that uses it, which can crash."""
+
+
 def run() -> list[Row]:
-    rows, apriltag = [], pupil_apriltags.Detector()
+    rows, apriltag = [], _AprilTag()
     for (width, height), target in SIZES.items():
         focal = 0.52 * height
         lens = Lens(

@@ -117,17 +117,16 @@ class Lens:
             return plane, self._distort(plane)[1]
         radii, distorted = self._radial_profile
         radius = np.hypot(plane[:, :1], plane[:, 1:])
-        valid = radius < np.inf
-        plane = np.where(valid, plane * np.interp(radius, distorted, radii) / np.maximum(radius, 1e-300), 0.0)
-        slope, missed = np.zeros((len(plane), 2, 2)), valid
+        slope, missed = np.zeros((len(plane), 2, 2)), np.zeros(len(plane), bool)
         with np.errstate(all="ignore"):
+            plane *= np.interp(radius, distorted, radii) / np.maximum(radius, 1e-300)
             for _ in range(_NEWTON_STEPS if len(plane) else 0):
                 reached, slope = self._distort(plane)
                 (du, dv), (a, b, c, d) = (pixels - reached).T, slope.reshape(-1, 4).T
-                plane = plane + np.array([d * du - b * dv, a * dv - c * du]).T / (a * d - b * c)[:, None]
-                missed = ~(np.hypot(du, dv) < _LAST_STEP)[:, None]
-                valid = valid & (np.hypot(plane[:, :1], plane[:, 1:]) < self._max_radius)
-                if not np.count_nonzero(valid & missed):
+                plane += (np.array([d * du - b * dv, a * dv - c * du]) / (a * d - b * c)).T
+                missed = np.hypot(du, dv) >= _LAST_STEP
+                plane[np.hypot(*plane.T) >= self._max_radius] = np.nan
+                if not np.count_nonzero(missed):
                     break
-                plane = np.where(valid, plane, 0.0)
-        return np.where(valid & ~missed, plane, np.nan), slope
+        plane[missed] = np.nan
+        return plane, slope

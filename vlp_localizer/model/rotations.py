@@ -22,6 +22,8 @@ def exp(rotation_vectors: Array) -> Array:
     """(..., 3) axis times angle -> (..., 3, 3) rotation matrices, by Rodrigues' formula."""
     if rotation_vectors.ndim == 1:
         return cv2.Rodrigues(rotation_vectors.astype(float))[0]
+    if rotation_vectors.shape == (1, 3):
+        return exp(rotation_vectors[0])[None]
     angle = np.sqrt((rotation_vectors * rotation_vectors).sum(-1))[..., None, None] + 1e-30
     axis = skew(rotation_vectors) / angle
     return _IDENTITY + np.sin(angle) * axis + (1.0 - np.cos(angle)) * (axis @ axis)

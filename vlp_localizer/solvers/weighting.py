@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from vlp_localizer.model.types import Array
+
+_FEW = 25
+"""LEDs in all, up to which LAPACK's two calls are cheaper than thirty of NumPy's."""
 
 
 def saturate(rows: Array, weights: Array, gain_information: float) -> Array:
@@ -37,8 +42,13 @@ def eliminate_gain(rows: Array, slopes: Array, gain_information: float) -> None:
 def whiten(rows: Array, noise: Array) -> Array:
     """Divides (N, L, 3, 7) rows by the Cholesky factor of their (N, L, 3, 3) covariance.
 
-    Returns the factor's last entry. Written out, this is several times faster than LAPACK.
+    Returns the factor's last entry. Written out, this is several times faster than LAPACK on a batch.
     """
+    if noise.size <= 9 * _FEW:
+        with suppress(np.linalg.LinAlgError):  # Below, a wild row becomes NaN and spares the others.
+            factors = np.linalg.cholesky(noise)
+            rows[:] = np.linalg.inv(factors) @ rows
+            return factors[..., 2, 2]
     first, second, third = rows[:, :, 0], rows[:, :, 1], rows[:, :, 2]
     column = noise[:, :, 0] / np.sqrt(noise[:, :, 0, :1])
     a, b, c = column[..., :1], column[..., 1:2], column[..., 2:]
