@@ -75,13 +75,15 @@ def run() -> list[Row]:
             raise RuntimeError(f"AprilTag found {found} of the five tags")
         jobs = [
             _feed(localizer.locate_picture, pictures),
+            _feed(Localizer(SITE, Receiver(camera), independent=True).locate_picture, pictures),
             partial(apriltag.detect, tags),
             _feed(Detector(SITE, camera).detect, pictures),
             partial(cv2.sumElems, pictures[0]),
         ]
-        pose, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
+        pose, alone, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
         rows += [
             Row(name, pose, "ms", "AprilTag 3", peer, target),
+            Row(f"{name}, with no earlier pose", alone, "ms", "AprilTag 3", peer, target),
             Row(name, pose, "ms", "ArUco", aruco.milliseconds(tags)),
             Row(f"Picture to blobs, {width}×{height}", blobs, "ms", "one pass over the pixels", limit),
         ]

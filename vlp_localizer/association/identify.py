@@ -17,12 +17,15 @@ from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.bound import cramer_rao
 from vlp_localizer.solvers.solve import solve
 
 _VAGUE = 0.1
 """Metres of standard deviation past which a fix asks the odometry which way is up."""
+_TIGHT = 0.2
+"""Metres of standard deviation within which a prediction may start the fit."""
 _LEVEL = np.array([0.0, 0.0, 1.0])
 
 
@@ -71,6 +74,11 @@ class _Task:
     @property
     def up(self) -> Array | None:
         return _LEVEL if self.options.level else self.odometry_up
+
+    @property
+    def _guess(self) -> Pose | None:
+        tight = self.prediction and self.prediction.covariance[:3, :3].trace() < _TIGHT**2
+        return self.prediction.map_from_base if self.prediction and tight else None
 
     def by_signal(self) -> Identified:
         found = self._solve(self.view.stated)
@@ -126,7 +134,7 @@ class _Task:
         receiver, options, t = self.view.receiver, self.options, self.view.epoch.t
         ups = None if self.up is None or options.level else self.up[None]
         alone = seen >= 3 and options.method != "rssr"
-        solutions = solve(observation, receiver, options, None if alone else ups)
+        solutions = solve(observation, receiver, options, None if alone else ups, self._guess)
         if alone and ups is not None and not np.trace(solutions.covariances[0, :3, :3]) < _VAGUE**2:
             upright = solve(observation, receiver, options, ups)
             solutions = upright if upright.ok[0] or not solutions.ok[0] else solutions

@@ -9,6 +9,7 @@ import numpy as np
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers import ca_rssr, reasons, rssr
@@ -18,6 +19,7 @@ from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.triangle import COLLINEAR, choose_triple
 from vlp_localizer.solvers.unrefined import replace_with_estimates
 from vlp_localizer.solvers.verdict import decide
+from vlp_localizer.solvers.warm_start import near_guess
 
 _CHUNK = 5000
 """Epochs times LEDs solved at once: enough to hide NumPy's call cost, few enough to stay in the cache."""
@@ -26,11 +28,16 @@ _FLAT = (COLLINEAR, 4 * COLLINEAR)
 
 
 def solve(
-    observation: Observation, receiver: Receiver, options: Options, up: Array | None = None
+    observation: Observation,
+    receiver: Receiver,
+    options: Options,
+    up: Array | None = None,
+    guess: Pose | None = None,
 ) -> Solutions:
     """The base's pose for each epoch, independently of the others.
 
     `up` (N, 3) is the map's z axis in the base frame, NaN for epochs at which it is not known.
+    `guess`, for a single epoch, is a map_from_base that is trusted to choose among poses that fit alike.
     """
 
     def explain(solutions: Solutions, index: int) -> str:
@@ -46,7 +53,7 @@ def solve(
         for start in range(0, count, step):
             for slots, own_up in _by_tilt(np.arange(start, min(start + step, count)), up):
                 part = observation if len(slots) == count else observation[slots]
-                _route(Problem.of(part, receiver, options, own_up), out, slots)
+                _route(Problem.of(part, receiver, options, own_up), out, slots, guess)
     return out
 
 
@@ -63,7 +70,7 @@ def _has_up(up: Array) -> Array:
     return np.abs(up).sum(-1) > 0
 
 
-def _route(problem: Problem, out: Solutions, slots: Array) -> None:
+def _route(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -> None:
     method, seen = problem.rig.options.method, problem.seen.sum(1)
     both = (problem.seen & problem.heard).sum(1)
     if method == "ca-rssr":
@@ -76,10 +83,10 @@ def _route(problem: Problem, out: Solutions, slots: Array) -> None:
         by_camera = seen >= (3 if problem.up is None else 2)
     rows = by_camera.nonzero()[0]
     if len(rows) == len(slots):
-        _solve_with_bearings(problem, out, slots)
+        _solve_with_bearings(problem, out, slots, guess)
         return
     if len(rows):
-        _solve_with_bearings(problem[rows], out, slots[rows])
+        _solve_with_bearings(problem[rows], out, slots[rows], None)
     if method in ("eca-rssr", "rssr"):
         # A camera that sees a lamp or two may be held at any angle: level is assumed only when it sees none.
         by_rss = seen <= (problem.up is not None)
@@ -90,9 +97,9 @@ def _route(problem: Problem, out: Solutions, slots: Array) -> None:
             _solve_with_rss(problem[rows], out, slots[rows])
 
 
-def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array) -> None:
+def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -> None:
     options = problem.rig.options
-    decide(problem, search(problem), out, slots)
+    decide(problem, (guess and near_guess(problem, guess)) or search(problem), out, slots)
     if problem.up is not None:
         # A row of LEDs looks the same in a mirror, so it survives as the inliers of a mirrored map.
         rows = (problem.seen & ~out.used[slots]).any(1).nonzero()[0]

@@ -22,7 +22,7 @@ _NEAR = 0.15
 """A rival nearer than this share of the range widens the covariance and does not make the fix ambiguous."""
 VAGUE = 0.5
 """A position whose standard deviation passes this share of the range is not determined."""
-_CURVED = 0.01
+CURVED = 0.01
 """From this share of the range on, the poses that fit no longer lie along a straight line."""
 _FOLDED = 0.05
 """By this share the variance is doubled. In a narrow view the picture changes with the square of the tilt,
@@ -44,7 +44,7 @@ def decide(problem: Problem, found: Hypotheses, out: Solutions, slots: Array) ->
     vague = spreads > VAGUE
     contested = np.count_nonzero(found.passed) > np.count_nonzero(found.passed[rows])
     rivals = _weigh_rivals(found, rows, ranges, covariances) if contested else {}
-    weak = (spreads > _CURVED).nonzero()[0]
+    weak = (spreads > CURVED).nonzero()[0]
     if len(weak):
         folded = np.minimum(spreads[weak] / _FOLDED, 1) ** 2 * (seen[weak].any(1) & (problem.up is None))
         covariances[weak] += _curvature(covariances[weak]) + folded[:, None, None] * covariances[weak]

@@ -1,0 +1,36 @@
+"""A guess may save time, but never changes what one frame says."""
+
+import numpy as np
+import pytest
+from support.reference import Bench, mid_room
+
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.solvers.problem import Problem
+from vlp_localizer.solvers.solve import solve
+from vlp_localizer.solvers.warm_start import near_guess
+
+
+@pytest.mark.parametrize(
+    ("metres", "fault", "shortcut"),
+    [(0.02, None, True), (0.6, None, False), (0.02, "moved", False), (0.02, "three", False)],
+)
+def test_a_guess_gives_the_fix_of_the_full_search(metres, fault, shortcut):
+    mount = Pose.from_rpy((0.3, -0.1, 0.2), (0.05, -0.05, 2.0))
+    bench = Bench(mid_room(12), noisy=True, mount=mount, map_sigma=0.002)
+    if fault == "moved":
+        bench.told[:, 1, 0] += 0.4
+    if fault == "three":
+        bench.pixels[:, 3:] = np.nan
+    taken = []
+    for n, (rotation, position) in enumerate(zip(*bench.poses)):
+        one, guess = bench.observation[n : n + 1], Pose(rotation, position) @ Pose.planar(metres, 0, 0.01)
+        full, quick = (
+            solve(one, bench.receiver, Options(), None, start).fix(0, 0) for start in (None, guess)
+        )
+        assert full.ok and quick.leds == full.leds
+        assert quick.pose.position == pytest.approx(full.pose.position, abs=3e-4)
+        assert quick.covariance.trace() == pytest.approx(full.covariance.trace(), rel=0.02)
+        with np.errstate(all="ignore"):
+            taken.append(near_guess(Problem.of(one, bench.receiver, Options(), None), guess) is not None)
+    assert np.mean(taken) == pytest.approx(shortcut, abs=0.1 * shortcut)
