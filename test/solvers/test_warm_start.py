@@ -33,4 +33,4 @@ def test_a_guess_gives_the_fix_of_the_full_search(metres, fault, shortcut):
         assert quick.covariance.trace() == pytest.approx(full.covariance.trace(), rel=0.02)
         with np.errstate(all="ignore"):
             taken.append(near_guess(Problem.of(one, bench.receiver, Options(), None), guess) is not None)
-    assert np.mean(taken) == pytest.approx(shortcut, abs=0.1 * shortcut)
+    assert np.mean(taken) > 0.9 if shortcut else not any(taken)

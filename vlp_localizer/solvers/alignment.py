@@ -7,7 +7,7 @@ needs no SVD: match the normals, then turn about them.
 from __future__ import annotations
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.solvers.formulas import Maths, Numbers, blend, cross, evaluate, inner, minus, times
+from vlp_localizer.solvers.formulas import Maths, Numbers, blend, cross, evaluate, inner
 
 
 def align(positions: Array, points: Array, trilaterate: bool = False) -> tuple[Array, Array]:
@@ -43,14 +43,15 @@ def _fitted(maths: Maths, corners: Numbers, points: Numbers) -> Numbers:
 
 def _plane(maths: Maths, corners: Numbers) -> Numbers:
     """A triangle's axes, and its base, foot and height: its corners are (0, 0), (base, 0), (foot, height)."""
-    side, other = minus(corners[1], corners[0]), minus(corners[2], corners[0])
-    base = maths.sqrt(inner(side, side))
-    x = times(1 / base, side)
-    foot = inner(other, x)
-    rise = minus(other, times(foot, x))
-    height = maths.sqrt(inner(rise, rise))
-    y = times(1 / height, rise)
-    return (x, y, cross(x, y)), base, foot, height
+    (x, y, z), (sx, sy, sz), (ox, oy, oz) = corners
+    sx, sy, sz, ox, oy, oz = sx - x, sy - y, sz - z, ox - x, oy - y, oz - z
+    base = maths.sqrt(sx * sx + sy * sy + sz * sz)
+    along = sx, sy, sz = sx / base, sy / base, sz / base
+    foot = ox * sx + oy * sy + oz * sz
+    ox, oy, oz = ox - foot * sx, oy - foot * sy, oz - foot * sz
+    height = maths.sqrt(ox * ox + oy * oy + oz * oz)
+    across = ox / height, oy / height, oz / height
+    return (along, across, cross(along, across)), base, foot, height
 
 
 def _rotation(maths: Maths, own: Numbers, seen: Numbers) -> Numbers:
@@ -60,5 +61,8 @@ def _rotation(maths: Maths, own: Numbers, seen: Numbers) -> Numbers:
     sine = height * (2 * seen_foot - seen_base) - (2 * foot - base) * seen_height
     size = maths.sqrt(cosine * cosine + sine * sine)
     cosine, sine = cosine / size, sine / size
-    u, v, w = zip(blend(cosine, x, -sine, y), blend(sine, x, cosine, y), z)
-    return [(inner(row, u), inner(row, v), inner(row, w)) for row in zip(*axes)]
+    (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = blend(cosine, x, -sine, y), blend(sine, x, cosine, y), z
+    return [
+        (a * ux + b * vx + c * wx, a * uy + b * vy + c * wy, a * uz + b * vz + c * wz)
+        for a, b, c in zip(*axes)
+    ]

@@ -32,20 +32,18 @@ def basic(observation: Observation, photodiode: Photodiode) -> tuple[Array, Arra
 
     NaN where no three LEDs that are both seen and heard make a triangle.
     """
-    with np.errstate(all="ignore"):
-        strengths = np.fmax(observation.rss * (observation.bearings[..., 2] > 0), 0.0)
-        corners, is_triangle = choose_triple(observation.positions, strengths)
-        log_rss = np.log(strengths.take(corners) / observation.gains.take(corners))
-    log_rss[~is_triangle] = np.nan
+    strengths = np.fmax(observation.rss * observation.seen, 0.0)
+    corners, is_triangle = choose_triple(observation.positions, strengths)
     positions, bearings = pick(observation.positions, corners), pick(observation.bearings, corners)
-    poses = evaluate(
-        partial(_basic, photodiode), positions, bearings, log_rss, observation.orders.take(corners)
-    )
+    rss, orders = (strengths / observation.gains).take(corners), observation.orders.take(corners)
+    poses = evaluate(partial(_basic, photodiode), positions, bearings, rss, orders, is_triangle)
     return poses[:, :3], poses[:, 3]
 
 
-def _basic(diode: Photodiode, maths: Maths, corners: Numbers, rays: Numbers, *light: Numbers) -> Numbers:
-    lengths = scaled_lengths(maths, corners, rays, log_distances(diode, maths, rays, *light))
+def _basic(diode: Photodiode, maths: Maths, corners: Numbers, rays: Numbers, *others: Numbers) -> Numbers:
+    rss, orders, is_triangle = others
+    log_rss = [maths.log(maths.where(is_triangle, level, np.nan)) for level in rss]
+    lengths = scaled_lengths(maths, corners, rays, log_distances(diode, maths, rays, log_rss, orders))
     return trilaterated(maths, corners, list(map(times, lengths, rays)))
 
 

@@ -54,10 +54,6 @@ def cross(a: Numbers, b: Numbers) -> Numbers:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def minus(a: Numbers, b: Numbers) -> Numbers:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
 def times(k: Number, a: Numbers) -> Numbers:
     return k * a[0], k * a[1], k * a[2]
 
@@ -69,5 +65,6 @@ def blend(k: Number, a: Numbers, m: Number, b: Numbers) -> Numbers:
 
 def squared_sides(corners: Numbers) -> Numbers:
     """Of a triangle: the sides 0-1, 0-2 and 1-2."""
-    a, b, c = minus(corners[1], corners[0]), minus(corners[2], corners[0]), minus(corners[2], corners[1])
-    return inner(a, a), inner(b, b), inner(c, c)
+    (ax, ay, az), (bx, by, bz), (cx, cy, cz) = corners
+    sides = (bx - ax, by - ay, bz - az), (cx - ax, cy - ay, cz - az), (cx - bx, cy - by, cz - bz)
+    return [x * x + y * y + z * z for x, y, z in sides]
