@@ -48,6 +48,8 @@ class Localizer:
         """With `independent`, no epoch learns anything from an earlier one."""
         self.site, self.receiver, self.options = site, receiver, options or Options()
         self._independent = independent
+        self.carries_clutter = not independent
+        """Blobs that the pose does not need are measured only a few times a second."""
         self._streams, self._order, self._health = Alignment(receiver), StampOrder(), LedHealth()
         self._tracker, self._last = Tracker(), LastPose()
         self._detector: Detector | None = None
@@ -78,7 +80,7 @@ class Localizer:
             self._detector.reset()
         result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
         used = {sighting.blob for sighting in result.sightings if sighting.used} - {None}
-        if not self._independent and len(used) >= (1 if self._tracker.is_sound else _AMPLE_LEDS):
+        if self.carries_clutter and len(used) >= (1 if self._tracker.is_sound else _AMPLE_LEDS):
             self._detector.dismiss_all_but(used)
         return result if result.blobs else without_lamps(result, picture, self.options)
 

@@ -11,6 +11,7 @@ from support.light import sample, tones
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
+from vlp_localizer.formats.table import read_table
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Pose
@@ -20,6 +21,7 @@ from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import SECOND, InputError
 from vlp_localizer.replay.inputs import open_input
 from vlp_localizer.simulation.recording import write_bag, write_files
+from vlp_localizer.vision.detector import Detector
 
 DRIVE = runs.drive("demo", duration=0.6)
 FRAMES, CAMERA = list(DRIVE.frames()), DRIVE.receiver.camera
@@ -186,3 +188,16 @@ def test_demo(vlp, tmp_path):
     assert outcome.status == 0
     assert "P95" in outcome.out
     assert list((tmp_path / "demo").glob("*.png"))
+
+
+def test_detect_measures_clutter_in_every_picture(vlp, tmp_path):
+    write_bag(DRIVE, tmp_path / "bag")
+    write_files(DRIVE, tmp_path)
+    files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")
+    assert vlp("detect", tmp_path / "bag", *files, "--out", tmp_path / "blobs.csv").status == 0
+    epochs = list(read_table(tmp_path / "blobs.csv"))
+    assert len(epochs) == len(FRAMES)
+    for epoch, (t, picture) in zip(epochs, FRAMES):
+        alone = sorted(blob.u for blob in Detector(DRIVE.site, CAMERA).detect(picture, t))
+        assert len(alone) > 5
+        assert sorted(blob.u for blob in epoch.blobs) == pytest.approx(alone, abs=0.01)
