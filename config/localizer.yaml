@@ -11,7 +11,7 @@
     compensation_threshold: 0.06  # metres from camera to photodiode past which eCA-RSSR compensates
     height: .nan                  # the base frame's z in the map; .nan: not known. 0.0 for base_footprint
     height_sigma: 0.001
-    level: false                  # with height, lets a robot start from two LEDs
+    level: false                  # the base never tilts; lets a robot without odometry start from two LEDs
     tilt_sigma_deg: 0.05          # how well level, or the odometry's tilt, holds
     max_rss_age: 0.25             # seconds from a picture past which RSS is stale
 

@@ -6,6 +6,6 @@
     transform_tolerance: 1.0
     stop_tf_when_lost: true
     lost_sigma: 0.5
-    # On a flat floor, these let the robot start from two LEDs, or from one row of them.
+    # Without odometry, these let the robot start from two LEDs, or from one row. A robot that rocks loses accuracy by `level`.
     # level: true
     # height: 0.0   # z of the base frame above the site's origin

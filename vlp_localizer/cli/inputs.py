@@ -19,7 +19,7 @@ from vlp_localizer.replay.sources import Run, Sources
 from vlp_localizer.replay.topics import ROLES
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+def add_input_arguments(parser: argparse.ArgumentParser, odom_frame: str | None = "odom") -> None:
     """INPUT, --site, --receiver, --odometry, and the names in a bag."""
     parser.add_argument("input", nargs="+", type=Path, metavar="INPUT", help="a bag, pictures or tables")
     add_site_and_receiver(parser)
@@ -33,7 +33,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     bags = parser.add_argument_group("bags")
     bags.add_argument("--no-odometry", action="store_true", help="ignore the bag's odometry")
-    bags.add_argument("--odom-frame", default="odom", metavar="FRAME", help="default: odom")
+    bags.add_argument(
+        "--odom-frame", default=odom_frame, metavar="FRAME", help=f"default: {odom_frame or 'see below'}"
+    )
     bags.add_argument("--base-frame", metavar="FRAME", help="default: base_footprint, or what odometry moves")
     for role, (_, names) in ROLES.items():
         bags.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=f"default: {names[0]}")

@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 SILENT = 2.0
 """Seconds without a message after which a topic is called silent."""
 _PERIOD = 1.0
+_DISCOVERY = 5.0  # Seconds that DDS may take to find a running driver. Silence is logged only after them.
+_SILENCE = "no messages on"
 _LOG_AGAIN = 30.0  # Seconds before a problem that comes and goes is logged again.
 
 
@@ -38,6 +40,7 @@ class Diagnostics:
         self._name = f"{self._node.get_fully_qualified_name()[1:]}: {topic}"
         self._publisher = scope.publisher(DiagnosticArray, "/diagnostics", 10)
         self._last = time.monotonic()
+        self._discovered = self._last + _DISCOVERY
         self._last_seen: dict[str, float] = {}
         scope.timer(_PERIOD, self._publish)
 
@@ -46,6 +49,8 @@ class Diagnostics:
         report, self._last = self._report(now - self._last), now
         self._last_seen = {subject: t for subject, t in self._last_seen.items() if now - t < _LOG_AGAIN}
         for subject, problem in report.problems.items():
+            if problem.startswith(_SILENCE) and now < self._discovered:
+                continue
             if subject not in self._last_seen:
                 logger.warning("%s", problem)
             self._last_seen[subject] = now
@@ -70,7 +75,7 @@ def silence(feed: Feed) -> dict[str, str]:
         cause = "it has a publisher, so check the driver, the message type and the network"
     else:
         cause = "nothing publishes it, so start the driver or remap the topic"
-    return {feed.topic: f"no messages on {feed.topic} for {feed.silence:.0f} s: {cause}"}
+    return {feed.topic: f"{_SILENCE} {feed.topic} for {feed.silence:.0f} s: {cause}"}
 
 
 def _text(value: object) -> str:
