@@ -34,3 +34,11 @@ def test_a_guess_gives_the_fix_of_the_full_search(metres, fault, shortcut):
         with np.errstate(all="ignore"):
             taken.append(near_guess(Problem.of(one, bench.receiver, Options(), None), guess) is not None)
     assert np.mean(taken) > 0.9 if shortcut else not any(taken)
+
+
+def test_a_published_estimator_still_learns_of_a_rival_pose():
+    bench = Bench((Pose.planar(0, 0, np.pi).rotation[None], np.array([[3.5, 1.5, 0.0]])))
+    bench.pixels[:, 3] = np.nan  # which leaves a row of three and one more
+    guess = Pose(bench.rotations[0], bench.positions[0])
+    fix = solve(bench.observation, bench.receiver, Options("pnp", refine=False), None, guess).fix(0, 0)
+    assert fix.status.value == "ambiguous"

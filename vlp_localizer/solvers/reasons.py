@@ -82,6 +82,8 @@ def _ambiguous(problem: Problem, solutions: Solutions, index: int, leds: str) ->
 def _misfit(problem: Problem, leds: str) -> str:
     options = problem.rig.options
     if len(_fitting_bearings(problem).epochs):
+        if not problem.heard.any() and not options.refine:
+            return f"P3P alone is unreliable on {leds} from here: turn refinement on"
         if not options.refine or options.method == "ca-rssr":
             advice = "calibrate the gains (vlp calibrate), or use eca-rssr with refinement"
         else:

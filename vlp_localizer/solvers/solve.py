@@ -99,7 +99,10 @@ def _route(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -
 
 def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -> None:
     options = problem.rig.options
-    decide(problem, (guess and near_guess(problem, guess)) or search(problem), out, slots)
+    unrefined = options.method == "ca-rssr" or not options.refine
+    # The published estimators take no guess, so they must learn of every rival pose.
+    found = None if guess is None or unrefined else near_guess(problem, guess)
+    decide(problem, found or search(problem), out, slots)
     if problem.up is not None:
         # A row of LEDs looks the same in a mirror, so it survives as the inliers of a mirrored map.
         rows = (problem.seen & ~out.used[slots]).any(1).nonzero()[0]
@@ -109,7 +112,7 @@ def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array, guess: 
     if options.method == "ca-rssr":
         in_row = ~choose_triple(problem.positions, 1.0 * (problem.seen & problem.heard))[1]
         out.refuse(slots[in_row], Status.COLLINEAR)
-    if options.method == "ca-rssr" or not options.refine:
+    if unrefined:
         replace_with_estimates(problem, out, slots)
 
 
