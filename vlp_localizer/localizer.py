@@ -14,7 +14,7 @@ from functools import partial
 from vlp_localizer.association.identify import Matched, fix_of, identify, match
 from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.sightings import labelled, sightings
-from vlp_localizer.association.view import View
+from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch, Reading
 from vlp_localizer.model.motion import Odometry, Prediction
@@ -33,8 +33,6 @@ from vlp_localizer.tracking.stamp_order import Order, StampOrder
 from vlp_localizer.tracking.tracker import Tracker
 from vlp_localizer.vision.detector import Detector
 
-_AMPLE_LEDS = 4
-"""In one frame's fix, so that the blobs left over are clutter."""
 _Estimate = tuple[Matched, Fix, Fix | Callable[[], Fix]]
 """An epoch's labelling, its best pose, and its own fix."""
 
@@ -79,9 +77,9 @@ class Localizer:
         if self._independent:
             self._detector.reset()
         result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
-        used = {sighting.blob for sighting in result.sightings if sighting.used} - {None}
-        if self.carries_clutter and len(used) >= (1 if self._tracker.is_sound else _AMPLE_LEDS):
-            self._detector.dismiss_all_but(used)
+        seen = {sighting.blob: sighting.used for sighting in result.sightings if sighting.blob is not None}
+        if self.carries_clutter and sum(seen.values()) >= (1 if self._tracker.is_sound else AMPLE_LEDS):
+            self._detector.dismiss_all_but(seen)
         return result if result.blobs else without_lamps(result, picture, self.options)
 
     def locate(self, epoch: Epoch) -> Result:

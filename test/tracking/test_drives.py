@@ -45,3 +45,14 @@ def test_rendered_frames_with_distortion_and_clutter_by_camera_alone(odometry):
     assert scored.ok.mean() > 0.9
     assert scored.percentile(90) <= 0.005
     assert scored.percentile(100) <= 0.05
+
+
+def test_a_plain_lamp_that_has_moved_is_not_taken_for_clutter():
+    places = ([1, 1, 3], [1, 4, 3], [4, 4, 3], [4, 1, 3], [2.5, 2.5, 3])
+    leds = [{"id": n + 1, "position": place, "diameter": 0.15} for n, place in enumerate(places)]
+    site = {"signal": {"scheme": "none"}, "position_sigma": 0.002, "leds": leds}
+    moved = site | {"leds": [*leds[:4], leds[4] | {"position": [2.55, 2.5, 3]}]}
+    run = runs.drive("demo", duration=0.5, site=site, true_site=moved, camera={"rate_hz": 30})
+    results = runs.on_frames(run, odometry=False).results
+    assert len(results) > 10
+    assert {result.pose.leds for result in results[2:]} == {(1, 2, 3, 4)}

@@ -26,6 +26,8 @@ from vlp_localizer.model.types import Array
 Labelling = dict[int, int]
 UNSEEN = -1
 MAX_UNNAMED_BLOBS = 64
+AMPLE_LEDS = 4
+"""So many bearings that fit one pose vouch for it by themselves."""
 
 
 class View:

@@ -24,9 +24,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser, odom_frame=None)
-    parser.epilog = (
-        "Without --odom-frame, a bag whose TF has the site's frame is followed in it, and others in odom."
-    )
+    parser.epilog = "Without --odom-frame, a bag is followed in the site's frame if TF has it, else in odom."
     parser.add_argument("--out", type=Path, metavar="SITE", help="the new site file; default: stdout")
     parser.add_argument("--height", type=finite, metavar="Z", help="the base's height in the map, if known")
     parser.add_argument(

@@ -64,11 +64,11 @@ class Detector:
         self._found = sorted(found, key=lambda pair: (pair[0].led is None, not pair[0].channels))
         return tuple(blob for blob, _ in self._found)
 
-    def dismiss_all_but(self, used: Collection[int | None]) -> None:
+    def dismiss_all_but(self, matched: Collection[int]) -> None:
         """The last picture's other blobs are no LEDs, unless striped: the next needs them only roughly."""
         found = enumerate(self._found)
         self._clutter.dismiss(
-            {lamp for n, (blob, lamp) in found if n not in used and not (blob.striped or blob.rate_hz)}
+            {lamp for n, (blob, lamp) in found if n not in matched and not (blob.striped or blob.rate_hz)}
         )
 
     def reset(self) -> None:
