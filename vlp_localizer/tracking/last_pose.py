@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.motion import Prediction, Twist
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
@@ -17,7 +18,7 @@ _STEADY = 0.35
 _SURPRISE = np.array([0.5, 0.5, 0.2, 0.2, 0.2, 0.5])
 """Metres and radians per second, unforeseen."""
 _WIDEST = np.array([30.0, 30.0, 3.0, 0.5, 0.5, 2.0])
-_TOP_SPEED = 6.0
+_TOP_SPEED, _JUMP_SIGMAS = 6.0, 4.0
 _ROUGH_GUESS = np.array([0.25, 0.25, 0.1, 0.05, 0.05, 0.25])
 """A pose that a person gives is taken as no better than this."""
 
@@ -28,6 +29,7 @@ class LastPose:
         """A pose that the user gave. It holds until the first fix."""
         self._last: Fix | None = None
         self._before: Fix | None = None
+        self._withheld: Fix | None = None
 
     def give(self, map_from_base: Pose, covariance: Array | None, options: Options) -> None:
         given = np.zeros(6) if covariance is None else np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
@@ -39,6 +41,16 @@ class LastPose:
     def remember(self, fix: Fix) -> None:
         if fix.ok:
             self._before, self._last, self.initial = self._last, fix, None
+
+    def vet(self, fix: Fix) -> Fix:
+        """For a fix that a wrong id could explain: refuses a jump from steady poses until it is repeated."""
+        if self._last is None or self.twist(fix.t) is None or not _jumps(self._last, fix):
+            return fix
+        earlier, self._withheld = self._withheld, fix
+        if earlier is not None and earlier.t > self._last.t and not _jumps(earlier, fix):
+            return fix
+        why = "this frame's LEDs put the robot far from where it just was, so an id may be wrong"
+        return Fix(fix.t, Status.BAD_FIT, f"{why}. If it was carried, the next frame will confirm that")
 
     def twist_to(self, fix: Fix) -> Twist | None:
         """The velocity from the last pose to this fix, if that was a moment ago and no jump."""
@@ -56,6 +68,14 @@ class LastPose:
         pose = last.pose if twist is None else last.pose @ twist.over(seconds)
         sigmas = np.minimum(_SURPRISE * seconds * (2 if twist is None else 1), _WIDEST)
         return Prediction(pose, last.covariance + np.diag(sigmas**2))
+
+
+def _jumps(earlier: Fix, later: Fix) -> bool:
+    if earlier.pose is None or later.pose is None or earlier.covariance is None or later.covariance is None:
+        return False
+    sigma = math.sqrt((earlier.covariance + later.covariance)[:3, :3].trace())
+    reach = _TOP_SPEED * (later.t - earlier.t) / SECOND + _JUMP_SIGMAS * sigma
+    return math.dist(earlier.pose.position.tolist(), later.pose.position.tolist()) > reach
 
 
 @lru_cache(maxsize=2)  # A frame asks three times about one pair.

@@ -1,4 +1,4 @@
-"""Undoes the rolling shutter for a robot without odometry, using the velocity that its own fixes show."""
+"""For a robot without odometry: its own fixes show how it moves, which undoes the rolling shutter."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vlp_localizer.association.identify import Identified, identify
-from vlp_localizer.association.view import View
+from vlp_localizer.association.view import AMPLE_LEDS, UNSEEN, View
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.motion import Prediction, Twist
 from vlp_localizer.model.options import Options
@@ -23,6 +23,16 @@ _CLEARLY_BETTER = 4.0
 def identify_in_motion(
     view: View, options: Options, prediction: Prediction | None, last: LastPose
 ) -> Identified:
+    found = _unsmeared(view, options, prediction, last)
+    used = sum(
+        blob != UNSEEN and view.leds.ids[row] in found.fix.leds for row, blob in found.labelling.items()
+    )
+    if found.fix.ok and used < max(AMPLE_LEDS, len(view.named)):
+        return replace(found, fix=last.vet(found.fix))
+    return found
+
+
+def _unsmeared(view: View, options: Options, prediction: Prediction | None, last: LastPose) -> Identified:
     """A first fix measures the velocity. If that is not what was assumed, the frame is solved again."""
     found = identify(view, options, prediction, None)
     if view.camera.row_rate_hz is None or not view.epoch.blobs:
