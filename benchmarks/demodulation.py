@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, cpu_seconds
+from benchmarks.timing import Row, cpu_seconds, side_by_side
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array, nanoseconds
@@ -56,9 +56,8 @@ def run() -> list[Row]:
         ("tones", _tone_light(t), _tone_site(6, 6), _tone_site(10_000, 36)),
         ("tdm", _tdm_light(t), _tdm_site(6), _tdm_site(10_000)),
     ):
-        few, many = (
-            unit * cpu_seconds(partial(_demodulate, site, light + ambient)) for site in (small, large)
-        )
+        jobs = [partial(_demodulate, site, light + ambient) for site in (small, large)]
+        few, many = (unit * seconds for seconds in side_by_side(jobs))
         name = f"Demodulate 1 s of {scheme} at 96 kHz, 6 LEDs heard"
         rows += [
             Row(name, few, "ms", "real time", 1000.0, 1 / 50),

@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 _DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
 _STATIC_WAIT = 2.0  # Seconds. A publisher of static transforms may have none to send.
+_FRESH = 0.03  # Seconds for which a tick need not look again for small messages.
 _SOON = 100_000  # Nanoseconds. A timer's period must be above zero.
 
 
@@ -34,7 +35,7 @@ class Inputs:
         """Epochs that ended in an exception."""
         self.busy = 0.0
         """Seconds spent on epochs."""
-        self._draining = False
+        self._draining, self._drained = False, 0.0
         self._alarm = scope.timer(1.0, self._catch_up)
         self._alarm.cancel()
         gate = Gate(self._is_listening)
@@ -61,7 +62,7 @@ class Inputs:
             self._small.append(self.camera.info)
         self.rss = feed(RssArray, "photodiode/rss", self._timed(intake.on_rss))
         self._small.append(self.rss)
-        scope.every_tick(self._catch_up)
+        scope.every_tick(self._catch_up_if_idle)
         scope.callback(intake.poll, None)  # A picture that still waits would be stale after a pause.
 
     def _is_listening(self) -> bool:
@@ -95,6 +96,10 @@ class Inputs:
         self._intake.on_image(message, time.monotonic_ns())
         self._hand_on()
 
+    def _catch_up_if_idle(self) -> None:
+        if time.monotonic() - self._drained > _FRESH:
+            self._catch_up()
+
     def _catch_up(self) -> None:
         self._drain()
         self._hand_on()
@@ -104,7 +109,7 @@ class Inputs:
         self._draining = True
         for feed in self._small:
             feed.drain()
-        self._draining = False
+        self._draining, self._drained = False, time.monotonic()
 
     def _hand_on(self) -> None:
         self._poll()

@@ -52,7 +52,8 @@ class Outputs:
         self.publish_status(result.pose)  # Last, so that it also tells that the epoch is complete.
 
     def publish_status(self, fix: Fix) -> None:
-        self._status.publish(conversions.status(fix, self._frame, self._status_message))
+        if self._status.get_subscription_count():
+            self._status.publish(conversions.status(fix, self._frame, self._status_message))
 
     def _publish_pose(self, publisher: Publisher, fix: Fix) -> None:
         if fix.pose is not None and fix.covariance is not None:
