@@ -61,7 +61,7 @@ def fit_camera(
     found = bundle(sightings, site, receiver, base, is_truth)
     if found is None:
         return None
-    model = fit(found.model if stripes is None else found.model.changed("readout", free=np.array([[False]])))
+    model = fit(found.model if stripes is None else found.model.holding("readout"))
     if not agrees_with_base(model):
         return fit_camera(sightings, site, receiver, stripes, None, False)
     model, verdicts = select(model, PARAMETERS)

@@ -67,6 +67,15 @@ class Model:
         unknown = replace(self.unknowns[name], **fields)  # type: ignore[arg-type]
         return replace(self, unknowns={**self.unknowns, name: unknown})
 
+    def holding(self, *names: str) -> Model:
+        """With these unknowns as the files say."""
+        model = self
+        for name in names:
+            model = model.changed(
+                name, values=np.zeros_like(self[name]), free=np.zeros(self[name].shape, bool)
+            )
+        return model
+
     def errors(self, name: str) -> Array:
         term = self.terms[name]
         return term.errors(*(self[used][index] for used, index in term.uses))

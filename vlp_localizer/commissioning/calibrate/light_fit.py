@@ -65,12 +65,11 @@ def fit_light(light: Light, has_camera: bool) -> LightFit:
     model = light.model()
     if not has_camera and abs(np.exp(1j * rotations.yaw(light.poses.rotations)).mean()) > _ONE_HEADING:
         # At one heading these look like a shift of the truth, and RSS alone could not apply them.
-        model = model.changed("offset", free=np.array([[False, False, True]]))
-        model = model.changed("normal", free=np.zeros((1, 2), bool))
+        model = model.changed("offset", free=np.array([[False, False, True]])).holding("normal")
     ups = light.poses.rotations[:, 2]
     if np.percentile(np.linalg.norm(ups - np.median(ups, axis=0), axis=1), 75) < _LEAST_TILTING:
         # Only a few poses would tell it from the beams, and those are the likeliest to be wrong.
-        model = model.changed("response", free=np.zeros((1, 1), bool))
+        model = model.holding("response")
     model = light.weighted(fit(model))[0]
     model, chosen = select(model, parameters, light.inflation(model), light.shaken(model))
     model, noise = light.weighted(_with_possible_orders(light, model), rounds=1)

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate import light_fit
-from vlp_localizer.commissioning.calibrate.least_squares import Model, fit
+from vlp_localizer.commissioning.calibrate.least_squares import fit
 from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.readings import Readings, flatten, log_errors, medians
 from vlp_localizer.commissioning.calibrate.recording import Recording
@@ -45,7 +45,7 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
         light = Light.of(_relabelled(readings, *pair), track, site, photodiode, timed=True)
     if not len(light.readings):
         return None
-    model = holding(light.model(), "tilt", "response").changed("offset", free=np.array([[True, True, False]]))
+    model = light.model().holding("tilt", "response").changed("offset", free=np.array([[True, True, False]]))
     model, noise = light.weighted(fit(model), rounds=1)
     if noise.relative > max(_UNEXPLAINED, TOLERATED_SCATTER * photodiode.rss_sigma):
         problem = f"RSS does not follow the robot's place: {noise.relative:.0%} of it stays unexplained"
@@ -70,20 +70,13 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
             "wrong_mount", problem, "Measure it from the camera, in the optical frame, or run `vlp calibrate`"
         )
     if len(light.rows) > 2 and not chart.has("wrong_calibration"):
-        check_gains(chart, light, light.errors(holding(model, "gain", "beam", "level")))
+        check_gains(chart, light, light.errors(model.holding("gain", "beam", "level")))
     return light
-
-
-def holding(model: Model, *names: str) -> Model:
-    """With these unknowns as the files say."""
-    for name in names:
-        model = model.changed(name, values=np.zeros_like(model[name]), free=np.zeros(model[name].shape, bool))
-    return model
 
 
 def diode_rise(light: Light) -> float:
     """Metres by which RSS puts the photodiode higher than the poses do, if the beams are as stated."""
-    model = fit(holding(light.model(), "tilt", "response", "beam"))
+    model = fit(light.model().holding("tilt", "response", "beam"))
     return float(np.median(light.poses.rotations[:, 2] @ model["offset"][0]))
 
 

@@ -16,12 +16,7 @@ from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import check_dark, check_moved
-from vlp_localizer.commissioning.doctor.light import (
-    TOLERATED_SCATTER,
-    check_gains,
-    holding,
-    uncalibrated_fault,
-)
+from vlp_localizer.commissioning.doctor.light import TOLERATED_SCATTER, check_gains, uncalibrated_fault
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.site import Site
@@ -86,7 +81,7 @@ def check_photodiode_only(
         return None
     chart.checked.add("positions")
     check_moved(chart, found.model, found.light.site, found.light.rows, np.array(True), _LEAST_MOVE)
-    check_gains(chart, found.light, found.light.errors(holding(found.model, "gain")))
+    check_gains(chart, found.light, found.light.errors(found.model.holding("gain")))
     check_dark(chart, recording, found.light.site, found.track, set())
     return None if recording.odometry is None else _against_odometry(chart, found.track, recording.odometry)
 
@@ -107,7 +102,7 @@ def _fitted(
     light = Light.of(readings, Track(level), site, photodiode, timed=False)
     if len(light.rows) < _FEWEST_LEDS:
         return None
-    model = holding(light.model(), "gain", "beam", "tilt", "normal", "response")
+    model = light.model().holding("gain", "beam", "tilt", "normal", "response")
     model = model.changed("offset", free=np.array([[False, False, z is None]]), spread=np.full((1, 3), 5.0))
     model = model.changed("place", free=np.tile([True, True, not one_height], (len(model["place"]), 1)))
     model = model.changed("level", spread=np.full_like(model["level"], 3.0))
