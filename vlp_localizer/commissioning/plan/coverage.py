@@ -92,7 +92,7 @@ def predict(
     step, parts = max(_PAIRS_AT_ONCE // (nearby * len(turns)), 1), []
     for first in progress(range(0, len(places), step)):
         part = slice(first, first + step)
-        rows = leds.tree.query(above[part], nearby)[1].reshape(-1, nearby)
+        rows = leds.nearest(above[part], nearby)
         poses = np.tile(turns, (len(rows), 1, 1)), places[part].repeat(len(turns), 0)
         observation = _ideal_observation(leds, receiver, floor, rows.repeat(len(turns), 0), *poses)
         parts.append(_judge(observation, receiver, options, *poses))

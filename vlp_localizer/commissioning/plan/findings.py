@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from vlp_localizer.commissioning.plan.coverage import Coverage
-from vlp_localizer.commissioning.plan.reuse import look_alikes, nearest_sharers
+from vlp_localizer.commissioning.plan.reuse import channel_indices, look_alikes, nearest_sharers
 from vlp_localizer.commissioning.signal_checks import Finding
 from vlp_localizer.model import rotations
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import LedMap, Site
-from vlp_localizer.model.types import Array
 from vlp_localizer.model.words import name_some
 
 _SAME_PLACE = 0.05
@@ -65,12 +64,6 @@ def _symmetry(leds: LedMap) -> int | None:
         if leds.tree.query(turned)[0].max() < _SAME_PLACE:
             return turn
     return None
-
-
-def channel_indices(leds: LedMap) -> Array:
-    """(M,) small integers that are equal where LEDs share a channel."""
-    index_of: dict[int | None, int] = {}
-    return np.array([index_of.setdefault(channel, len(index_of)) for channel in leds.channels])
 
 
 def reuse_findings(site: Site, receiver: Receiver, reach: float) -> list[Finding]:

@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Affine2D
 
 from vlp_localizer.commissioning.plan.coverage import STATUSES
-from vlp_localizer.commissioning.plan.findings import channel_indices
 from vlp_localizer.commissioning.plan.planner import Plan
+from vlp_localizer.commissioning.plan.reuse import channel_indices
 from vlp_localizer.formats.site_checks import KEY_OF_SCHEME
 from vlp_localizer.model.types import Array
 

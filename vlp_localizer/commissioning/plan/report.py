@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from vlp_localizer.commissioning.plan.coverage import STATUSES, Coverage
-from vlp_localizer.commissioning.plan.findings import channel_indices
 from vlp_localizer.commissioning.plan.maps import draw_maps
 from vlp_localizer.commissioning.plan.planner import Plan
-from vlp_localizer.commissioning.plan.reuse import nearest_sharers
+from vlp_localizer.commissioning.plan.reuse import channel_indices, nearest_sharers
 from vlp_localizer.commissioning.signal_checks import periods_needed, stripe_periods
 from vlp_localizer.formats.delimited import as_text
 from vlp_localizer.formats.site_file import save_site

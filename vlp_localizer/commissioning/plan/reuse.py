@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 from scipy.spatial import cKDTree
 
+from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
 
 UNASSIGNED = -1
@@ -59,6 +60,12 @@ def spread(points: Array, given: Array, count: int, apart: float, distinct: bool
                         member, rng.permutation(np.flatnonzero(clearances(member) >= share * least - 1e-9))
                     )
     return channels
+
+
+def channel_indices(leds: LedMap) -> Array:
+    """(M,) small integers that are equal where LEDs share a channel."""
+    index_of: dict[int | None, int] = {}
+    return np.array([index_of.setdefault(channel, len(index_of)) for channel in leds.channels])
 
 
 def look_alikes(points: Array, channels: Array) -> list[int]:
