@@ -18,7 +18,7 @@ from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.types import SECOND, Array
-from vlp_localizer.simulation.scene import Box, Lamp, Scene, sensor_poses
+from vlp_localizer.simulation.scene import Box, Lamp, Scene
 from vlp_localizer.simulation.shutter import PosesAt, exposed_pixels
 
 DEFAULT_EXPOSURE = 50e-6
@@ -96,8 +96,8 @@ class Renderer:
         """The camera's motion during one picture, as a parabola through the first, middle and last line."""
         half = max(abs(float(self._camera.readout_delays(np.zeros(2)))), 1e-6)
         stamps = t + np.rint(np.array([-half, 0.0, half]) * SECOND).astype(np.int64)
-        rotations, positions = sensor_poses(self._camera.mount or Pose(), path.sample(stamps))
-        first, middle, last = np.concatenate([rotations.reshape(3, 9), positions], axis=1)
+        poses = path.sample(stamps).carrying(self._camera.mount or Pose())
+        first, middle, last = np.concatenate([poses.rotations.reshape(3, 9), poses.positions], axis=1)
         slope, bend = (last - first) / 2, (last + first) / 2 - middle
 
         def poses_at(delays: Array) -> tuple[Array, Array]:

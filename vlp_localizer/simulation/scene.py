@@ -12,7 +12,7 @@ import numpy as np
 from vlp_localizer.model.light import lambertian_order, received_power
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
-from vlp_localizer.model.rotations import unit
+from vlp_localizer.model.rotations import about_z, unit
 from vlp_localizer.model.site import Led, LedMap, Site
 from vlp_localizer.model.types import SECOND, Array, Vector
 from vlp_localizer.simulation.emission import Clocks, Emission, emissions
@@ -56,7 +56,7 @@ class Lamp:
         z = unit(np.array(self.normal, dtype=float))
         along = np.eye(3)[0 if abs(z[0]) < 0.9 else 1]
         x = unit(along - (along @ z) * z)
-        turn = Pose.planar(0.0, 0.0, -np.radians(self.yaw_deg)).rotation
+        turn = about_z(-np.radians(self.yaw_deg))
         return Pose(np.stack([x, np.cross(z, x), z], axis=1) @ turn, np.array(self.position, dtype=float))
 
 
@@ -121,19 +121,13 @@ class Scene:
     def power(self, receiver: Receiver, path: Trajectory) -> Array:
         """(N, M) light at the photodiode from each of `leds` while it is on, at N poses of the base."""
         assert receiver.photodiode is not None
-        rotations, positions = sensor_poses(receiver.base_from_sensor, path)
-        power = received_power(self.leds, receiver.photodiode, rotations, positions)
+        sensor = path.carrying(receiver.base_from_sensor)
+        power = received_power(self.leds, receiver.photodiode, sensor.rotations, sensor.positions)
         power[self.dark(path.stamps)] = 0.0
         when, which = np.nonzero(power)
-        diodes = positions + rotations @ np.array(receiver.photodiode.offset, dtype=float)
+        diodes = sensor.positions + sensor.rotations @ np.array(receiver.photodiode.offset, dtype=float)
         power[when, which] *= ~self.blocked(diodes[when], self.leds.positions[which])
         return power
-
-
-def sensor_poses(base_from_sensor: Pose, path: Trajectory) -> tuple[Array, Array]:
-    """Rotations (N, 3, 3) and positions (N, 3) of a sensor on a base that follows `path`."""
-    rotations = path.rotations @ base_from_sensor.rotation
-    return rotations, path.positions + path.rotations @ base_from_sensor.position
 
 
 def _lamp(led: Led) -> Lamp:

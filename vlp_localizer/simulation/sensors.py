@@ -12,7 +12,7 @@ from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.simulation.render import Imaging
-from vlp_localizer.simulation.scene import Scene, sensor_poses
+from vlp_localizer.simulation.scene import Scene
 from vlp_localizer.simulation.shutter import exposed_pixels
 from vlp_localizer.simulation.waveform import Adc
 
@@ -54,20 +54,21 @@ def blobs(
     """For each true time (N,), the LEDs whose centre is in the picture."""
     camera, leds = receiver.camera, scene.leds
     assert camera is not None and camera.lens is not None
-    rotations, positions = sensor_poses(receiver.base_from_sensor, truth.sample(times))
-    offsets = leds.positions - positions[:, None]
-    cosines = (offsets @ rotations[:, :, 2:])[..., 0] / np.linalg.norm(offsets, axis=-1)
+    middle = truth.sample(times).carrying(receiver.base_from_sensor)
+    offsets = leds.positions - middle.positions[:, None]
+    cosines = (offsets @ middle.rotations[:, :, 2:])[..., 0] / np.linalg.norm(offsets, axis=-1)
     facing = (offsets * leds.normals).sum(-1) < 0
     when, rows = np.nonzero((cosines > np.cos(camera.lens.half_diagonal + 0.1)) & facing)
 
     def poses_at(delays: Array) -> tuple[Array, Array]:
         stamps = times[when] + np.rint(delays * SECOND).astype(np.int64)
-        return sensor_poses(receiver.base_from_sensor, truth.sample(stamps))
+        poses = truth.sample(stamps).carrying(receiver.base_from_sensor)
+        return poses.rotations, poses.positions
 
     pixels = exposed_pixels(camera, leds.positions[rows], poses_at, rounds=4)
     pixels += rng.normal(0.0, how.pixel_noise, pixels.shape)
     seen = camera.lens.contains(pixels) & ~scene.dark(times[when])
-    seen &= ~scene.blocked(positions[when], leds.positions[rows])
+    seen &= ~scene.blocked(middle.positions[when], leds.positions[rows])
     if camera.mask is not None:
         u, v = np.rint(pixels[seen]).astype(int).T
         seen[seen] = camera.mask[v, u] > 0
