@@ -64,6 +64,7 @@ def test_a_grid_shifts_its_tones_from_row_to_row():
         ({"site": "nowhere.yaml"}, "there is no file"),
         ({"camera": {"encoding": "jpg"}}, "did you mean 'jpeg'"),
         ({"world": {"clutter": [{"position": [0, 0, 3], "led": 9}]}}, "no LED 9 to reflect"),
+        ({"world": {"clutter": [{"position": [0, 0, 3], "semi_angle_deg": 0}]}}, "must be at least 0.1"),
         ({"world": {"blackouts": [[5, 2]]}}, "must end after it begins"),
         ({"world": {"boxes": [{"low": [1, 1, 1], "high": [2, 0, 2]}]}}, "low must be below high"),
         ({"errors": {"anchors": [77]}}, "no LED 77"),

@@ -125,6 +125,8 @@ def _check(scenario: Scenario, top: Section) -> None:
     for lamp in scenario.world.clutter:
         if lamp.led is not None and lamp.led not in shining:
             raise top.error(f"world: clutter: the site has no LED {lamp.led} to reflect")
+        if lamp.semi_angle_deg < 0.1:
+            raise top.error("world: clutter: semi_angle_deg must be at least 0.1")
     for led_id in set(scenario.errors.anchors or ()) - scenario.site.by_id.keys():
         raise top.error(f"errors: anchors: the site has no LED {led_id}")
     if any(end <= begin for begin, end in scenario.world.blackouts):
