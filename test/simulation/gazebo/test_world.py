@@ -77,6 +77,7 @@ def test_another_site_gets_a_loop_under_its_lamps(tmp_path):
     "sections, cause",
     [
         ({"receiver": {"photodiode": {}}}, "needs a receiver with a camera"),
+        ({"true_receiver": {"camera": None}}, "needs a receiver with a camera"),
         ({"camera": {"rate_hz": 30}}, "rate_hz is one of 5, 10"),
         ({"route": {"waypoints": [[0, 0], {"wait": 2}]}}, "no wait or carry"),
         ({"route": {"waypoints": [[0, 0], [1, 0]], "height": 3.5}}, "no LED is above the floor"),

@@ -82,7 +82,7 @@ def load_course(name: Path | str, site: str = "", receiver: str = "") -> Course:
 
 
 def _check(scenario: Scenario, name: Path | str, receiver_name: Path | str) -> None:
-    if scenario.receiver.camera is None:
+    if scenario.receiver.camera is None or (scenario.true_receiver or scenario.receiver).camera is None:
         raise InputError(f"{receiver_name}: the Gazebo robot needs a receiver with a camera")
     if scenario.camera.rate_hz not in _CAMERA_RATES:
         raise InputError(f"{name}: camera: in Gazebo, rate_hz is one of {', '.join(map(str, _CAMERA_RATES))}")
