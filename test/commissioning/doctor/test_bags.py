@@ -120,3 +120,15 @@ def test_warnings_are_given_once_however_often_the_bag_is_read(doctor, healthy, 
     outcome = doctor(drive, tmp_path / "cut", row_rate_hz=24_000, mount=mount)
     assert only_finding(outcome)["kind"] == "wrong_row_rate"
     assert (outcome.out + outcome.err).count("disagrees with TF") == outcome.err.count("has no usable") == 1
+
+
+def test_bad_messages_are_found_without_a_camera_too(vlp, tmp_path):
+    drive = short(duration=1, receiver={"camera": None})
+    write_bag(drive, tmp_path / "bag")
+    save_site(drive.site, tmp_path / "site.yaml")
+    save_receiver(drive.receiver, tmp_path / "r.yaml")
+    files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "r.yaml")
+    sound = json.loads(vlp("doctor", tmp_path / "bag", *files, "--json").out)
+    assert sound["healthy"] and not any("odometry" in note.lower() for note in sound["advice"])
+    finding = only_finding(vlp("doctor", tmp_path / "bag", *files, "--json", "--odom-frame", "wheels"))
+    assert (finding["kind"], finding["topic"]) == ("bad_messages", "/odom")

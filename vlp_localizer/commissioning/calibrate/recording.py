@@ -108,8 +108,9 @@ def read_recording(
         run = open_input(paths, site, receiver, sources=sources, solve=False)
     frames, pictures, refusals = [], [], Counter[str]()
     greys: list[tuple[float, float]] = []
-    if receiver.camera is not None and ("image" in run.topics or not run.topics):
-        offset, stride = nanoseconds(receiver.camera.time_offset), (run.total or 0) // _KEPT_PICTURES + 1
+    camera = receiver.camera if "image" in run.topics or not run.topics else None
+    if camera is not None:
+        offset, stride = nanoseconds(camera.time_offset), (run.total or 0) // _KEPT_PICTURES + 1
         for result in progress(run.results(), "reading", run.total):
             if result.fix.status is Status.BAD_INPUT:
                 refusals[result.fix.detail] += 1
@@ -122,17 +123,19 @@ def read_recording(
                 greys.append((float(np.median(sample)), float(sample.max())))
     from_tables = not (run.topics or greys or refusals)
     has_rss = receiver.photodiode is not None and (from_tables or run.topics.keys() & {"rss", "samples"})
-    odometry = sources.odometry
-    if odometry is None and run.topics and sources.use_bag_odometry:
-        odometry = _bag_odometry(paths[0], run.topics, sources)
+    from_bag = sources.odometry is None and bool(run.topics) and sources.use_bag_odometry
+    odometry = _bag_odometry(paths[0], run.topics, sources) if from_bag else sources.odometry
+    # With no pass over the pictures, the one over the RSS must notice what is wrong with the messages.
+    rss_sources = replace(sources, odometry=None, use_bag_odometry=from_bag and camera is None)
+    rss, rss_notices = _rss(paths, site, receiver, rss_sources, progress) if has_rss else ((), {})
     return Recording(
         run.localizer.receiver,
         _in_order(frames) if greys or any(frame.blobs for frame in frames) else (),
-        _in_order(_rss(paths, site, receiver, sources, progress)) if has_rss else (),
+        rss,
         odometry if odometry is not None and len(odometry) > 1 else None,
         sources.initial_pose,
         run.topics,
-        dict(run.notices),
+        dict(rss_notices if camera is None else run.notices),
         refusals,
         greys,
         pictures,
@@ -141,14 +144,14 @@ def read_recording(
 
 def _rss(
     paths: Sequence[Path], site: Site, receiver: Receiver, sources: Sources, progress: Progress
-) -> list[Epoch]:
+) -> tuple[Sequence[Epoch], Mapping[str, str]]:
+    """The epochs, and the notices of their replay."""
     assert receiver.photodiode is not None
     alone = Receiver(None, replace(receiver.photodiode, time_offset=0.0))
-    sources = replace(sources, odometry=None, use_bag_odometry=False)
     with without_replay_warnings(receiver.camera is not None):
         run = open_input(paths, site, alone, sources=sources, solve=False)
         results = progress(run.results(), "reading RSS", run.total)
-        return [Epoch(result.t, (), result.readings) for result in results if result.readings]
+        return _in_order(Epoch(r.t, (), r.readings) for r in results if r.readings), run.notices
 
 
 def _bag_odometry(path: Path, topics: Mapping[str, str], sources: Sources) -> Trajectory:
