@@ -275,3 +275,10 @@ def test_it_says_what_a_plain_table_cannot_show():
     chart = diagnose(recorded(RECEIVER, measure(ROOM, RECEIVER, scattered(40, 4))), ROOM)
     assert {"mount", "units", "odometry_clock", "rss_clock", "exposure"} <= chart.unchecked.keys()
     assert "it takes odometry" in chart.text()
+
+
+def test_bad_rss_messages_are_told_with_their_topic():
+    recording = recorded(RECEIVER, measure(ROOM, RECEIVER, scattered(8, 4)))
+    notices = {"photodiode/rss": "photodiode/rss: its arrays differ in length"}
+    (fault,) = diagnose(replace(recording, topics={"rss": "/pd/rss"}, notices=notices), ROOM).faults
+    assert (fault.kind, fault.topic) == ("bad_messages", "/pd/rss")

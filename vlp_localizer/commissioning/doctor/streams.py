@@ -128,7 +128,8 @@ def _check_messages(chart: Chart, recording: Recording) -> None:
             chart.advice.append(f"{capitalized(notice)}. Correct the robot's description to match")
         elif subject in _NOTICES:
             kind, remedy = _NOTICES[subject]
-            chart.fault(kind, capitalized(notice), remedy, topic=topics.get(subject))
+            role = "rss" if subject == "photodiode/rss" else subject
+            chart.fault(kind, capitalized(notice), remedy, topic=topics.get(role))
     if topics and recording.odometry is None:
         chart.advice.append("The bag has no odometry on /tf or /odom: nav2 needs it, and so does tracking")
 
