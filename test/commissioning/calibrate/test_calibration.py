@@ -150,9 +150,10 @@ def test_a_map_that_is_worse_than_it_says_gets_a_wider_sigma():
         tuple(Led(n, (0.5 + n % 4 * 1.3, 0.5 + n // 4 * 1.3, 3.0)) for n in range(16)), position_sigma=0.001
     )
     true = with_leds(grid, position=[tuple(led.position + rng.normal(0, 0.01, 3)) for led in grid.leds])
-    camera = replace(RECEIVER, photodiode=None)
-    fit = calibrate(recorded(camera, measure(true, camera, scattered(60, 5))), grid).fit
+    camera, stated = replace(RECEIVER, photodiode=None), with_leds(grid, position_sigma={0: 0.0, 1: 0.05})
+    fit = calibrate(recorded(camera, measure(true, camera, scattered(60, 5))), stated).fit
     assert fit.site.position_sigma == pytest.approx(0.01, rel=0.35)
+    assert [led.position_sigma for led in fit.site.leds[:3]] == [fit.site.position_sigma, 0.05, None]
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ def _with_map_error(site: Site, found: Bundle) -> Site:
         return site
     sigma = round(factor * float(np.median(spread)), 4)
     leds = (
-        replace(led, position_sigma=led.position_sigma and max(led.position_sigma, sigma))
+        led if led.position_sigma is None else replace(led, position_sigma=max(led.position_sigma, sigma))
         for led in site.leds
     )
     return replace(site, leds=tuple(leds), position_sigma=max(site.position_sigma, sigma))
