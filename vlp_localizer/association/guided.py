@@ -12,7 +12,7 @@ from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.types import Array
 
 NEIGHBOURS = 48
-"""LEDs considered around a pose. This bounds the cost on a large site."""
+"""LEDs considered around a pose, unless many more are in view. This bounds the cost on a large site."""
 _GATE = 18.0
 _MARGIN = 6.0
 """A match must beat every rival by this much chi-squared."""
@@ -41,7 +41,7 @@ def match_prediction(view: View, prediction: Prediction) -> Guided:
 
 def _match_nearby(view: View, prediction: Prediction, labelling: Labelling) -> Guided:
     sensor = prediction.map_from_base @ view.receiver.base_from_sensor
-    rows = view.leds.nearest(sensor.position, NEIGHBOURS)
+    rows = view.leds.nearest(sensor.position, max(NEIGHBOURS, 3 * len(view.named)))
     points = (view.leds.positions[rows] - sensor.position).dot(sensor.rotation)
     if view.open_blobs:
         free = np.array([labelling.get(row, UNSEEN) == UNSEEN for row in rows.tolist()]) & (points[:, 2] > 0)

@@ -11,7 +11,7 @@ from vlp_localizer.association.guided import match_prediction
 from vlp_localizer.association.reasons import with_causes
 from vlp_localizer.association.search import shortlist
 from vlp_localizer.association.seeds import TooManyGuessesError
-from vlp_localizer.association.verdict import Verdict, choose, sensors_disagree
+from vlp_localizer.association.verdict import Verdict, choose, left_over, sensors_disagree
 from vlp_localizer.association.view import Labelling, View, count_seen
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.motion import Prediction
@@ -108,7 +108,11 @@ class _Task:
         if verdict.labelling is not None:
             found = self._solve(verdict.labelling)
             better = count_seen(found.labelling) > count_seen(so_far.labelling) or not so_far.fix.ok
-            return found if found.fix.ok and better else so_far
+            if not (found.fix.ok and better):
+                return so_far
+            verdict = Verdict(None, left_over(view, found.labelling, found.fix))
+            if not verdict.doubt:
+                return found
         if verdict.doubt and not so_far.fix.has_heading:
             detail = f"{verdict.doubt}. Give an initial pose, or move to where more LEDs are seen"
             return replace(so_far, fix=Fix(so_far.fix.t, Status.AMBIGUOUS, detail))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -46,8 +47,8 @@ def _of_ids(view: View) -> Iterator[str]:
         yield f"unknown LED id {name_some(sorted(absent))}: not in the site file"
     if unusable := view.unknown - absent:
         yield f"LED {name_some(sorted(unusable))} is disabled or has no position in the site file"
-    named = [blob.led for blob in view.epoch.blobs if blob.led is not None]
-    if twice := {led for led in named if named.count(led) > 1}:
+    named = Counter(blob.led for blob in view.epoch.blobs if blob.led is not None)
+    if twice := [led for led, count in named.items() if count > 1]:
         yield f"LED {name_some(sorted(twice))} appears more than once"
 
 

@@ -13,6 +13,7 @@ from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.types import Array
 
 _LOCAL_LEDS = 20
+"""LEDs around a seed that are matched, at least. They must span the view, even from a seed at its edge."""
 _MISS = 12.0
 """Rough cost of a measurement that a pose does not explain."""
 _TOLERANCE = 0.02
@@ -21,7 +22,8 @@ _RSS_SLACK = 0.1
 _TILT_SLACK = 0.1
 _SHORTLIST = 12
 _POSES_TRIED = 80
-_CHUNK = 1000
+_CHUNK = 20_000
+"""Poses times LEDs matched at once."""
 
 
 def shortlist(view: View, up: Array | None, prediction: Prediction | None) -> list[Labelling]:
@@ -38,8 +40,9 @@ def shortlist(view: View, up: Array | None, prediction: Prediction | None) -> li
         turns, places, middles = turns[upright], places[upright], middles[upright]
     if not len(turns):
         return []
-    rows = view.leds.nearest(middles, _LOCAL_LEDS)
-    parts = [slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK)]
+    rows = view.leds.nearest(middles, max(_LOCAL_LEDS, 4 * len(view.named)))
+    step = _CHUNK // max(rows.shape[1], _LOCAL_LEDS)
+    parts = [slice(start, start + step) for start in range(0, len(rows), step)]
     matched = [_match(view, turns[part], places[part], rows[part]) for part in parts]
     blobs, misfits = map(np.concatenate, zip(*matched))
     costs = (misfits - _MISS).sum(1) + _rss_costs(view, turns, places, rows) + _detours(places, prediction)

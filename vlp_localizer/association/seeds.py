@@ -75,10 +75,9 @@ def _nearest(view: View, anchors: Array, rows: Array, count: int) -> Array:
 
 def _by_signal(view: View, size: int) -> Iterator[tuple[Array, Array]]:
     """Seeds (rows, blobs) from named blobs: every LED that one could be, with its neighbours for the rest."""
-    blobs = sorted(view.named, key=lambda blob: len(view.named[blob]))[:_STRONGEST]
     total = 0
     for tried, group in enumerate(
-        sorted(combinations(blobs, size), key=lambda g: -_spread(view.rays[list(g)]))
+        sorted(combinations(_telling_blobs(view), size), key=lambda g: -_spread(view.rays[list(g)]))
     ):
         if tried >= 2 and total > _ENOUGH_SEEDS:
             return
@@ -91,6 +90,19 @@ def _by_signal(view: View, size: int) -> Iterator[tuple[Array, Array]]:
         rows = rows[_distinct(rows)]
         total += len(rows)
         yield rows, np.broadcast_to(group, rows.shape)
+
+
+def _telling_blobs(view: View) -> list[int]:
+    """The named blobs that the fewest LEDs could be.
+
+    Where a channel shows twice in one picture, the next LED on it is a fair guess only for a blob close by.
+    """
+    blobs = sorted(view.named, key=lambda blob: len(view.named[blob]))
+    firsts = [rows[0] for rows in view.named.values() if len(rows) > 1]
+    if len(blobs) > _STRONGEST and len(set(firsts)) < len(firsts):
+        closeness = view.rays @ view.rays[blobs[0]]
+        blobs.sort(key=lambda blob: -closeness[blob])
+    return blobs[:_STRONGEST]
 
 
 def _by_hearing(view: View, size: int) -> list[tuple[Array, Array]]:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vlp_localizer.association.guided import match_prediction
 from vlp_localizer.association.view import UNSEEN, Labelling, View, count_seen
 from vlp_localizer.model import rotations
+from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.light import received_power
 from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.options import Options
@@ -28,6 +30,8 @@ _MAX_CHANCE_FITS = 0.6
 _CHANCE_PER_COORDINATE = 0.02
 """Probability that one coordinate of a stray blob lands where an LED is expected."""
 _SEARCH_TILT_DEG = 0.5
+_MAX_LEFT_OVER = 0.25
+"""Share of the blobs on shared channels that may be reflections, misread, or missing from the site."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,17 @@ def choose(
             None, f"{count_seen(kept)} of {len(view.epoch.blobs)} blobs fit LEDs, which could be chance"
         )
     return Verdict(kept)
+
+
+def left_over(view: View, labelling: Labelling, fix: Fix) -> str:
+    """The mark of a look-alike: on a regular ceiling, a few shared channels fit in many places by chance."""
+    shared = {blob for blob, rows in view.named.items() if len(rows) > 1}
+    left, allowed = shared - set(labelling.values()), max(1, _MAX_LEFT_OVER * len(shared))
+    if len(left) > allowed and fix.pose is not None and fix.covariance is not None and fix.has_heading:
+        left -= set(match_prediction(view, Prediction(fix.pose, fix.covariance)).labelling.values())
+    if len(left) <= allowed:
+        return ""
+    return f"{len(left)} of {len(shared)} lamps with a shared signal do not fit the best pose: check the site"
 
 
 def sensors_disagree(view: View, labelling: Labelling, map_from_base: Pose) -> str:

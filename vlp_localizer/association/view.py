@@ -6,6 +6,7 @@ A *labelling* maps rows of the site's `LedMap` to blob indices, or to UNSEEN for
 from __future__ import annotations
 
 import math
+import random
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,7 +26,8 @@ from vlp_localizer.model.types import Array
 
 Labelling = dict[int, int]
 UNSEEN = -1
-MAX_UNNAMED_BLOBS = 64
+MAX_USED = 64
+"""Of named blobs, of plain blobs and of readings, each. The tracker's cost grows with their cube."""
 AMPLE_LEDS = 4
 """So many bearings that fit one pose vouch for it by themselves."""
 
@@ -56,19 +58,23 @@ class View:
         self._sort_readings()
 
     def _sort_blobs(self) -> None:
-        for index, blob in enumerate(self.epoch.blobs):
+        blobs = list(enumerate(self.epoch.blobs))
+        if len(blobs) > MAX_USED:  # The first of a table's may all be in one row of lamps.
+            random.Random(0).shuffle(blobs)
+        for index, blob in blobs:
             if not (math.isfinite(blob.u) and math.isfinite(blob.v)):
                 continue
             if blob.led is None and not blob.channels:
                 self.unnamed.append(index)
-            elif len(rows := self._rows(blob.led, blob.channels)):
+            elif len(self.named) < MAX_USED and len(rows := self._rows(blob.led, blob.channels)):
                 self.named[index] = rows
-        del self.unnamed[MAX_UNNAMED_BLOBS:]
+        self.named, self.unnamed = dict(sorted(self.named.items())), sorted(self.unnamed)[:MAX_USED]
 
     def _sort_readings(self) -> None:
-        for reading in self.epoch.readings:
-            if not self.photodiode.min_rss < reading.rss < math.inf:
-                continue
+        readings = [each for each in self.epoch.readings if self.photodiode.min_rss < each.rss < math.inf]
+        if len(readings) > MAX_USED:
+            readings = sorted(readings, key=lambda reading: -reading.rss)[:MAX_USED]
+        for reading in readings:
             channels = () if reading.channel is None else (reading.channel,)
             rows = self._rows(reading.led, channels)
             if len(rows) == 1:

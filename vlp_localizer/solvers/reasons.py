@@ -8,6 +8,7 @@ import numpy as np
 
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import led_list
 from vlp_localizer.solvers import ca_rssr, rssr
 from vlp_localizer.solvers.hypotheses import Hypotheses, hypothesize
 from vlp_localizer.solvers.problem import Problem
@@ -24,7 +25,7 @@ def explain(problem: Problem, solutions: Solutions, index: int) -> str:
     if status is Status.TOO_FEW_LEDS:
         return _too_few(problem, by_rss)
     ids = solutions.ids[index][problem.heard[0] if by_rss else problem.seen[0]]
-    leds = "LEDs " + ", ".join(str(led) for led in sorted(ids.tolist()))
+    leds = led_list(ids.tolist())
     if status is Status.COLLINEAR:
         if by_rss or problem.rig.options.method == "ca-rssr":
             return f"{leds} are collinear, so either side of their line fits: add an LED off that line"
