@@ -144,6 +144,11 @@ def test_up_may_be_unknown_at_some_epochs():
     assert [found.fix(index, 0).status.value for index in range(2)] == ["ok", "collinear"]
 
 
+def test_a_prior_with_a_sigma_of_zero_is_exact():
+    bench = Bench(mid_room(max_tilt_deg=0), mount=MOUNT)
+    bench.assert_exact(bench.solve(height=0.0, height_sigma=0.0, level=True, tilt_sigma_deg=0.0))
+
+
 def test_priors_are_as_tight_as_they_are_stated():
     found = Bench(mid_room(1), map_sigma=0.05).solve(
         height=0.0, height_sigma=0.002, level=True, tilt_sigma_deg=0.02

@@ -19,6 +19,8 @@ from vlp_localizer.solvers.triangle import dot
 from vlp_localizer.solvers.weighting import eliminate_gain, saturate, whiten
 
 _TINY = 1e-30
+_EXACT = 1e-7
+"""Metres or radians that stand for a prior's sigma of zero."""
 _GRAZING = 0.05
 """Cosine of the widest angle from its axis, 87 degrees, at which an LED can be seen or heard."""
 _IDENTITY = np.eye(3)
@@ -177,12 +179,12 @@ class Problem:
         if options.height is not None:
             rows[:, 2, :3], rows[:, 2, 3:6] = vertical, -vertical @ self.rig.crosses[0]
             rows[:, 2, 6] = positions[:, 2] + vertical @ self.rig.lever - options.height
-            rows[:, 2] /= options.height_sigma
+            rows[:, 2] /= max(options.height_sigma, _EXACT)
         if self.up is not None:
             # In the map, `up` should have no x and no y.
             rows[:, :2, 3:6] = -rotations[:, :2] @ skew(self.up)
             rows[:, :2, 6:] = rotations[:, :2] @ self.up[:, :, None]
-            rows[:, :2] /= np.radians(options.tilt_sigma_deg)
+            rows[:, :2] /= max(np.radians(options.tilt_sigma_deg), _EXACT)
 
     def is_possible(self, rotations: Array, positions: Array, mostly: bool = False) -> Array:
         """(N,) whether the sensor is on its LEDs' lit side, faces those it sees, and is right side up.
