@@ -139,6 +139,17 @@ def test_blank_pictures_get_a_reason(locate, tmp_path, grey, word):
     assert word in fix["detail"]
 
 
+@pytest.mark.parametrize("name", ["leds.csv", "mask.png"])
+def test_a_file_that_the_site_or_receiver_names_is_never_overwritten(locate, tmp_path, name):
+    (tmp_path / "leds.csv").write_text("id,x,y,z\n1,1,1,3\n")
+    cv2.imwrite(str(tmp_path / "mask.png"), np.full((480, 640), 255, np.uint8))
+    before, camera = (tmp_path / name).read_bytes(), CAMERA.replace("}", ", mask: mask.png}")
+    outcome = locate(rows(), site="leds: leds.csv\n", receiver=camera, flags=["--out", tmp_path / name])
+    assert outcome.status == 2
+    assert f"{name}: that is an input" in outcome.err
+    assert (tmp_path / name).read_bytes() == before
+
+
 def test_unusable_input_exits_2_names_the_file_and_keeps_the_old_output(locate, tmp_path):
     out = tmp_path / "poses.tum"
     out.write_text("earlier")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from vlp_localizer.cli.common import finite, positive, progress
 from vlp_localizer.commissioning.signal_checks import photodiode_clashes
+from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import open_text, refuse_to_overwrite
 from vlp_localizer.formats.samples import SampleFile, read_samples
 from vlp_localizer.formats.site_file import load_site
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    refuse_to_overwrite([args.out], [args.file, args.site])
+    refuse_to_overwrite([args.out], chain([args.file], with_companions([args.site])))
     site = load_site(args.site, need_positions=False)
     source = read_samples(args.file, args.column, args.decimal_comma)
     sample_rate = _sample_rate(source, args)

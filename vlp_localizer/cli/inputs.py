@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from vlp_localizer.cli.common import add_site_and_receiver, finite
+from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import refuse_to_overwrite
 from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model.options import Options
@@ -65,4 +66,6 @@ def open_from_arguments(
 
 def input_paths(args: argparse.Namespace) -> Iterable[Path | None]:
     """All that these arguments have the command read."""
-    return chain(args.input, [args.site, args.receiver, args.odometry], members(args.input))
+    return chain(
+        args.input, [args.odometry], with_companions([args.site, args.receiver]), members(args.input)
+    )

@@ -12,6 +12,7 @@ from vlp_localizer.commissioning.plan.coverage import HEADINGS_DEG
 from vlp_localizer.commissioning.plan.floor import make_floor
 from vlp_localizer.commissioning.plan.planner import Request, make_plan
 from vlp_localizer.commissioning.plan.report import describe, write_plan
+from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.keys import Section
 from vlp_localizer.formats.occupancy import load_occupancy
 from vlp_localizer.formats.output import atomic, refuse_to_overwrite
@@ -68,7 +69,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    refuse_to_overwrite([args.out / "site.yaml"], [args.site, args.receiver, args.map])
     if args.obstacle_height is not None and args.map is None:
         raise InputError("--obstacle-height needs --map")
     site, receiver = _site(args), load_receiver(args.receiver)
@@ -86,6 +86,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.site} with {args.receiver}: {error}") from None
     with atomic(args.out) as folder:
         figures = write_plan(plan, folder)
+        inputs = with_companions([args.site, args.receiver, args.map])
+        refuse_to_overwrite([args.out / made.name for made in folder.iterdir()], inputs)
     print(describe(figures))
     for finding in plan.findings:
         logger.warning("warning: %s", finding.message)

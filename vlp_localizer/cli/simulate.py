@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from vlp_localizer.cli.common import positive, progress
+from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import open_text, refuse_to_overwrite
 from vlp_localizer.formats.table import write_table
 from vlp_localizer.formats.text import read_text
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     changes = {key: getattr(args, key) for key in ("seed", "duration") if getattr(args, key) is not None}
     drive = Drive(load_scenario(args.scenario, changes))
     outputs = [args.out, *(args.files / name for name in recording.FILES if args.files)]
-    refuse_to_overwrite(outputs, drive.scenario.sources)
+    refuse_to_overwrite(outputs, with_companions(drive.scenario.sources))
     if args.out and args.out.suffix.lower() == ".csv":
         with open_text(args.out) as stream:
             epochs = progress(drive.epochs(), "epochs", len(drive.frame_times) or None)
