@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from vlp_localizer.solvers.alignment import align
 from vlp_localizer.solvers.formulas import evaluate
 from vlp_localizer.solvers.p3p import ray_lengths
+from vlp_localizer.solvers.triangle import choose_triple
 
 RNG = np.random.default_rng(3)
 CORNERS = RNG.uniform((0, 0, 2.5), (5, 5, 4), (300, 3, 3))
@@ -36,3 +37,17 @@ def test_an_epoch_without_a_value_is_nan_and_spares_the_others(count):
     values[:2, 0] = -1.0, 0.0
     found = evaluate(lambda maths, x: (x[0] / maths.sqrt(x[0]),), values)
     assert np.isnan(found[:2]).all() and (found[2:] == 2.0).all()
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 5, 16])
+def test_the_triple_of_a_lone_epoch_is_that_of_the_batch(width):
+    rng = np.random.default_rng(width)
+    positions = rng.integers(0, 4, (300, width, 3)) * (1.0, 1.0, 0.0)  # A coarse grid has rows and ties.
+    strengths = rng.integers(0, 4, (300, width)) * 1.0
+    corners, is_triangle = choose_triple(positions, strengths)
+    for index in range(300):
+        alone = choose_triple(positions[[index]], strengths[[index]])
+        assert alone[1].tolist() == [is_triangle[index]]
+        own = alone[0][0] == corners[index] - index * width
+        assert own.all() if is_triangle[index] else own[:2].all()
+    assert is_triangle.any() == (width >= 3)

@@ -12,6 +12,8 @@ _FAR_ENOUGH = 0.4**2
 """The share of the farthest LED's reach, squared, that a corner needs. Of those, the strongest wins."""
 _SMALL = 150
 """From this many numbers on, `einsum` earns back the cost of calling it."""
+_FEW_LEDS = 16
+"""Up to this many in a lone epoch, floats are faster than arrays."""
 _ONES = np.ones(3)
 
 
@@ -30,6 +32,9 @@ def choose_triple(positions: Array, strengths: Array, flat: float = COLLINEAR) -
     In a row, the first two are still well apart.
     """
     count, width = strengths.shape
+    if count == 1 and width <= _FEW_LEDS:
+        chosen, is_triangle = _choose_in_floats(positions[0].tolist(), strengths[0].tolist(), flat)
+        return np.array([chosen]), np.array([is_triangle])
     start = np.arange(0, count * width, width)
     usable = strengths > 0
     corners = np.empty((count, 3), dtype=np.intp)
@@ -43,6 +48,28 @@ def choose_triple(positions: Array, strengths: Array, flat: float = COLLINEAR) -
     widest = aside.take(start + aside.argmax(1))[:, None]
     corners[:, 2] = start + (strengths * (aside >= _FAR_ENOUGH * widest)).argmax(1)
     return corners, (widest > flat**2 * longest)[:, 0]
+
+
+def _choose_in_floats(
+    positions: list[list[float]], strengths: list[float], flat: float
+) -> tuple[tuple[int, int, int], bool]:
+    first = strengths.index(max(strengths))
+    a, b, c = positions[first]
+    spokes = [(x - a, y - b, z - c) if s > 0 else (0, 0, 0) for (x, y, z), s in zip(positions, strengths)]
+    reach = [x * x + y * y + z * z for x, y, z in spokes]
+    second, longest = _strongest_far(strengths, reach)
+    (a, b, c), base = spokes[second], reach[second] + 1e-30
+    aside = [r - (along := x * a + y * b + z * c) * along / base for r, (x, y, z) in zip(reach, spokes)]
+    third, widest = _strongest_far(strengths, aside)
+    return (first, second, third), widest > flat**2 * longest
+
+
+def _strongest_far(strengths: list[float], squares: list[float]) -> tuple[int, float]:
+    """The strongest LED that is far enough, and the largest squared distance."""
+    largest = max(squares)
+    enough = _FAR_ENOUGH * largest
+    chosen = [strength if square >= enough else 0.0 for strength, square in zip(strengths, squares)]
+    return chosen.index(max(chosen)), largest
 
 
 def pick(values: Array, corners: Array) -> Array:
