@@ -58,12 +58,14 @@ class Localizer:
         self._streams.add_readings(readings)
 
     def add_odometry(self, t: int, odom_from_base: Pose) -> None:
+        odom_from_base.check("the odometry's pose")
         self._streams.odometry.add(t, odom_from_base)
         if self._last.initial is not None and self._tracker.belief is None:
             self._tracker.start(t, odom_from_base, self._last.initial, self.options)
 
     def set_initial_pose(self, map_from_base: Pose, covariance: Array | None = None) -> None:
         """Roughly where the robot is now."""
+        map_from_base.check("the initial pose")
         self._tracker = Tracker()
         self._last.give(map_from_base, covariance, self.options)
         odometry = self._streams.odometry

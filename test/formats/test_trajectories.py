@@ -52,6 +52,7 @@ def test_tum_as_people_save_it(tmp_path, way):
         ("0 1 2 3\n" + FIRST, "line 1: 4 values; expected 8"),
         (FIRST + "1 2 3 4 0 0 0", "line 2: 7 values"),
         ("0 1 2 3 0 0 0 0", "not a unit quaternion"),
+        ("0 1 2e200 3 0 0 0 1", "is not within 1e"),
         ("#REF!,1,2,3,0,0,0,1\n" + FIRST, "'#REF!' is not a time"),
         ("0 1 two 3 0 0 0 1", "y must be a number"),
         ('{"t": 0, "status": "ok"}', "line 1: 'position' is missing"),

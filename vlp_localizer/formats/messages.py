@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from vlp_localizer.model.measurements import Reading
-from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.pose import FARTHEST, Pose
 from vlp_localizer.model.types import SECOND, Array, InputError
 
 logger = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def pose(message: Any) -> Pose:
         p, q = message.translation, message.rotation
     x, y, z, w = q.x, q.y, q.z, q.w
     length = math.hypot(x, y, z, w)
-    if not (abs(length - 1) < UNIT_TOLERANCE and math.isfinite(p.x + p.y + p.z)):
+    if not (abs(length - 1) < UNIT_TOLERANCE and math.hypot(p.x, p.y, p.z) <= FARTHEST):
         raise InputError(
             f"not a pose: position ({p.x:g}, {p.y:g}, {p.z:g}), quaternion ({x:g}, {y:g}, {z:g}, {w:g})"
         )

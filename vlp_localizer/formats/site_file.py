@@ -12,6 +12,7 @@ from vlp_localizer.formats.led_list import read_led_list
 from vlp_localizer.formats.limits import MAX_LEDS
 from vlp_localizer.formats.site_checks import KEY_OF_SCHEME, check_site
 from vlp_localizer.formats.yaml_file import OneLine, save_yaml
+from vlp_localizer.model.pose import FARTHEST
 from vlp_localizer.model.signal import SCHEMES, Signal
 from vlp_localizer.model.site import Led, Site
 
@@ -20,7 +21,6 @@ _SIGNAL_KEYS = tuple(field.name for field in dataclasses.fields(Signal))
 _LED_KEYS = tuple(field.name for field in dataclasses.fields(Led))
 _INT32_MAX = 2**31 - 1  # Messages carry ids and tones as int32.
 _MAX_CODE_CHIPS = 256
-_FARTHEST = 1e8  # Metres. UTM coordinates fit.
 
 
 def load_site(path: Path | str, need_positions: bool = True, need_signals: bool = True) -> Site:
@@ -42,7 +42,7 @@ def parse_site(
         leds=tuple(leds),
         signal=_signal(top, leds, need_signals),
         frame_id=top.text("frame_id", Site.frame_id).strip().lstrip("/") or Site.frame_id,
-        position_sigma=top.number("position_sigma", Site.position_sigma, least=0, most=_FARTHEST),
+        position_sigma=top.number("position_sigma", Site.position_sigma, least=0, most=FARTHEST),
     )
     check_site(site, top.where, need_positions, need_signals)
     return site
@@ -91,7 +91,7 @@ def _led(entry: Section) -> Led:
     entry.where += f" (LED {led_id})"
     entry.allow(_LED_KEYS)
     position = entry.vector("position", None)
-    if position and max(map(abs, position)) > _FARTHEST:
+    if position and max(map(abs, position)) > FARTHEST:
         raise entry.error(f"position {list(position)} is not on Earth; positions are in metres")
     return Led(
         id=led_id,
@@ -103,7 +103,7 @@ def _led(entry: Section) -> Led:
         semi_angle_deg=entry.number("semi_angle_deg", Led.semi_angle_deg, least=0.1, below=90),
         normal=entry.direction("normal", Led.normal),
         diameter=entry.number("diameter", None, above=0),
-        position_sigma=entry.number("position_sigma", None, least=0, most=_FARTHEST),
+        position_sigma=entry.number("position_sigma", None, least=0, most=FARTHEST),
         enabled=entry.flag("enabled", Led.enabled),
         name=entry.text("name", None),
         meta=entry.values.get("meta"),

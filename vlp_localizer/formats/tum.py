@@ -16,7 +16,7 @@ from vlp_localizer.formats.delimited import SPREADSHEET_ERROR, Numbers
 from vlp_localizer.formats.messages import UNIT_TOLERANCE
 from vlp_localizer.formats.stamps import format_seconds
 from vlp_localizer.formats.text import read_lines
-from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.pose import FARTHEST, Pose, Trajectory
 from vlp_localizer.model.types import Array, InputError
 
 logger = logging.getLogger(__name__)
@@ -74,6 +74,11 @@ def trajectory_from_rows(stamps: Sequence[int], values: Array, where: str) -> tu
         raise InputError(
             f"{where}: at t = {format_seconds(times[row])}, {values[row, 3:].tolist()} is not a unit "
             f"quaternion; expected {' '.join(COLUMNS)}"
+        )
+    for row in rows[np.abs(values[rows, :3]).max(1) > FARTHEST][:1]:
+        raise InputError(
+            f"{where}: at t = {format_seconds(times[row])}, the position {values[row, :3].tolist()} is not "
+            f"within {FARTHEST:g} m; expected {' '.join(COLUMNS)}"
         )
     return Trajectory(times[rows], Rotation.from_quat(values[rows, 3:]).as_matrix(), values[rows, :3]), rows
 

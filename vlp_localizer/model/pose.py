@@ -12,6 +12,9 @@ from scipy.spatial.transform import Rotation
 from vlp_localizer.model import rotations
 from vlp_localizer.model.types import Array, InputError
 
+FARTHEST = 1e8
+"""Metres from the origin. UTM coordinates fit."""
+
 
 @dataclass(frozen=True, eq=False)
 class Pose:
@@ -71,6 +74,14 @@ class Pose:
         if cosine < -1.9:
             return Rotation.from_matrix(np.array(self.rotation)).as_rotvec()
         return np.array(axis) * (math.atan2(sine, cosine) / sine if sine else 0.0)
+
+    def check(self, what: str) -> None:
+        """Refuses a pose that no robot has."""
+        x, y, z = self.position.tolist()
+        if not (abs(x) <= FARTHEST and abs(y) <= FARTHEST and abs(z) <= FARTHEST):
+            raise InputError(f"{what} is at ({x:g}, {y:g}, {z:g}), which is not within {FARTHEST:g} m")
+        if not math.isfinite(sum(self.rotation.ravel().tolist())):
+            raise InputError(f"{what} has a rotation that is not finite")
 
     def inverse(self) -> Pose:
         return Pose(self.rotation.T, -self.position.dot(self.rotation))

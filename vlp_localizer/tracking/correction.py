@@ -64,7 +64,7 @@ def _settle(innovation: Innovation, accepted: Array, level: int) -> Update | Non
                 break
             innovation = innovation.at(update.state)
             update = Update(innovation, accepted, level)
-        excess = update.against_the_rest()
+        excess = np.where(accepted, update.against_the_rest(), 0.0)  # Or a NaN could never be dropped.
         worst = divmod(int(excess.argmax()), 2)
         if excess[worst] < 1:
             return update
