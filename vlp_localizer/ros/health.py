@@ -46,7 +46,7 @@ class Health:
         problems = self._silent_topics() | self._intake.notices | self._intake.localizer.notices
         problems |= self._loss(recent, seconds) | self._outcome_problems()
         if recent["failures"]:
-            problems["bug"] = "a picture caused an internal error: see the log"
+            problems["bug"] = "a message caused an internal error: see the log"
         self._latency = None
         if self.fix is None:
             return Report(False, "waiting for the first measurement", problems, values)
@@ -63,7 +63,7 @@ class Health:
             poses=self._poses,
             rss=inputs.rss.count,
             dropped=inputs.camera.dropped if inputs.camera else 0,
-            failures=inputs.failures,
+            failures=inputs.guard.failures,
             busy_us=round(inputs.busy * 1e6),
         )
 

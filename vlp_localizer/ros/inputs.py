@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,10 +14,9 @@ from vlp_localizer.msg import RssArray
 from vlp_localizer.replay.intake import Intake
 from vlp_localizer.ros.camera_feed import CameraFeed
 from vlp_localizer.ros.feed import Feed, Gate
+from vlp_localizer.ros.guard import Guard
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.map_frame import TFMessage
-
-logger = logging.getLogger(__name__)
 
 _DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
 _STATIC_WAIT = 2.0  # Seconds. A publisher of static transforms may have none to send.
@@ -31,8 +29,7 @@ class Inputs:
         self, scope: Scope, intake: Intake, odom_topic: str, on_result: Callable[[Result], None]
     ) -> None:
         self._scope, self._intake, self._on_result = scope, intake, on_result
-        self.failures = 0
-        """Epochs that ended in an exception."""
+        self.guard = Guard()
         self.busy = 0.0
         """Seconds spent on epochs."""
         self._draining, self._drained = False, 0.0
@@ -71,7 +68,7 @@ class Inputs:
 
     def _timed(self, handle: Callable[[Any, int], None]) -> Callable[[Any], None]:
         def callback(message: Any) -> None:
-            handle(message, time.monotonic_ns())
+            self.guard(handle, message, time.monotonic_ns())
             if self._intake.deadline is not None and not self._draining:
                 self._catch_up()
 
@@ -112,7 +109,9 @@ class Inputs:
         self._draining, self._drained = False, time.monotonic()
 
     def _hand_on(self) -> None:
-        self._poll()
+        start = time.monotonic()
+        self.guard(self._poll)
+        self.busy += time.monotonic() - start
         deadline = self._intake.deadline
         if deadline is None:
             self._alarm.cancel()
@@ -121,12 +120,5 @@ class Inputs:
             self._alarm.reset()
 
     def _poll(self) -> None:
-        start = time.monotonic()
-        try:
-            for result in self._intake.poll(time.monotonic_ns()):
-                self._on_result(result)
-        except Exception:  # A bug that one picture finds must not leave a moving robot without a localizer.
-            self.failures += 1
-            if self.failures.bit_count() == 1:  # Ever more rarely, should it hit every picture.
-                logger.exception("internal error; please report it")
-        self.busy += time.monotonic() - start
+        for result in self._intake.poll(time.monotonic_ns()):
+            self._on_result(result)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -60,10 +61,11 @@ class LocalizerNode(ManagedNode):
         self._inputs = Inputs(scope, self._intake, self.settings["odom_topic"], self._on_result)
         self._health = Health(self._intake, self._inputs, self.settings)
         Diagnostics(scope, "localization", self._health.report)
-        scope.every_tick(self._coast)
+        scope.every_tick(partial(self._inputs.guard, self._coast))
         self._seeder = Seeder(scope, self.settings, self._frame) if self.settings["seed_amcl"] else None
         if self._seeder is None:
-            Feed(scope, PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1, latched=False)
+            on_pose = partial(self._inputs.guard, self._on_initial_pose)
+            Feed(scope, PoseWithCovarianceStamped, "initialpose", on_pose, 1, latched=False)
 
     def _retune(self) -> None:
         self._localizer.options = options(self.settings)
