@@ -175,11 +175,12 @@ class Intake:
             self.localizer.add_odometry(t, odom_from_base)
 
     def _compare_clocks(self, t: int, now: int) -> None:
+        epochs = "the RSS" if self._stated is None else "the pictures"
         for source, (stamp, arrived) in self._heard.items():
             apart = (stamp - t) / SECOND
             wrong = abs(apart) > _CLOCKS_APART and now - arrived < SECOND
             notice = (
-                f"clock mismatch: {source} is stamped {apart:+.1f} s from the pictures. "
+                f"clock mismatch: {source} is stamped {apart:+.1f} s from {epochs}. "
                 "Give every node the same use_sim_time, and synchronize the computers' clocks"
             )
             self._note(f"{source} clock", notice if wrong else "")

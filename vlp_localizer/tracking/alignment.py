@@ -53,12 +53,12 @@ class Alignment:
 
     def gaps(self, epoch: Epoch, has_odometry: bool) -> dict[str, str]:
         """The streams that once ran but had nothing for this aligned epoch."""
-        gaps = {}
+        gaps, what = {}, "the picture" if self._has_camera else "the RSS"
         if self._rss.newest is not None and not epoch.readings:
-            gaps["stale RSS"] = f"RSS is stale: the last reading is {_lag(epoch.t, self._rss.newest)}"
+            gaps["stale RSS"] = f"RSS is stale: the last reading is {_lag(epoch.t, self._rss.newest)} {what}"
         if self.odometry.newest is not None and not has_odometry:
             gaps["stale odometry"] = (
-                f"odometry is {_lag(epoch.t, self.odometry.newest)}, so nothing is tracked"
+                f"odometry is {_lag(epoch.t, self.odometry.newest)} {what}, so nothing is tracked"
             )
         return gaps
 
@@ -69,4 +69,4 @@ class Alignment:
 
 
 def _lag(t: int, newest: int) -> str:
-    return f"{abs(t - newest) / SECOND:.2f} s {'behind' if newest < t else 'ahead of'} the picture"
+    return f"{abs(t - newest) / SECOND:.2f} s {'behind' if newest < t else 'ahead of'}"
