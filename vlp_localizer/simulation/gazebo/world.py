@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, ElementTree, indent
 
 import numpy as np
 
+from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
@@ -30,7 +31,7 @@ _FLAT_OUT = 0  # The real-time factor that sets no limit.
 def write_world(course: Course, folder: Path, real_time: bool) -> None:
     """The world, and the site and receiver files that the localizer needs in it."""
     outputs = [folder / name for name in (WORLD_FILE, SITE_FILE, RECEIVER_FILE)]
-    refuse_to_overwrite(outputs, course.scenario.sources)
+    refuse_to_overwrite(outputs, with_companions(course.scenario.sources))
     tree = ElementTree(_world(course, real_time))
     indent(tree)
     with atomic(folder) as draft:
