@@ -10,6 +10,9 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+INTERRUPTED = 130
+"""The exit status after Ctrl-C."""
+
 
 def finite(text: str) -> float:
     value = float(text)

@@ -10,6 +10,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from vlp_localizer.cli.common import INTERRUPTED
 from vlp_localizer.model.types import InputError
 
 COMMANDS = {
@@ -69,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         logger.error("interrupted")
-        return 130
+        return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
         logger.removeHandler(handler)

@@ -13,7 +13,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.utilities import remove_ros_args
 
-from vlp_localizer.cli.common import positive
+from vlp_localizer.cli.common import INTERRUPTED, positive
 from vlp_localizer.cli.main import main as vlp
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
@@ -26,7 +26,6 @@ from vlp_localizer.ros import child, process
 from vlp_localizer.ros.shared_memory import use_large_segment
 
 _LINGER = 0.5  # Seconds for the last poses to arrive.
-_INTERRUPTED = 130
 
 
 def main() -> int:
@@ -65,7 +64,7 @@ def _play(out: Path, real_time: bool, node: Node, stop: process.Stop) -> int:
         (player.play if real_time else player.play_in_step)()
         player.wait_until(lambda: False, _LINGER)
     if stop.requested:
-        return _INTERRUPTED
+        return INTERRUPTED
     if not poses:
         raise InputError("the node published no pose")
     _score(out, poses, frames)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from rclpy.node import Node
 
-from vlp_localizer.cli.common import progress
+from vlp_localizer.cli.common import INTERRUPTED, progress
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.types import SECOND, InputError, nanoseconds
 from vlp_localizer.ros import child, process
@@ -30,7 +30,6 @@ _REST = 3 * SECOND  # A robot that has stood for so long ends the run.
 _STILL = 0.001  # Metres and radians per second.
 _TIME_ALLOWANCE = 3.0  # Times what the route should take.
 _LONGEST_DARK = 180 * SECOND
-_INTERRUPTED = 130
 
 
 def main() -> int:
@@ -65,7 +64,7 @@ def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:
                 _drive(course, bridge, first, follower, sensors)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return INTERRUPTED
     return 0 if report(course, args.out) else 1
 
 
