@@ -108,13 +108,14 @@ def test_a_broken_table_names_the_file_and_the_cause(tmp_path, text, cause):
 
 def test_memory_does_not_grow_with_a_sorted_table(tmp_path):
     peaks = []
-    for rows in (300, 3000):
+    for rows in (300, 6000):
         path = write(tmp_path, "t.csv", HEADER + "".join(f"{n},1,2.5,3.5,0.5,\n" for n in range(rows)))
         tracemalloc.start()
         assert sum(1 for _ in read_table(path)) == rows
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 50_000  # Holding the rows would take a megabyte.
+    # Holding the rows would take 3.6 MB. Python's store of freed tuples, which is bounded, takes 0.1.
+    assert peaks[1] < peaks[0] + 300_000
 
 
 def test_what_is_written():
