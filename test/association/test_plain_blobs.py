@@ -1,6 +1,7 @@
 """Blobs with no id, matched to the LEDs that the photodiode hears."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -112,3 +113,43 @@ def test_saturated_lamps_without_rss_ask_for_a_shorter_exposure():
     blobs = measure(site, sensors, Pose.planar(3, 2, 0), labels=None).blobs
     epoch = Epoch(0, tuple(Blob(blob.u, blob.v, size=40, saturated=True) for blob in blobs))
     assert "shorten the exposure" in locate(epoch, site, sensors).pose.detail
+
+
+GRID = world.grid(8, 8, 2.2, 3.5)
+
+
+def under_the_grid(hidden, gain_error):
+    """(pose, epoch) pairs. The camera misses the `hidden` strongest LEDs, which the photodiode hears."""
+    rng = np.random.default_rng(1)
+    for _ in range(8):
+        pose = Pose.planar(*rng.uniform(6, 9, 2), rng.uniform(0, 6))
+        epoch = measure(GRID, world.receiver(fov_deg=55), pose, rng, labels=None)
+        order = np.argsort([-reading.rss for reading in epoch.readings])
+        readings = (replace(one, rss=one.rss * rng.lognormal(0, gain_error)) for one in epoch.readings)
+        yield pose, Epoch(0, tuple(epoch.blobs[n] for n in order[hidden:]), tuple(readings))
+
+
+@pytest.mark.parametrize("level", [False, True])
+def test_a_regular_ceiling_whose_nearest_lamps_are_hidden_gives_no_look_alike(level):
+    details = []
+    for pose, epoch in under_the_grid(3, 0.0):
+        fix = locate(epoch, GRID, world.receiver(fov_deg=55), level=level).pose
+        assert not fix.ok or error(fix, pose) < 0.1
+        details.append(fix.detail)
+    assert any("the RSS confirms none" in detail for detail in details)
+
+
+def test_an_initial_pose_locates_under_the_hidden_lamps():
+    for pose, epoch in under_the_grid(3, 0.0):
+        localizer = Localizer(GRID, world.receiver(fov_deg=55))
+        localizer.set_initial_pose(pose @ Pose.planar(0.1, -0.1, 0.05))
+        assert error(localizer.locate(epoch).pose, pose) < 0.1
+
+
+def test_uncalibrated_lamps_that_are_all_seen_and_heard_still_give_the_place():
+    fixes = [
+        (locate(epoch, GRID, world.receiver(fov_deg=55)).pose, pose)
+        for pose, epoch in under_the_grid(0, 0.15)
+    ]
+    errors = [error(fix, pose) for fix, pose in fixes if fix.ok]
+    assert len(errors) >= 6 and max(errors) < 0.1

@@ -31,7 +31,10 @@ _CHANCE_PER_COORDINATE = 0.02
 """Probability that one coordinate of a stray blob lands where an LED is expected."""
 _SEARCH_TILT_DEG = 0.5
 _MAX_LEFT_OVER = 0.25
-"""Share of the blobs on shared channels that may be reflections, misread, or missing from the site."""
+"""Share of the blobs on shared channels, or of the readings, that may be reflections or misread."""
+_ONE_TO_ONE = 0.9
+"""Share of the blobs, and of the LEDs heard, from which the two are the same lamps."""
+_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True)
@@ -79,18 +82,37 @@ def choose(
     if winner is None:
         places = " and ".join(f"({pose.position[0]:.1f}, {pose.position[1]:.1f})" for _, pose in rivals[:2])
         return Verdict(None, f"the lights fit {len(rivals)} poses alike, such as at {places}")
-    n = rivals[winner][0]
+    n, pose = rivals[winner]
     kept = {
         row: blob if used else UNSEEN for (row, blob), used in zip(labellings[n].items(), solutions.used[n])
     }
     unknowns = 6 - 2 * (up is not None) - (options.height is not None)
-    if _could_be_chance(
-        view, kept, unknowns, int(solutions.used_rss[n].sum()), int(observation.heard[n].sum())
-    ):
+    rss_used, rss_heard = int(solutions.used_rss[n].sum()), int(observation.heard[n].sum())
+    if _could_be_chance(view, kept, unknowns, rss_used, rss_heard):
         return Verdict(
             None, f"{count_seen(kept)} of {len(view.epoch.blobs)} blobs fit LEDs, which could be chance"
         )
+    if rss_used < (1 - _MAX_LEFT_OVER) * rss_heard and _repeats(view, kept, pose, prediction):
+        return Verdict(None, "the blobs show no signal and fit many places, and the RSS confirms none")
     return Verdict(kept)
+
+
+def _repeats(view: View, labelling: Labelling, pose: Pose, prediction: Prediction | None) -> bool:
+    """Whether plain blobs fit as well one lamp further on, where the prediction does not rule that out.
+
+    The search starts from the strongest LEDs. If those are hidden, it finds look-alikes and not the truth.
+    """
+    seen = {row: blob for row, blob in labelling.items() if blob != UNSEEN}
+    if not seen or any(blob in view.named for blob in seen.values()):
+        return False
+    if len(seen) >= _ONE_TO_ONE * max(len(labelling), len(view.unnamed)):
+        return False  # One lamp further on, other LEDs would be heard.
+    leds = view.leds
+    pattern = leds.positions[list(seen)]
+    shifts = leds.positions[leds.nearest(pattern[0], 1 + _NEIGHBOURS)[1:]] - pattern[0]
+    misses = leds.tree.query(pattern + shifts[:, None])[0].max(1)
+    others = [Pose(pose.rotation, pose.position + shift) for shift in shifts[misses < _DISTANT[0]]]
+    return bool(others) and (prediction is None or prediction.choose([pose, *others]) != 0)
 
 
 def left_over(view: View, labelling: Labelling, fix: Fix) -> str:
