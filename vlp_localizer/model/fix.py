@@ -34,6 +34,12 @@ class Fix:
     """map_from_base. None unless the status is OK."""
     covariance: Array | None = None
     """(6, 6): x, y, z, then rotation about the map's axes."""
+    protection_radius: float | None = None
+    """Metres that the horizontal error exceeds in at most 1 pose of 1,000, even with one lamp wrong."""
+    blind_time: float | None = None
+    """Seconds since a lamp last supported the pose."""
+    blind_distance: float | None = None
+    """Metres since then."""
 
     @property
     def ok(self) -> bool:

@@ -17,6 +17,8 @@ from vlp_localizer.model.types import Array, Vector
 if TYPE_CHECKING:
     from vlp_localizer.model.site import LedMap
 
+_TINY = 1e-30
+
 
 def lambertian_order(semi_angle_deg: Array | float) -> Array:
     return -np.log(2.0) / np.log(np.cos(np.radians(semi_angle_deg)))
@@ -61,6 +63,25 @@ class Photodiode:
         return np.hypot(self.rss_sigma, self.rss_noise / rss)
 
 
+def log_power(
+    spokes: Array, normals: Array, orders: Array, facing: Array, response: Array | float
+) -> tuple[Array, Array, Array]:
+    """Log RSS (...) at a gain of one, with its (..., 3) slopes along the spoke and along `facing`.
+
+    Spokes (..., 3) run from the photodiode to each LED. `normals` and `facing` are the unit axes of the LEDs
+    and of the photodiode, in the same frame. The cosines' signs are ignored, so that a fit can pass through
+    impossible poses.
+    """
+    leaving, arriving = (spokes * normals).sum(-1) + _TINY, (spokes * facing).sum(-1) + _TINY
+    squared, power = (spokes * spokes).sum(-1) + _TINY, orders + (response + 2)
+    value = orders * np.log(np.abs(leaving)) + response * np.log(np.abs(arriving))
+    incidence = (response / arriving)[..., None]
+    along = (
+        (orders / leaving)[..., None] * normals + incidence * facing - (power / squared)[..., None] * spokes
+    )
+    return value - 0.5 * power * np.log(squared), along, incidence * spokes
+
+
 def received_power(
     leds: LedMap, photodiode: Photodiode, rotations: Array, positions: Array, rows: Array | None = None
 ) -> Array:
@@ -71,10 +92,10 @@ def received_power(
     """
     pick = slice(None) if rows is None else rows
     diode = positions + rotations @ np.array(photodiode.offset, dtype=float)
-    to_led = leds.positions[pick] - diode[..., None, :]
-    distance = np.maximum(np.sqrt((to_led * to_led).sum(-1)), 1e-9)
-    cos_phi = -(to_led * leds.normals[pick]).sum(-1) / distance
-    cos_psi = (to_led * (rotations @ photodiode.unit_normal)[..., None, :]).sum(-1) / distance
-    lit = (cos_phi > 0) & (cos_psi > 0) & (cos_psi >= np.cos(np.radians(photodiode.fov_deg)))
-    power = np.abs(cos_phi) ** leds.orders[pick] * np.abs(cos_psi) ** photodiode.response_order
-    return np.where(lit, leds.gains[pick] * power / distance**2, 0.0)
+    spokes, normals = leds.positions[pick] - diode[..., None, :], leds.normals[pick]
+    facing = (rotations @ photodiode.unit_normal)[..., None, :]
+    arriving, distances = (spokes * facing).sum(-1), np.sqrt((spokes * spokes).sum(-1))
+    lit = ((spokes * normals).sum(-1) < 0) & (arriving > 0)
+    lit &= arriving >= distances * np.cos(np.radians(photodiode.fov_deg))
+    value = log_power(spokes, normals, leds.orders[pick], facing, photodiode.response_order)[0]
+    return leds.gains[pick] * np.exp(np.where(lit, value, -np.inf))

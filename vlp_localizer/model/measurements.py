@@ -25,6 +25,12 @@ class Blob:
     """Depth of its stripes, from 0 (steady light) to 1 (dark stripes are black)."""
     rate_hz: float | None = None
     """The tone or chip rate that its stripes show, whether or not the site has it."""
+    direction: float | None = None
+    """Of a long lamp's axis at its centre: radians from +u towards +v, modulo pi. None: it shows none."""
+    direction_sigma: float = 0.02
+    length: float = 0.0
+    """Pixels along that axis, or a round lamp's diameter. Zero: not known."""
+    width: float = 0.0
 
 
 @dataclass(frozen=True)

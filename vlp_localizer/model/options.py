@@ -30,6 +30,10 @@ class Options:
     """Random position error of the odometry, in metres after driving 1 m."""
     odometry_yaw_sigma: float = 0.008
     """Random heading error of the odometry, in radians after driving 1 m."""
+    max_protection_radius: float = 0.0
+    """Metres of protection radius past which a pose is lost. Zero: no limit."""
+    max_blind_distance: float = 0.0
+    """Metres driven without a lamp past which a pose is lost. Zero: no limit."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

@@ -42,9 +42,23 @@ class Camera:
 
 
 @dataclass(frozen=True, eq=False)
+class Imu:
+    """Noise under Kalibr's names and in its units. The defaults suit a consumer part."""
+
+    mount: Pose | None = None
+    """base_from_imu. None: it comes from TF, and failing that the IMU's frame is the base's."""
+    gyroscope_noise_density: float = 2.0e-4
+    gyroscope_random_walk: float = 2.0e-5
+    accelerometer_noise_density: float = 2.0e-3
+    accelerometer_random_walk: float = 3.0e-3
+    time_offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Receiver:
     camera: Camera | None = None
     photodiode: Photodiode | None = None
+    imu: Imu | None = None
 
     @property
     def base_from_sensor(self) -> Pose:

@@ -9,6 +9,7 @@ from functools import cached_property
 from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.measurements import Blob, Reading
 from vlp_localizer.model.motion import Odometry
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 
 
@@ -40,6 +41,8 @@ class Result:
     odometry: Odometry | None = None
     picture: Array | None = field(default=None, repr=False)
     """(height, width) uint8."""
+    rivals: tuple[Pose, ...] = ()
+    """Other places where the robot may be, the likeliest first."""
 
     @cached_property
     def fix(self) -> Fix:

@@ -34,6 +34,12 @@ class Led:
     enabled: bool = True
     name: str | None = None
     meta: Any = field(default=None, compare=False)
+    steady: bool = False
+    """It sends nothing, whatever the site's scheme."""
+    size: tuple[float, float] | None = None
+    """Length and width of a rectangular fitting."""
+    yaw_deg: float | None = None
+    """Direction of its length in the map, modulo 180."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,9 @@ class LedMap:
     orders: Array  # (M,) Lambertian order
     sigmas: Array  # (M,) metres per axis
     channels: tuple[int | None, ...]
+    steady: Array  # (M,) bool: it shows no stripes
+    sizes: Array  # (M, 2) length and width; NaN if not known
+    yaws: Array  # (M,) radians of a long lamp's length; NaN for any other
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -89,7 +98,7 @@ class Site:
 
     def channel_of(self, led: Led) -> int | None:
         """What the LED sends under this site's scheme. `model.signal` explains channels."""
-        scheme = self.signal.scheme
+        scheme = "none" if led.steady else self.signal.scheme
         if scheme == "tones" and led.tone_hz is not None:
             return round(led.tone_hz)
         if scheme == "codes" and led.code is not None:
@@ -127,4 +136,7 @@ class Site:
             orders=lambertian_order(np.array([led.semi_angle_deg for led in leds], dtype=float)),
             sigmas=np.array(sigmas, dtype=float),
             channels=tuple(self.channel_of(led) for led in leds),
+            steady=np.array([led.steady or self.signal.scheme == "none" for led in leds], dtype=bool),
+            sizes=np.array([led.size or (led.diameter,) * 2 for led in leds], dtype=float).reshape(-1, 2),
+            yaws=np.radians(np.array([led.yaw_deg for led in leds], dtype=float)),
         )

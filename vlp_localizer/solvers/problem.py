@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vlp_localizer.model import sight
+from vlp_localizer.model.light import log_power
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
@@ -18,7 +20,6 @@ from vlp_localizer.solvers.rig import Rig, rig_of
 from vlp_localizer.solvers.triangle import dot
 from vlp_localizer.solvers.weighting import eliminate_gain, saturate, whiten
 
-_TINY = 1e-30
 _EXACT = 1e-7
 """Metres or radians that stand for a prior's sigma of zero."""
 _GRAZING = 0.05
@@ -122,21 +123,12 @@ class Problem:
         return (self.rig.options.height is not None) + 2 * (self.up is not None)
 
     def light(self, points: Array, normals: Array) -> tuple[Array, Array, Array]:
-        """The log of `model.light.received_power` per unit gain, (N, L), for LEDs in the sensor frame.
-
-        Also its (N, L, 3) slopes along a shift of the LED and a turn of the sensor. The cosines' signs are
-        ignored, so that a fit can pass through impossible poses.
-        """
-        rig, orders, response = self.rig, self.orders, self.rig.photodiode.response_order
-        rays = points - rig.offset
-        leaving, arriving = dot(rays, normals) + _TINY, dot(rays, rig.facing) + _TINY
-        squared, power = dot(rays, rays) + _TINY, orders + (response + 2)
-        value = orders * np.log(np.abs(leaving)) + response * np.log(np.abs(arriving))
-        value -= 0.5 * power * np.log(squared)
-        incidence = (response / arriving)[..., None]
-        shift = (orders / leaving)[..., None] * normals + incidence * rig.facing
-        shift -= (power / squared)[..., None] * rays
-        return value, shift, shift @ rig.crosses[1] - incidence * (rays @ rig.crosses[2])
+        """Log RSS (N, L) of LEDs in the sensor frame, with slopes along their shift and its turn."""
+        rig = self.rig
+        value, shift, by_facing = log_power(
+            points - rig.offset, normals, self.orders, rig.facing, rig.photodiode.response_order
+        )
+        return value, shift, shift @ rig.crosses[1] - by_facing @ rig.crosses[2]
 
     def linearize(self, rotations: Array, positions: Array) -> Array:
         """(N, L + 1, 3, 7) at map_from_sensor poses: a Jacobian row of six, then the residual.
@@ -164,12 +156,8 @@ class Problem:
 
     def measure(self, rotations: Array, positions: Array, leds: Array) -> None:
         """Fills (N, L, 3, 7) zeros with each LED's rows: pixels in sigmas, and log RSS at a gain of one."""
-        points = (self.positions - positions[:, None]) @ rotations
-        distances = np.sqrt(dot(points, points))[..., None] + _TINY
-        rays, weights = points / distances, self.pixel_weights
-        leds[..., :2, 6:] = misses = weights @ rays[..., None]
-        leds[..., :2, :3] = (misses * rays[..., None, :] - weights) / distances[..., None]
-        leds[..., :2, 3:6] = weights @ skew(rays)
+        points = sight.in_view(self.positions, rotations, positions)
+        leds[..., :2, :] = sight.misses(points, self.pixel_weights)
         if np.count_nonzero(self.heard):
             value, shift, leds[..., 2, 3:6] = self.light(points, self.normals @ rotations)
             leds[..., 2, :3], leds[..., 2, 6] = -shift, value - self.log_rss

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle, bundle
-from vlp_localizer.commissioning.calibrate.least_squares import Linear, Model, fit
 from vlp_localizer.commissioning.calibrate.row_rate import StripeRate
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict, select
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track
+from vlp_localizer.commissioning.least_squares import Linear, Model, fit
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.site import Site

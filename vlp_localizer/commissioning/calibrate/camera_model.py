@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.hand_eye import Guess, first_poses
-from vlp_localizer.commissioning.calibrate.least_squares import SHARED, Linear, Model, Term, Unknown
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, stepped, times
+from vlp_localizer.commissioning.least_squares import SHARED, Linear, Model, Term, Unknown
 from vlp_localizer.model import rotations
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose, Trajectory

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.least_squares import Model, fit
 from vlp_localizer.commissioning.calibrate.light_model import FEWEST_READINGS, Light, tangents
 from vlp_localizer.commissioning.calibrate.light_noise import Noise
 from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict, select
 from vlp_localizer.commissioning.calibrate.track import times
+from vlp_localizer.commissioning.least_squares import Model, fit
 from vlp_localizer.model import rotations
 from vlp_localizer.model.light import Photodiode, semi_angle_deg
 from vlp_localizer.model.site import Site

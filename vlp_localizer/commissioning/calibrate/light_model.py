@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.least_squares import SHARED, Model, Term, Unknown, fit
 from vlp_localizer.commissioning.calibrate.light_noise import LEAST_RSS_SIGMA, Noise, fit_noise, inflation
 from vlp_localizer.commissioning.calibrate.readings import Readings, log_errors, medians, placed
 from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, stepped, times
+from vlp_localizer.commissioning.least_squares import SHARED, Model, Term, Unknown, fit
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.rotations import unit

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtri
 
-from vlp_localizer.commissioning.calibrate.least_squares import Linear, Model, Term, factorize, fit
+from vlp_localizer.commissioning.least_squares import Linear, Model, Term, factorize, fit
 from vlp_localizer.model.types import Array
 
 State = Literal["fitted", "confirmed", "undetermined"]

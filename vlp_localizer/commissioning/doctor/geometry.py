@@ -8,7 +8,6 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate import camera_fit
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle, bundle
-from vlp_localizer.commissioning.calibrate.least_squares import fit
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.selection import Parameter, select
 from vlp_localizer.commissioning.calibrate.sightings import ROUGH_BEARING, Sightings
@@ -17,6 +16,7 @@ from vlp_localizer.commissioning.doctor.lamps import check_moved, moved_fault, p
 from vlp_localizer.commissioning.doctor.shutter import check_direction
 from vlp_localizer.commissioning.doctor.sparse import check_sparse
 from vlp_localizer.commissioning.doctor.streams import clock_fault
+from vlp_localizer.commissioning.least_squares import fit
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.site import Site
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle
-from vlp_localizer.commissioning.calibrate.least_squares import Model
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, times
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.least_squares import Model
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site

@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate import light_fit
-from vlp_localizer.commissioning.calibrate.least_squares import fit
 from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.readings import Readings, flatten, log_errors, medians
 from vlp_localizer.commissioning.calibrate.recording import Recording
@@ -16,6 +15,7 @@ from vlp_localizer.commissioning.calibrate.selection import select
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.streams import clock_fault
+from vlp_localizer.commissioning.least_squares import fit
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 

@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.least_squares import Linear, Model, fit
 from vlp_localizer.commissioning.calibrate.light_model import FEWEST_READINGS, Light
 from vlp_localizer.commissioning.calibrate.readings import Readings, flatten, medians, padded
 from vlp_localizer.commissioning.calibrate.recording import Recording
@@ -17,6 +16,7 @@ from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import check_dark, check_moved
 from vlp_localizer.commissioning.doctor.light import TOLERATED_SCATTER, check_gains, uncalibrated_fault
+from vlp_localizer.commissioning.least_squares import Linear, Model, fit
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.site import Site

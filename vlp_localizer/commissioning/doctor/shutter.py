@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.least_squares import Model
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance
 from vlp_localizer.commissioning.doctor.chart import Chart
+from vlp_localizer.commissioning.least_squares import Model
 from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.receiver import READOUTS, Camera, Receiver
 from vlp_localizer.model.site import Site

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vlp_localizer.commissioning.calibrate.least_squares import factorize
+from vlp_localizer.commissioning.least_squares import factorize
 from vlp_localizer.commissioning.survey.network import BIASES, Network
 from vlp_localizer.commissioning.survey.residuals import Block, Datum, blocks
 from vlp_localizer.model.types import Array

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from vlp_localizer.commissioning.calibrate.least_squares import SHARED, Model, Term, Unknown, fit
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, select
+from vlp_localizer.commissioning.least_squares import SHARED, Model, Term, Unknown, fit
 
 RNG = np.random.default_rng(0)
 X, NOISE = np.linspace(-1, 1, 400), RNG.normal(0, 0.1, 400)
