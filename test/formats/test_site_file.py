@@ -76,6 +76,7 @@ def test_every_way_of_saving_gives_the_same_site(tmp_path, way):
         (f"leds: [{{id: 7, {AT}, gain: 0}}]", "gain must be above 0"),
         (f"leds: [{{id: 7, {AT}, semi_angle_deg: 90}}]", "below 90"),
         (f"leds: [{{id: 7, {AT}, normal: [0, 0, 0]}}]", "normal must be a direction"),
+        (f"leds: [{{id: 7, {AT}, size: [1200, 100]}}]", "size must be .* in metres"),
         (f"leds: [{{id: 7, {AT}, enabled: false}}]", "every LED is disabled"),
         (f"signal: {{scheme: tone}}\nleds: [{{id: 7, {AT}}}]", "did you mean 'tones'"),
         (f"signal: {{scheme: tones}}\nleds: [{{id: 7, {AT}}}]", "LED 7: tone_hz is missing"),
@@ -133,6 +134,20 @@ def test_two_leds_in_one_place_are_named(tmp_path, caplog):
     assert "LED 4 and LED 9 are in the same place" in caplog.text
 
 
+@pytest.mark.parametrize("signal", ["signal: tones\n", CODES, TDM, ""])
+def test_a_steady_lamp_needs_no_signal(tmp_path, signal):
+    write(tmp_path, "leds.csv", "id,x,y,z,steady,length,width,yaw_deg\n70,0,0,3,yes,1.2,0.1,0")
+    for leds in ("leds.csv", f"[{{id: 70, {AT}, steady: true, size: [0.1, 1.2], yaw_deg: 90}}]"):
+        site = load_site(write(tmp_path, "s.yaml", f"{signal}leds: {leds}"))
+        assert site.leds == (Led(70, (0, 0, 3), steady=True, size=(1.2, 0.1), yaw_deg=0),)
+
+
+def test_a_list_without_ordinary_lamps_keeps_its_own_length_and_width(tmp_path):
+    write(tmp_path, "leds.csv", "id,x,y,z,length,width,yaw_dg\n1,0,0,3,1200 mm,600,4")
+    (led,) = load_site(write(tmp_path, "s.yaml", "leds: leds.csv")).leds
+    assert (led.size, led.meta) == (None, {"length": "1200 mm", "width": "600", "yaw_dg": "4"})
+
+
 def test_a_spreadsheet_of_leds(tmp_path):
     rows = "Lamps of hall 2;;;\n\nID;X (m);Y (m);Z (m);Enabled;Room\n1;0,5;-1,25;3;FALSE;=A1\n2;;;;;\n"
     write(tmp_path, "leds.csv", rows.encode("utf-16"))
@@ -187,6 +202,9 @@ leds = st.builds(
     diameter=st.none() | small,
     position_sigma=st.none() | small,
     enabled=st.booleans(),
+    steady=st.booleans(),
+    size=st.none() | st.just((1.2, 0.1)),
+    yaw_deg=st.none() | st.floats(-360, 360),
     name=st.none() | words,
     meta=st.recursive(
         words | st.integers() | st.none(),

@@ -124,6 +124,20 @@ def test_what_is_written():
     assert stream.getvalue() == HEADER + "".join(ROWS[n] for n in (0, 2, 3, 1, 4, 5))
 
 
+def test_the_shape_of_lamps_gets_columns_only_where_a_blob_has_one(tmp_path):
+    plain, shaped = io.StringIO(), io.StringIO()
+    tube = Blob(5, 6, sigma=1.5, direction=0.0, direction_sigma=0.05, length=80.5, width=6)
+    write_table(EPOCHS, plain)
+    write_table([*EPOCHS, Epoch(2 * T, (tube, replace(tube, direction=2.5)))], shaped)
+    header = plain.getvalue().split()[0]
+    assert header.endswith("rate_hz,rss_sigma,clipped,rss_t,rss_duration")
+    assert shaped.getvalue().split()[0] == header + ",direction_deg,direction_sigma_deg,length_px,width_px"
+    *before, last = read_table(write(tmp_path, "t.csv", shaped.getvalue()))
+    assert before == EPOCHS
+    found = [(b.direction, b.direction_sigma, b.length, b.width, b.sigma) for b in last.blobs]
+    assert found == [pytest.approx((direction, 0.05, 80.5, 6, 1.5)) for direction in (0, 2.5)]
+
+
 values = st.floats(allow_nan=False)
 eighths = st.integers(0, 80).map(lambda n: n / 8)
 channels = st.integers(0, 10**40)

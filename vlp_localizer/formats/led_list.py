@@ -12,10 +12,11 @@ from vlp_localizer.formats.keys import Section
 
 logger = logging.getLogger(__name__)
 
-_VECTORS = {"position": ("x", "y", "z"), "normal": ("nx", "ny", "nz")}
-_NUMBERS = ("id", "tone_hz", "slot", "gain", "semi_angle_deg", "diameter", "position_sigma")
-_WORDS = ("code", "enabled", "name")
+_VECTORS = {"position": ("x", "y", "z"), "normal": ("nx", "ny", "nz"), "size": ("length", "width")}
+_NUMBERS = ("id", "tone_hz", "slot", "gain", "semi_angle_deg", "diameter", "position_sigma", "yaw_deg")
+_WORDS = ("code", "enabled", "name", "steady")
 _COLUMNS = (*_NUMBERS, *_WORDS, *_VECTORS["position"], *_VECTORS["normal"])
+_OF_ORDINARY_LAMPS = {"steady", "yaw_deg"}
 _SYNONYMS = {"led": "id", "led_id": "id", "tone": "tone_hz", "semi_angle": "semi_angle_deg"} | {
     name: usual for axis in "xyz" for name, usual in ((f"{axis}_m", axis), (f"normal_{axis}", f"n{axis}"))
 }
@@ -24,7 +25,9 @@ _SYNONYMS = {"led": "id", "led_id": "id", "tone": "tone_hz", "semi_angle": "semi
 def read_led_list(path: Path) -> Iterator[Section]:
     """One entry a row. Columns that are not ours go into each LED's `meta`."""
     sheet = Sheet(path, _COLUMNS, _SYNONYMS, "id,x,y,z")
-    others = [name for name in sheet.columns if name and name not in _COLUMNS]
+    # In any other list, `length` and `width` are the user's own notes, in any unit.
+    ours = _COLUMNS + (_VECTORS["size"] if _OF_ORDINARY_LAMPS & set(sheet.columns) else ())
+    others = [name for name in sheet.columns if name and name not in ours]
     _check_header(sheet, others)
     if others:
         logger.info("%s: keeping the columns %s as meta", path, ", ".join(others))
@@ -32,8 +35,8 @@ def read_led_list(path: Path) -> Iterator[Section]:
         entry: dict[str, Any] = {key: sheet.number(key, row[key]) for key in _NUMBERS if key in row}
         entry |= {key: row[key] for key in _WORDS if key in row}
         for key, axes in _VECTORS.items():
-            given = [sheet.number(axis, row[axis]) for axis in axes if axis in row]
-            if len(given) not in (0, 3):
+            given = [sheet.number(axis, row[axis]) for axis in axes if axis in row and axis in ours]
+            if len(given) not in (0, len(axes)):
                 raise sheet.error(f"give all of {', '.join(axes)}, or none")
             entry[key] = given or None
         if "code" in entry:
@@ -43,7 +46,7 @@ def read_led_list(path: Path) -> Iterator[Section]:
 
 
 def _check_header(sheet: Sheet, others: list[str]) -> None:
-    absent = [name for name in _COLUMNS if name not in sheet.columns]
+    absent = [name for name in _COLUMNS if name not in {*sheet.columns, *_OF_ORDINARY_LAMPS}]
     lacking = [name for name in ("id", "x", "y", "z") if name in absent]
     if lacking and (others or lacking != ["x", "y", "z"]):  # A list to be surveyed may have no positions.
         raise sheet.error(f"the header lacks {', '.join(lacking)}; expected id,x,y,z, in metres")

@@ -35,12 +35,12 @@ def check_site(site: Site, where: str, need_positions: bool, need_signals: bool)
 
 def _fault(site: Site, led: Led, need_positions: bool, need_signals: bool) -> str | None:
     signal = site.signal
-    key = KEY_OF_SCHEME.get(signal.scheme)
+    key = None if led.steady else KEY_OF_SCHEME.get(signal.scheme)
     if led.enabled and need_positions and led.position is None:
         return "position is missing; give it, find it with `vlp survey`, or set `enabled: false`"
     if led.enabled and need_signals and key and getattr(led, key) is None:
-        return f"{key} is missing, which the scheme {signal.scheme} needs"
-    if signal.scheme == "tdm" and led.slot is not None:
+        return f"{key} is missing, which the scheme {signal.scheme} needs unless the LED has `steady: true`"
+    if key == "slot" and led.slot is not None:
         if signal.id_bits is not None and not 0 <= led.id < 2**signal.id_bits:
             return f"the id does not fit id_bits: {signal.id_bits}, which holds 0 to {2**signal.id_bits - 1}"
         if signal.slots is not None and led.slot >= signal.slots:
@@ -52,7 +52,7 @@ def _fault(site: Site, led: Led, need_positions: bool, need_signals: bool) -> st
 
 def _check_codes(site: Site, where: str) -> None:
     """LEDs may share a code. Codes that differ as written must differ on the air, and as channels."""
-    led_with = {led.code: led for led in site.leds if led.code is not None}
+    led_with = {led.code: led for led in site.leds if led.code is not None and not led.steady}
     on_air: dict[str, Led] = {}
     on_channel: dict[int | None, Led] = {}
     for code, led in led_with.items():

@@ -21,6 +21,7 @@ _SIGNAL_KEYS = tuple(field.name for field in dataclasses.fields(Signal))
 _LED_KEYS = tuple(field.name for field in dataclasses.fields(Led))
 _INT32_MAX = 2**31 - 1  # Messages carry ids and tones as int32.
 _MAX_CODE_CHIPS = 256
+_LONGEST_LAMP = 100.0  # Metres. A size in millimetres is past it.
 
 
 def load_site(path: Path | str, need_positions: bool = True, need_signals: bool = True) -> Site:
@@ -93,6 +94,11 @@ def _led(entry: Section) -> Led:
     position = entry.vector("position", None)
     if position and max(map(abs, position)) > FARTHEST:
         raise entry.error(f"position {list(position)} is not on Earth; positions are in metres")
+    size, yaw_deg = entry.numbers("size", None, length=2), entry.number("yaw_deg", None)
+    if size and not 0 < min(size) <= max(size) <= _LONGEST_LAMP:
+        raise entry.error(f"size must be [length, width] in metres, not {list(size)}")
+    if size and size[0] < size[1]:  # The same fitting, with its longer side as the length.
+        size, yaw_deg = size[::-1], None if yaw_deg is None else (yaw_deg + 90) % 180
     return Led(
         id=led_id,
         position=position,
@@ -107,6 +113,9 @@ def _led(entry: Section) -> Led:
         enabled=entry.flag("enabled", Led.enabled),
         name=entry.text("name", None),
         meta=entry.values.get("meta"),
+        steady=entry.flag("steady", Led.steady),
+        size=size,
+        yaw_deg=yaw_deg,
     )
 
 
@@ -143,6 +152,7 @@ def _signal(top: Section, leds: list[Led], complete: bool) -> Signal:
 
 
 def _implied_scheme(section: Section, leds: list[Led]) -> str:
+    leds = [led for led in leds if not led.steady]
     given = {s: key for s, key in KEY_OF_SCHEME.items() if any(getattr(led, key) is not None for led in leds)}
     if len(given) > 1:
         raise section.error(f"scheme is missing, and the LEDs have {' and '.join(given.values())}")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import csv
+import json
 import math
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice, pairwise
+from itertools import chain, groupby, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TextIO
@@ -20,7 +22,8 @@ from vlp_localizer.model.types import InputError
 COLUMNS = ("t", "led", "u", "v", "rss", "channel")
 BLOB_COLUMNS = ("channels", "pixel_sigma", "size_px", "striped", "saturated", "contrast", "rate_hz")
 READING_COLUMNS = ("rss_sigma", "clipped", "rss_t", "rss_duration")
-_KNOWN = COLUMNS + BLOB_COLUMNS + READING_COLUMNS
+SHAPE_COLUMNS = ("direction_deg", "direction_sigma_deg", "length_px", "width_px")
+_KNOWN = COLUMNS + BLOB_COLUMNS + READING_COLUMNS + SHAPE_COLUMNS
 _SYNONYMS = {"time": "t", "timestamp": "t", "stamp": "t", "id": "led", "led_id": "led"}
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _MOST_DIGITS = 300
@@ -42,12 +45,22 @@ def read_table(path: Path | str) -> Iterator[Epoch]:
 def write_table(
     epochs: Iterable[Epoch], stream: TextIO, extra: Sequence[str] = BLOB_COLUMNS + READING_COLUMNS
 ) -> None:
-    """Streams. `extra` names the optional columns; with all of them, nothing in an epoch is lost."""
-    writer = csv.DictWriter(stream, (*COLUMNS, *extra), extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    for epoch in epochs:
-        t = format_seconds(epoch.t)
-        writer.writerows({"t": t} | _cells(epoch.t, blob, reading) for blob, reading in _pairs(epoch))
+    """`extra` names the optional columns; with all of them, nothing in an epoch is lost.
+
+    The shape columns come with `size_px`, if any blob has a shape. Until that is known, rows wait on disk.
+    """
+    rows = (_cells(epoch.t, blob, reading) for epoch in epochs for blob, reading in _pairs(epoch))
+    shaped = False
+    with tempfile.SpooledTemporaryFile(2**20, "w+") as waiting:
+        for row in rows if "size_px" in extra else ():
+            waiting.write(json.dumps(row, default=int) + "\n")
+            if shaped := not row.keys().isdisjoint(SHAPE_COLUMNS):
+                break
+        waiting.seek(0)
+        columns = (*COLUMNS, *extra, *(SHAPE_COLUMNS if shaped else ()))
+        writer = csv.DictWriter(stream, columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(chain(map(json.loads, waiting), rows))
 
 
 def _open(path: Path | str) -> Sheet:
@@ -91,6 +104,7 @@ def _row(sheet: Sheet, cells: dict[str, str]) -> _Row:
     blob = reading = None
     if "u" in cells:
         several = (_label(sheet, "channels", word) for word in cells.get("channels", "").split())
+        direction = sheet.number("direction_deg", cells.get("direction_deg", "nan"))
         blob = Blob(
             u=sheet.number("u", cells["u"]),
             v=sheet.number("v", cells["v"]),
@@ -102,6 +116,11 @@ def _row(sheet: Sheet, cells: dict[str, str]) -> _Row:
             saturated=_flag(sheet, cells, "saturated"),
             contrast=_amount(sheet, cells, "contrast"),
             rate_hz=_amount(sheet, cells, "rate_hz") or None,
+            direction=math.radians(direction) if math.isfinite(direction) else None,
+            direction_sigma=math.radians(_amount(sheet, cells, "direction_sigma_deg"))
+            or Blob.direction_sigma,
+            length=_amount(sheet, cells, "length_px"),
+            width=_amount(sheet, cells, "width_px"),
         )
     if "rss" in cells:
         reading = Reading(
@@ -153,13 +172,17 @@ def _pairs(epoch: Epoch) -> list[tuple[Blob | None, Reading | None]]:
 
 
 def _cells(t: int, blob: Blob | None, reading: Reading | None) -> dict[str, Any]:
-    cells: dict[str, Any] = {}
+    cells: dict[str, Any] = {"t": format_seconds(t)}
     extras: dict[str, Any] = {}
     if blob is not None:
         sole = blob.channels[0] if len(blob.channels) == 1 else None
         cells |= {"led": blob.led, "u": float(blob.u), "v": float(blob.v), "channel": sole}
         extras |= {"pixel_sigma": blob.sigma, "size_px": blob.size, "contrast": blob.contrast}
         extras |= {"striped": int(blob.striped), "saturated": int(blob.saturated), "rate_hz": blob.rate_hz}
+        extras |= {"length_px": blob.length, "width_px": blob.width}
+        if blob.direction is not None:
+            cells["direction_deg"] = f"{math.degrees(blob.direction):.7g}"
+            extras["direction_sigma_deg"] = math.degrees(blob.direction_sigma)
     if reading is not None:
         cells |= {"led": reading.led, "rss": float(reading.rss), "channel": reading.channel}
         if reading.t != t:
