@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
-from vlp_localizer.cli.common import add_site_and_receiver, finite
+from vlp_localizer.cli.common import add_site_and_receiver, finite, positive
 from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import refuse_to_overwrite
 from vlp_localizer.formats.tum import read_tum
@@ -22,8 +22,13 @@ from vlp_localizer.replay.topics import ROLES
 
 def add_input_arguments(parser: argparse.ArgumentParser, odom_frame: str | None = "odom") -> None:
     """INPUT, --site, --receiver, --odometry, and the names in a bag."""
-    parser.add_argument("input", nargs="+", type=Path, metavar="INPUT", help="a bag, pictures or tables")
+    parser.add_argument(
+        "input", nargs="+", type=Path, metavar="INPUT", help="a bag, a video, pictures or tables"
+    )
     add_site_and_receiver(parser)
+    parser.add_argument(
+        "--frame-rate", type=positive, metavar="HZ", help="dates pictures (default: 1) or a video's frames"
+    )
     parser.add_argument("--odometry", type=Path, metavar="FILE.tum", help="replaces a bag's own odometry")
     parser.add_argument(
         "--initial-pose",
@@ -50,6 +55,7 @@ def sources_from_arguments(args: argparse.Namespace) -> Sources:
         base_frame=args.base_frame,
         topics={role: name for role in ROLES if (name := getattr(args, f"{role}_topic"))},
         initial_pose=args.initial_pose and Pose.planar(*args.initial_pose),
+        frame_rate=args.frame_rate,
     )
 
 

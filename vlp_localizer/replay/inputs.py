@@ -1,4 +1,4 @@
-"""Runs the pipeline on any INPUT: a bag, pictures, or tables."""
+"""Runs the pipeline on any INPUT: a bag, a video, pictures, or tables."""
 
 from __future__ import annotations
 
@@ -13,19 +13,23 @@ from vlp_localizer.formats import images
 from vlp_localizer.formats.bag_reader import METADATA, is_bag
 from vlp_localizer.formats.camera_info import resolve_lens
 from vlp_localizer.formats.table import read_table
+from vlp_localizer.formats.video import VIDEO_SUFFIXES, Video
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.motion import Odometry
 from vlp_localizer.model.options import Options
-from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import SECOND, InputError, nanoseconds
+from vlp_localizer.model.types import SECOND, Array, InputError, nanoseconds
 from vlp_localizer.replay.bags import replay_bag
 from vlp_localizer.replay.sources import OdometryFeed, Run, Sources
 
 logger = logging.getLogger(__name__)
+
+Pictures = Iterator[tuple[Path, int, Array]]
+"""Each with its source and its time."""
 
 
 class _Measurer(Localizer):
@@ -46,17 +50,31 @@ def open_input(
 ) -> Run:
     """With `solve` off, results hold only blobs, readings and odometry."""
     sources = sources or Sources()
-    kind, files = _classify([Path(path) for path in paths])
-    independent = kind != "bag" and sources.odometry is None and sources.initial_pose is None
+    kind, files = classify([Path(path) for path in paths])
+    if sources.frame_rate and kind in ("bag", "table"):
+        raise InputError(f"{files[0]}: a {kind} has its own times; --frame-rate dates pictures and videos")
+    independent = kind in ("picture", "table") and sources.odometry is None and sources.initial_pose is None
     localizer = (Localizer if solve else _Measurer)(site, receiver, options, independent)
     if sources.initial_pose is not None:
         localizer.set_initial_pose(sources.initial_pose)
     if kind == "bag":
         return replay_bag(files[0], localizer, sources)
     odometry = OdometryFeed(sources.odometry, localizer)
-    if kind == "picture":
-        return Run(localizer, _pictures(files, localizer, odometry), len(files))
-    return Run(localizer, _tables(files, localizer, odometry))
+    if kind == "table":
+        return Run(localizer, _tables(files, localizer, odometry))
+    if receiver.camera is None:
+        raise InputError(f"{files[0]}: pictures need a `camera` section in the receiver file")
+    pictures, total = dated_pictures(files, sources.frame_rate)
+    return Run(localizer, _pictures(pictures, receiver.camera, localizer, odometry), total)
+
+
+def dated_pictures(files: list[Path], frame_rate: float | None) -> tuple[Pictures, int | None]:
+    """Of one video or of picture files, and how many to expect."""
+    if not _is_picture(files[0]):
+        video = Video(files[0], frame_rate)
+        return ((files[0], t, picture) for t, picture in video), video.total
+    stamps = (nanoseconds(index / (frame_rate or 1)) for index in range(len(files)))
+    return zip(files, stamps, map(images.read_picture, files)), len(files)
 
 
 def members(paths: Sequence[Path]) -> Iterator[Path]:
@@ -68,7 +86,8 @@ def members(paths: Sequence[Path]) -> Iterator[Path]:
             )
 
 
-def _classify(paths: list[Path]) -> tuple[str, list[Path]]:
+def classify(paths: list[Path]) -> tuple[str, list[Path]]:
+    """Whether INPUT is a bag, video, picture or table, and its files."""
     found = []
     for path in paths:
         if not path.exists():
@@ -80,11 +99,15 @@ def _classify(paths: list[Path]) -> tuple[str, list[Path]]:
             if not pictures:
                 raise InputError(f"{path}: the folder is no bag and holds no pictures")
             found += [("picture", picture) for picture in pictures]
+        elif path.suffix.lower() in VIDEO_SUFFIXES:
+            found.append(("video", path))
         else:
             found.append(("picture" if _is_picture(path) else "table", path))
     kinds = {kind for kind, _ in found}
-    if len(kinds) != 1 or (kinds == {"bag"} and len(found) > 1):
-        raise InputError(f"{', '.join(map(str, paths[:4]))}: give one bag, or only pictures, or only tables")
+    if len(kinds) != 1 or (kinds <= {"bag", "video"} and len(found) > 1):
+        raise InputError(
+            f"{', '.join(map(str, paths[:4]))}: give one bag or video, or only pictures, or only tables"
+        )
     return kinds.pop(), [path for _, path in found]
 
 
@@ -97,16 +120,14 @@ def _natural(path: Path) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
 
 
-def _pictures(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> Iterator[Result]:
-    camera = localizer.receiver.camera
-    if camera is None:
-        raise InputError(f"{files[0]}: pictures need a `camera` section in the receiver file")
-    for index, path in enumerate(files):
-        picture = images.read_picture(path)
-        odometry.advance(index * SECOND)
+def _pictures(
+    pictures: Pictures, camera: Camera, localizer: Localizer, odometry: OdometryFeed
+) -> Iterator[Result]:
+    for path, t, picture in pictures:
+        odometry.advance(t)
         try:
             resolve_lens(camera, None, picture.shape[1], picture.shape[0])
-            yield localizer.locate_picture(picture, index * SECOND)
+            yield localizer.locate_picture(picture, t)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     odometry.finish()

@@ -26,6 +26,8 @@ class Sources:
     topics: Mapping[str, str] = field(default_factory=dict)
     """By role: image, camera_info, rss, samples, odometry. A role left out is found by its type."""
     initial_pose: Pose | None = None
+    frame_rate: float | None = None
+    """Dates pictures, which are otherwise a second apart, and overrules a video's own times."""
 
 
 @dataclass(frozen=True, eq=False)
