@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, select
-from vlp_localizer.commissioning.least_squares import SHARED, Model, Term, Unknown, fit
+from vlp_localizer.commissioning.least_squares import SHARED, Linear, Model, Term, Unknown, fit
 
 RNG = np.random.default_rng(0)
 X, NOISE = np.linspace(-1, 1, 400), RNG.normal(0, 0.1, 400)
@@ -42,3 +42,30 @@ def test_of_two_confused_parameters_the_first_is_fitted_and_a_needless_one_is_ke
     assert [verdict.state for verdict in verdicts] == ["fitted", "undetermined", "confirmed"]
     assert model["p"][0, 0] == pytest.approx(3, abs=0.03)
     assert not model["p"][0, 1:].any()
+
+
+def walk(slopes=None):
+    """A chain of 2,000 places whose steps share one scale error. Every tenth place is measured."""
+    steps, places = np.arange(1999), np.arange(0, 2000, 10)
+    uses = (("x", steps), ("x", steps + 1), ("scale", SHARED))
+    terms = {
+        "steps": Term(lambda a, b, scale: b - a - (1 + scale), uses, 0.1, slopes=slopes),
+        "places": Term(lambda x: x - 1.02 * places[:, None], (("x", places),), 0.1),
+    }
+    unknowns = {"x": Unknown.zeros((2000, 1), 1e6), "scale": Unknown.zeros((1, 1), 1.0)}
+    return Model(unknowns, terms).changed("x", values=1.02 * np.arange(2000.0)[:, None])
+
+
+def test_given_slopes_and_a_shared_unknown_give_the_dense_solution():
+    one = np.ones((1999, 1, 1))
+    given, numeric = Linear(walk(lambda *_: (-one, None, -one))), Linear(walk())
+    assert abs(given.jacobian - numeric.jacobian).max() < 1e-4
+    right = np.random.default_rng(0).normal(size=(2001, 2))
+    assert given.information @ given.factor.solve(right) == pytest.approx(right, abs=1e-6)
+    assert fit(given.model)["scale"][0, 0] == pytest.approx(0.02)
+
+
+def test_draws_scatter_as_the_inverse_of_the_information_says():
+    linear = Linear(fit(walk()))
+    variance = linear.factor.solve(np.arange(2001.0) == 1005)[1005]
+    assert linear.draws("x", 400)[1005].var() == pytest.approx(variance, rel=0.25)

@@ -6,13 +6,14 @@ factorization, and the information matrix is needed to judge what the data deter
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from vlp_localizer.model.types import Array
 
@@ -27,6 +28,10 @@ _SETTLED = 2e-4
 _LEAST_REDUNDANCY = 0.15
 """A row whose error the fit absorbs more than this says nothing about the noise."""
 _FEWEST_ROWS = 12
+_MOST_SHARED = 32
+"""Columns that are solved apart from the sparse factorization."""
+
+M = TypeVar("M", bound="Model")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,8 @@ class Term:
     """When given, `scale` is learnt, and stays above this."""
     usual_scale: float | None = None
     """What is learnt when the errors are too few to tell."""
+    slopes: Callable[..., Sequence[Array | None]] | None = None
+    """Takes what `errors` takes, and gives (R, k, n) slopes for each use. None: by finite differences."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,7 @@ class Model:
     def __getitem__(self, name: str) -> Array:
         return self.unknowns[name].values
 
-    def changed(self, name: str, **fields: Array | bool) -> Model:
+    def changed(self: M, name: str, **fields: Array | bool) -> M:
         unknown = replace(self.unknowns[name], **fields)  # type: ignore[arg-type]
         return replace(self, unknowns={**self.unknowns, name: unknown})
 
@@ -92,10 +99,14 @@ class Model:
     def flat(self, of: Callable[[Unknown], Array]) -> Array:
         return np.concatenate([of(unknown)[unknown.free] for unknown in self.unknowns.values()])
 
-    def stepped(self, step: Array) -> Model:
+    def stepped(self: M, step: Array) -> M:
         padded = np.append(step, 0.0)
         moved = {n: replace(u, values=u.values + padded[self.columns[n]]) for n, u in self.unknowns.items()}
         return replace(self, unknowns=moved)
+
+    def trials(self: M, step: Array) -> Iterator[M]:
+        """Ways to take a step, of which the first that lowers the cost is taken."""
+        return (self.stepped(share * step) for share in (1.0, 0.4, 0.1, 0.02))
 
     @cached_property
     def cost(self) -> float:
@@ -105,6 +116,34 @@ class Model:
             sigmas = unknown.free * unknown.values / unknown.spread
             total += _loss(sigmas) if unknown.heavy_tailed else (sigmas**2).sum()
         return float(total)
+
+
+class Factor:
+    """Solves with a sparse positive definite matrix, which needs no pivoting.
+
+    Unknowns that most rows share would make finding the order of elimination quadratic, so they come last.
+    """
+
+    def __init__(self, matrix: sparse.spmatrix) -> None:
+        matrix = matrix.tocsc()
+        counts = np.diff(matrix.indptr)
+        fullest = np.argsort(-counts, kind="stable")[:_MOST_SHARED]
+        self._shared = fullest[counts[fullest] > max(len(counts) / 8, 500)]
+        self._own = np.setdiff1d(np.arange(len(counts)), self._shared)
+        border, inner = matrix[:, self._shared].toarray(), matrix[:, self._own][self._own]
+        # The default ordering fills in 20 times more.
+        self._inner = splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._through = self._inner.solve(border[self._own])
+        self._corner = border[self._shared] - border[self._own].T @ self._through
+
+    def solve(self, right: Array) -> Array:
+        own, solved = right[self._own], np.empty(right.shape)
+        solved[self._shared] = np.linalg.solve(self._corner, right[self._shared] - self._through.T @ own)
+        solved[self._own] = self._inner.solve(own) - self._through @ solved[self._shared]
+        return solved
+
+
+factorize = Factor
 
 
 class Linear:
@@ -125,12 +164,19 @@ class Linear:
         self.information = (self.jacobian.T @ self.jacobian + sparse.diags(self.prior)).tocsc()
 
     @cached_property
-    def factor(self) -> SuperLU:
-        return factorize(self.information)
+    def factor(self) -> Factor:
+        return Factor(self.information)
 
     def step(self) -> Array:
         errors = np.concatenate([(self.errors[name] * self.weights[name]).ravel() for name in self.errors])
         return -self.factor.solve(self.jacobian.T @ errors + self.prior * self.model.flat(lambda u: u.values))
+
+    def draws(self, name: str, count: int) -> Array:
+        """(n, k, count) random errors of an unknown, as large and as correlated as the fit leaves them."""
+        rng, (rows, columns) = np.random.default_rng(0), self.jacobian.shape
+        pulls = self.jacobian.T @ rng.standard_normal((rows, count))
+        pulls += np.sqrt(self.prior)[:, None] * rng.standard_normal((columns, count))
+        return np.vstack([self.factor.solve(pulls), np.zeros(count)])[self.model.columns[name]]
 
     def noise(self) -> dict[str, float]:
         """The scale of each term with errors to spare, against what a fit leaves of unit noise."""
@@ -146,16 +192,21 @@ class Linear:
         return scales
 
     def _slopes(self, name: str) -> sparse.csr_matrix:
-        """By finite differences. A row depends on one row of each unknown, so all move at once."""
+        """A row depends on one row of each unknown, so finite differences move all of them at once."""
         model, term, errors = self.model, self.model.terms[name], self.errors[name]
         arguments = [model[used][index] for used, index in term.uses]
         slopes, places = [np.zeros(errors.shape)], [np.full(errors.shape, -1)]
-        for position, (used, index) in enumerate(term.uses):
+        given = term.slopes(*arguments) if term.slopes else [None] * len(arguments)
+        for position, ((used, index), known) in enumerate(zip(term.uses, given)):
             columns = model.columns[used][index]
             for k in np.flatnonzero((columns >= 0).any(0)):
-                nudged = list(arguments)
-                nudged[position] = arguments[position] + _STEP * (np.arange(columns.shape[1]) == k)
-                slopes.append((term.errors(*nudged) - errors) * self.weights[name] / _STEP)
+                if known is None:
+                    nudged = list(arguments)
+                    nudged[position] = arguments[position] + _STEP * (np.arange(columns.shape[1]) == k)
+                    slope = (term.errors(*nudged) - errors) / _STEP
+                else:
+                    slope = known[..., k]
+                slopes.append(slope * self.weights[name])
                 places.append(np.broadcast_to(columns[:, k, None], errors.shape))
         values, columns = (np.stack(parts, -1).reshape(errors.size, len(parts)) for parts in (slopes, places))
         kept = columns >= 0
@@ -163,14 +214,12 @@ class Linear:
         return sparse.csr_matrix((values[kept], columns[kept], starts), (errors.size, len(self.prior)))
 
 
-def fit(model: Model) -> Model:
+def fit(model: M, steps: int = _MOST_STEPS) -> M:
     """Gauss-Newton with a Cauchy loss. Learnt scales start as wide as the errors, which anneals the loss."""
     rows = sum(len(model.errors(name)) for name in model.terms)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         linear = Linear(model)
-        step = linear.step()
-        trials = (model.stepped(share * step) for share in (1.0, 0.4, 0.1, 0.02))
-        better = next((trial for trial in trials if trial.cost < model.cost), model)
+        better = next((trial for trial in model.trials(linear.step()) if trial.cost < model.cost), model)
         settled = model.cost - better.cost < _SETTLED * rows + 0.1
         model, change = _rescaled(better, linear)
         if settled and change < 0.05:
@@ -178,12 +227,7 @@ def fit(model: Model) -> Model:
     return model
 
 
-def factorize(matrix: sparse.spmatrix) -> SuperLU:
-    """Of a positive definite matrix, which needs no pivoting. The default ordering fills in 20 times more."""
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-
-
-def _rescaled(model: Model, linear: Linear) -> tuple[Model, float]:
+def _rescaled(model: M, linear: Linear) -> tuple[M, float]:
     """With the noise that the errors showed, and the largest relative change of a scale."""
     if all(term.least_scale is None for term in model.terms.values()):
         return model, 0.0
