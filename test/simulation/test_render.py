@@ -165,3 +165,18 @@ def test_noise_has_the_given_size_and_differs_between_frames():
     renderer = Renderer(Scene(Site(())), GLOBAL, Imaging(background=40, noise=3))
     first, second = (renderer.render(0, STILL).astype(float) for _ in range(2))
     assert (first.mean(), first.std(), (first - second).std()) == pytest.approx((40, 3, 4.25), abs=0.05)
+
+
+def test_a_steady_twin_tube_is_drawn_from_the_sites_own_keys():
+    led = Led(1, (0, 0, 2), 2000, steady=True, size=(1.0, 0.3), yaw_deg=90, meta={"tubes": 2})
+    picture = render(led, ROLLING)
+    assert (picture[141:339, [294, 345]] == 200).all() and not picture[:, 301:339].any()
+    assert picture.sum() / 200 == pytest.approx(2 * 200 * 10, rel=0.002)
+
+
+def test_a_glow_lies_on_the_ceiling_behind_a_dark_housing():
+    led = Led(1, (0, 0.6, 2), size=(0.6, 0.1), meta={"glow": 0.5, "drop": 0.4})
+    column = render(led)[:, 320]
+    assert column[360] == 200 and column[346] == column[373] == 0
+    assert column[336] == pytest.approx(100, abs=1)  # 0.6 m at 2.4 m is row 339.5
+    assert column[320] > column[400] > 0

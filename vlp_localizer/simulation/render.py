@@ -29,6 +29,7 @@ _CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _SQUARE = _CIRCLE / np.abs(_CIRCLE).max(1, keepdims=True)
 _PATCH_SLACK = 0.03  # Share of a patch's size that covers the curve between two points of the outline.
 _BLUR_REACH = 3.5  # Standard deviations.
+_HOUSING = 0.04  # Metres of dark frame around a lamp that lights the ceiling.
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Renderer:
         self._empty = np.clip(np.rint(imaging.background + imaging.noise * self._normal), 0, 255).astype("u1")
         self._outlines = np.array([_outline(lamp) for lamp in scene.lamps]).reshape(-1, len(_CIRCLE), 3)
         self._centres = self._outlines.mean(1)
-        self._radii = np.array([np.hypot(*lamp.half_size) for lamp in scene.lamps])
+        self._radii = np.linalg.norm(self._outlines - self._centres[:, None], axis=2).max(1)
 
     def render(self, t: int, motion: Pose | Trajectory, impostors: Mapping[int, int] | None = None) -> Array:
         """(height, width) uint8.
@@ -171,6 +172,17 @@ def _radiance(lamp: Lamp, rays: Array, rotations: Array, positions: Array, boxes
         light = _inside(cv2.magnitude(x, y), half_width)
     else:
         light = _inside(x, half_length) * _inside(y, half_width)
+    if lamp.tubes > 1:
+        radius = half_width / lamp.tubes / 3
+        places = np.linspace(radius - half_width, half_width - radius, lamp.tubes).tolist()
+        light *= sum(_inside(y - place, radius) for place in places)
+    if lamp.glow:
+        behind = (
+            np.maximum(np.abs(flat + lamp.drop / facing * directions[:, axis]) - half, 0.0)
+            for axis, (flat, half) in enumerate([(x, half_length), (y, half_width)])
+        )
+        housing = _inside(x, half_length + _HOUSING) * _inside(y, half_width + _HOUSING)
+        light += lamp.glow * (1.0 - housing) * np.exp(-0.5 * (cv2.magnitude(*behind) / lamp.drop) ** 2)
     light *= (directions[:, 2] < 0) & (reach > 0)
     if lamp.order != 1.0:
         light *= facing ** (lamp.order - 1.0)
@@ -194,7 +206,9 @@ def _inside(coordinate: Array, limit: float) -> Array:
 
 
 def _outline(lamp: Lamp) -> Array:
-    flat = (_CIRCLE if lamp.shape == "round" else _SQUARE) * lamp.half_size
+    """(16, 3) points around all that it lights."""
+    half_size = lamp.half_size + (5.0 * lamp.drop if lamp.glow else 0.0)
+    flat = (_CIRCLE if lamp.shape == "round" else _SQUARE) * half_size
     return lamp.map_from_face.apply(np.pad(flat, ((0, 0), (0, 1))))
 
 

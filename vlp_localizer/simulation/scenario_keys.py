@@ -29,10 +29,10 @@ _SIGNED = {"least": -1e4, "most": 1e4}
 _SHARE = {"least": 0.0, "most": 1.0}
 _BOUNDS = {
     **dict.fromkeys(("speed", "acceleration", "turn_rate_deg", "seconds", "wait"), _POSITIVE),
-    **dict.fromkeys(("diameter", "length", "gamma", "mains_hz"), _POSITIVE),
+    **dict.fromkeys(("diameter", "length", "drop", "gamma", "mains_hz"), _POSITIVE),
     **dict.fromkeys(("height", "yaw_deg", "turn_deg", "start_yaw_deg"), _SIGNED),
     **dict.fromkeys(("drift_deg_per_m", "drift_deg_per_s"), _SIGNED),
-    **dict.fromkeys(("wrong_ids", "uneven", "halo", "gain", "chunk"), _SHARE),
+    **dict.fromkeys(("wrong_ids", "uneven", "glow", "halo", "gain", "chunk"), _SHARE),
     **dict.fromkeys(("scale_error", "turn_error", "clock_error"), {"least": -0.5, "most": 0.5}),
     **dict.fromkeys(("blur", "halo_size", "turn_radius"), {"least": 0.0, "most": 100.0}),
     "clock_spread": {"least": 0.0, "most": 0.4},

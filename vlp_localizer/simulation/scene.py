@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from vlp_localizer.model.site import Led, LedMap, Site
 from vlp_localizer.model.types import SECOND, Array, Vector
 from vlp_localizer.simulation.emission import Clocks, Emission, emissions
 
-LOOKS = ("shape", "length", "yaw_deg", "uneven", "brightness")
+LOOKS = ("shape", "length", "yaw_deg", "uneven", "brightness", "tubes", "glow", "drop")
 """The fields of `Lamp` that an LED's `meta` may give."""
 
 
@@ -41,6 +41,12 @@ class Lamp:
     semi_angle_deg: float = 60.0
     led: int | None = None
     """Whose signal it shows: its own, or that of the LED that it reflects. None: a steady light."""
+    tubes: int = 1
+    """From 2, only that many tubes shine, side by side over its width. Each is a third of its share wide."""
+    glow: float = 0.0
+    """Brightness of the ceiling behind it, as a share of its own. A dark housing then frames it."""
+    drop: float = 0.2
+    """How far it hangs under that ceiling, which is also how far the glow spreads."""
 
     @cached_property
     def half_size(self) -> Array:
@@ -135,11 +141,13 @@ def _lamp(led: Led) -> Lamp:
     meta = led.meta if isinstance(led.meta, Mapping) else {}
     looks = {key: meta[key] for key in LOOKS if meta.get(key) is not None}
     looks["brightness"] = led.gain * looks.get("brightness", 1.0)
+    body: dict[str, Any] = {"diameter": led.diameter or Lamp.diameter, "yaw_deg": led.yaw_deg or 0.0}
+    if led.size:
+        body |= {"shape": "tube", "length": led.size[0], "diameter": led.size[1]}
     return Lamp(
         led.position,
-        diameter=led.diameter or Lamp.diameter,
         normal=led.normal,
         semi_angle_deg=led.semi_angle_deg,
-        led=led.id,
-        **looks,
+        led=None if led.steady else led.id,
+        **body | looks,
     )
