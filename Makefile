@@ -25,7 +25,7 @@ $(ENV)/installed: $(addprefix tools/requirements/,library.txt test.txt checks.tx
 	@touch $@
 
 # A folder's date changes when it gains a file, which then needs its link in the install.
-$(ENV)/built: $(ENV)/installed CMakeLists.txt package.xml $(wildcard msg/*.msg) config launch scripts
+$(ENV)/built: $(ENV)/installed CMakeLists.txt package.xml $(wildcard msg/*.msg srv/*.srv) config launch scripts
 	@$(RUN) tools/build
 	@touch $@
 
