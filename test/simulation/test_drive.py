@@ -8,7 +8,7 @@ EXACT = {"errors": None, "camera": {"pixel_noise": 0, "wrong_ids": 0}, "photodio
 
 
 def drive(name, **changes):
-    return Drive(load_scenario(name, changes))
+    return Drive(load_scenario(name, {"flaws": None} | changes))
 
 
 def test_a_table_has_the_pixel_and_rss_that_geometry_gives():

@@ -34,7 +34,7 @@ def test_a_bag_holds_the_drive_in_order_of_arrival(tmp_path, name, topics, loss)
     pictures = [(log_time, message) for topic, log_time, message in logged if "image" in topic]
     assert len(pictures) == 3
     for (log_time, message), (t, picture) in zip(pictures, drive.frames()):
-        assert (messages.stamp(message.header.stamp), log_time) == (t, t + 30_000_000)
+        assert (messages.stamp(message.header.stamp), log_time) == (t, t)  # Stamped late, as it arrives.
         assert np.abs(images.luma(message) - picture.astype(int)).mean() <= loss
     for source in ("bag", "truth.tum"):
         truth, _ = read_trajectory(tmp_path / source)

@@ -15,7 +15,13 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 
 from vlp_localizer.formats.bag_reader import METADATA, listed_files
 from vlp_localizer.formats.bag_types import known_types
-from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME, OPTICAL_FRAME, PHOTODIODE_FRAME
+from vlp_localizer.formats.frame_names import (
+    BASE_FRAME,
+    IMU_FRAME,
+    ODOM_FRAME,
+    OPTICAL_FRAME,
+    PHOTODIODE_FRAME,
+)
 from vlp_localizer.formats.messages import CLIPPED, UNKNOWN
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.formats.stamps import format_seconds
@@ -105,6 +111,11 @@ class BagWriter:
         """`t` is the time of the first sample."""
         fields = (sample_rate, *(clip or (0.0, 0.0)), np.ascontiguousarray(samples, np.float32))
         self._stamped(topic, t, PHOTODIODE_FRAME, log_time, "vlp_localizer/Samples", *fields)
+
+    def imu(self, topic: str, t: int, rates: Array, force: Array, log_time: int | None = None) -> None:
+        no_attitude = make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), np.r_[-1.0, np.zeros(8)]
+        turning, pushing = ((make("geometry_msgs/Vector3", *one), np.zeros(9)) for one in (rates, force))
+        self._stamped(topic, t, IMU_FRAME, log_time, "sensor_msgs/Imu", *no_attitude, *turning, *pushing)
 
     def odometry(
         self,

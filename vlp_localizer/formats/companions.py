@@ -11,7 +11,7 @@ from vlp_localizer.formats.keys import Section
 from vlp_localizer.model.types import InputError
 
 _KEYS = ("leds", "calibration", "mask", "image")
-_SECTIONS = ("camera", "site", "true_site", "receiver", "true_receiver")
+_SECTIONS = ("camera", "imu", "site", "true_site", "receiver", "true_receiver")
 
 
 def with_companions(paths: Iterable[Path | None]) -> Iterator[Path]:

@@ -1,4 +1,4 @@
-"""The receiver file: the camera and the photodiode. docs/files.md lists the keys."""
+"""The receiver file: the camera, the photodiode and the IMU. docs/files.md lists the keys."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ from vlp_localizer.formats.yaml_file import OneLine, save_yaml
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.receiver import READOUTS, Camera, Receiver
+from vlp_localizer.model.receiver import READOUTS, Camera, Imu, Receiver
 from vlp_localizer.model.types import Array
 
 logger = logging.getLogger(__name__)
 
-_RECEIVER_KEYS = ("format", "camera", "photodiode")
+_RECEIVER_KEYS = ("format", "camera", "photodiode", "imu")
 _SIZE = ("width", "height")
 _INTRINSICS = ("fx", "fy", "cx", "cy")
 _SETTINGS = tuple(f.name for f in dataclasses.fields(Camera) if f.name not in ("lens", "mask", "mount"))
@@ -39,6 +39,10 @@ _CAMERA_KEYS = (
     "mount",
 )
 _PHOTODIODE_KEYS = tuple(field.name for field in dataclasses.fields(Photodiode))
+_IMU_NOISES = tuple(
+    field.name for field in dataclasses.fields(Imu) if field.name.endswith(("density", "walk"))
+)
+_IMU_KEYS = ("mount", *_IMU_NOISES, "calibration", "time_offset")
 _LONGEST_ARM = 5.0  # Metres between two parts of one robot.
 _LATEST = 2.0**32  # Seconds. An offset may bridge simulated and wall-clock time.
 
@@ -57,6 +61,7 @@ def parse_receiver(top: Section, path: Path | str) -> Receiver:
     return Receiver(
         camera=_camera(camera, path) if "camera" in top.values else None,
         photodiode=_photodiode(photodiode) if "photodiode" in top.values else None,
+        imu=_imu(top.section("imu", _IMU_KEYS), path) if "imu" in top.values else None,
     )
 
 
@@ -67,6 +72,9 @@ def save_receiver(receiver: Receiver, path: Path | str) -> None:
         document["camera"] = _camera_keys(receiver.camera, Path(path))
     if receiver.photodiode is not None:
         document["photodiode"] = dataclasses.asdict(receiver.photodiode)
+    if (imu := receiver.imu) is not None:
+        document["imu"] = {key: getattr(imu, key) for key in (*_IMU_NOISES, "time_offset")}
+        document["imu"] |= _mount_keys(imu.mount)
     save_yaml(document, path)
 
 
@@ -82,7 +90,7 @@ def _camera(section: Section, path: Path | str) -> Camera:
         rectified=rectified,
         mask=_mask(section, path, lens) if "mask" in section else None,
         time_offset=section.number("time_offset", Camera.time_offset, above=-_LATEST, below=_LATEST),
-        mount=_mount(section.section("mount", ("xyz", "rpy_deg"))) if "mount" in section else None,
+        mount=_mount(section),
     )
 
 
@@ -124,7 +132,10 @@ def _mask(section: Section, path: Path | str, lens: Lens | None) -> Array:
     return mask
 
 
-def _mount(section: Section) -> Pose:
+def _mount(sensor: Section) -> Pose | None:
+    if "mount" not in sensor:
+        return None
+    section = sensor.section("mount", ("xyz", "rpy_deg"))
     return Pose.from_rpy(_arm(section, "xyz"), np.radians(section.vector("rpy_deg", (0.0, 0.0, 0.0))))
 
 
@@ -140,6 +151,20 @@ def _photodiode(section: Section) -> Photodiode:
         rss_scale_sigma=section.number("rss_scale_sigma", Photodiode.rss_scale_sigma, above=0),
         min_rss=section.number("min_rss", Photodiode.min_rss, least=0),
         time_offset=section.number("time_offset", Photodiode.time_offset, above=-_LATEST, below=_LATEST),
+    )
+
+
+def _imu(section: Section, path: Path | str) -> Imu:
+    """A calibration gives the four noises, at its top or under Kalibr's `imu0`. A key beside it wins."""
+    noises = {key: getattr(Imu, key) for key in _IMU_NOISES}
+    if "calibration" in section:
+        file = Section.load(section.file("calibration", path), None)
+        file = file.section("imu0", None) if "imu0" in file else file
+        noises = {key: file.number(key, least=0, most=1) for key in noises}
+    return Imu(
+        mount=_mount(section),
+        time_offset=section.number("time_offset", Imu.time_offset, above=-_LATEST, below=_LATEST),
+        **{key: section.number(key, value, least=0, most=1) for key, value in noises.items()},
     )
 
 
@@ -161,10 +186,13 @@ def _camera_keys(camera: Camera, path: Path) -> dict[str, Any]:
     keys |= {key: getattr(camera, key) for key in _SETTINGS if getattr(camera, key) is not None}
     if camera.mask is not None:
         keys["mask"] = _save_mask(camera.mask, path).name
-    if camera.mount is not None:
-        rpy_deg = np.degrees(camera.mount.rpy).round(10) + 0.0
-        keys["mount"] = OneLine(xyz=camera.mount.position, rpy_deg=rpy_deg)
-    return keys
+    return keys | _mount_keys(camera.mount)
+
+
+def _mount_keys(mount: Pose | None) -> dict[str, Any]:
+    if mount is None:
+        return {}
+    return {"mount": OneLine(xyz=mount.position, rpy_deg=np.degrees(mount.rpy).round(10) + 0.0)}
 
 
 def _save_mask(mask: Array, beside: Path) -> Path:

@@ -5,24 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from vlp_localizer.formats.imu import ImuSamples
 from vlp_localizer.model.measurements import Blob, Epoch, Reading
-from vlp_localizer.model.pose import Trajectory
-from vlp_localizer.model.rotations import unit
+from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.rotations import exp, unit
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.simulation import sensors
 from vlp_localizer.simulation.emission import Clocks
+from vlp_localizer.simulation.floor import Floor
+from vlp_localizer.simulation.inertia import sensed
 from vlp_localizer.simulation.odometry import drift
 from vlp_localizer.simulation.render import Renderer
-from vlp_localizer.simulation.route import follow
+from vlp_localizer.simulation.route import Carry, follow
 from vlp_localizer.simulation.scenario import Scenario
 from vlp_localizer.simulation.scene import Scene
 from vlp_localizer.simulation.waveform import Adc, sample_chunks
 
-_STREAMS = ("site", "odometry", "frames", "blobs", "table", "rss", "samples")
+_STREAMS = ("site", "odometry", "frames", "blobs", "table", "rss", "samples", "mount", "imu")
 _CAMERA_MARGIN = 0.06  # Seconds without pictures at each end, so that odometry and RSS lie on both sides.
 _RSS_MARGIN = 0.011
 _BATCH_PAIRS = 200_000  # Epochs times LEDs that are worked on at once.
@@ -33,33 +38,43 @@ class Drive:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        world = scenario.world
-        motion = follow(scenario.route, scenario.start)
-        self._carries = motion.carries
+        world, flaws = scenario.world, scenario.flaws
+        seed = scenario.seed if world.floor_seed is None else world.floor_seed
+        self.floor = Floor(flaws.slope_deg, flaws.wavelengths, world.ramps, seed)
+        motion = follow(scenario.route, scenario.start, self.floor, flaws.pitch_deg)
+        self.carries = motion.carries
+        covered = [step.covered for step in scenario.route.waypoints if isinstance(step, Carry)]
         self.truth = motion.truth
         self.duration = min(
             (int(self.truth.stamps[-1]) - scenario.start) / SECOND, scenario.duration or np.inf
         )
         self.site = _stated_site(scenario)
         self.receiver = scenario.receiver
-        self.true_receiver = scenario.true_receiver or scenario.receiver
+        self.true_receiver = _true_receiver(scenario, self._rng("mount"))
         self.scene = Scene(
             _true_site(scenario, self._rng("site")),
             world.clutter,
             world.boxes,
-            world.blackouts + motion.carries,
+            world.blackouts + tuple(compress(motion.carries, covered)),
             Clocks(world.clock_error, world.clock_spread, scenario.seed),
             scenario.start,
         )
 
     @cached_property
     def odometry(self) -> Trajectory:
-        """odom_from_base, at the odometry's rate."""
+        """odom_from_base, at the odometry's rate. Empty if the robot has none."""
         wheels = self.scenario.odometry
-        lifted = replace(self.scene, blackouts=self._carries).dark(self.truth.stamps)
+        if not wheels.enabled:
+            return Trajectory.from_poses([])
+        lifted = replace(self.scene, blackouts=self.carries).dark(self.truth.stamps)
         return drift(self.truth, wheels, lifted, self._rng("odometry")).sample(
             self._ticks(wheels.rate_hz, 0.0)
         )
+
+    @cached_property
+    def imu(self) -> ImuSamples | None:
+        imu, how = self.true_receiver.imu, self.scenario.imu
+        return sensed(self.truth, self._ticks(how.rate_hz, 0.0), imu, how, self._rng("imu")) if imu else None
 
     @cached_property
     def frame_times(self) -> Array:
@@ -136,6 +151,17 @@ def _stated_site(scenario: Scenario) -> Site:
     return replace(scenario.site, leds=leds)
 
 
+def _true_receiver(scenario: Scenario, rng: np.random.Generator) -> Receiver:
+    receiver, flaws = scenario.true_receiver or scenario.receiver, scenario.flaws
+    if (camera := receiver.camera) is None:
+        return receiver
+    if flaws.mount or flaws.mount_deg:
+        axis, shift = unit(rng.standard_normal((2, 3)))
+        error = Pose(exp(np.radians(flaws.mount_deg) * axis), flaws.mount * shift)
+        camera = replace(camera, mount=receiver.base_from_sensor @ error)
+    return replace(receiver, camera=replace(camera, time_offset=camera.time_offset - flaws.delay))
+
+
 def _true_site(scenario: Scenario, rng: np.random.Generator) -> Site:
     site, errors = scenario.true_site or scenario.site, scenario.errors
     leds = []
@@ -147,4 +173,4 @@ def _true_site(scenario: Scenario, rng: np.random.Generator) -> Site:
         leds.append(
             replace(led, position=position, normal=tuple(normal.tolist()), gain=gain, semi_angle_deg=angle)
         )
-    return replace(site, leds=tuple(leds))
+    return replace(site, leds=tuple(led for led in leds if led.id not in scenario.world.switched_off))

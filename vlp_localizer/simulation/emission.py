@@ -73,6 +73,8 @@ def emissions(site: Site, clocks: Clocks) -> dict[int, Emission]:
 
 
 def _pattern(signal: Signal, led: Led) -> tuple[Array, float]:
+    if led.steady:
+        return np.ones(1), 1.0
     if signal.scheme == "tones" and led.tone_hz:
         return np.array([1.0, 0.0]), 2.0 * led.tone_hz
     if signal.scheme == "codes" and led.code and signal.chip_rate_hz:

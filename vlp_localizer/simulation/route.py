@@ -1,4 +1,4 @@
-"""The true motion of a differential-drive robot that follows waypoints."""
+"""The true motion of a differential-drive robot, or a drone, that follows waypoints."""
 
 from __future__ import annotations
 
@@ -12,11 +12,15 @@ from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.simulation.floor import Floor
+from vlp_localizer.simulation.inertia import UPWARD_FORCE
 
 RATE_HZ = 200
 """Of the true poses. Between them the motion is linear, for every sensor alike."""
 _STEP = 0.005  # Metres between the points on which speed is planned.
 _JERK_TIME = 0.04  # Seconds over which a change of acceleration is spread.
+_FLIGHT_JERK_TIME = 0.35  # The same for a drone, which must tilt to accelerate.
+_CLIMB_HZ = 0.13
 _PITCH_TO_ROLL = 0.73  # Ratio of the two wobble rates, so that the tilt takes every direction.
 
 Point = tuple[float, float]
@@ -29,11 +33,12 @@ class Wait:
 
 @dataclass(frozen=True)
 class Carry:
-    """The robot is covered and put down elsewhere. Its odometry shows nothing."""
+    """The robot is put down elsewhere. Its odometry shows nothing."""
 
     to: Point
     seconds: float = 2.0
     turn_deg: float = 0.0
+    covered: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,10 @@ class Route:
     wobble_deg: float = 0.0
     """Peak roll and pitch at full speed."""
     wobble_hz: float = 0.8
+    flying: bool = False
+    """A drone: it leaves the floor alone, and tilts as its thrust must."""
+    climb: float = 0.0
+    """Metres by which the height swings to either side."""
 
     @property
     def rough_duration(self) -> float:
@@ -66,18 +75,33 @@ class Motion:
     """Seconds from the start between which the robot is carried."""
 
 
-def follow(route: Route, start: int = 0) -> Motion:
+def follow(route: Route, start: int = 0, floor: Floor | None = None, pitch_deg: float = 0.0) -> Motion:
+    """The nose dips by `pitch_deg` when braking at one metre a second squared."""
     knots, carries = _knots(route)
     ticks = np.arange(int(knots[-1, 0] * RATE_HZ) + 2)
     seconds = ticks / RATE_HZ
+    width = (_FLIGHT_JERK_TIME if route.flying else _JERK_TIME) * RATE_HZ
     x, y, yaw = (
-        gaussian_filter1d(np.interp(seconds, knots[:, 0], column), _JERK_TIME * RATE_HZ, mode="nearest")
+        gaussian_filter1d(np.interp(seconds, knots[:, 0], column), width, mode="nearest")
         for column in knots.T[1:]
     )
     pace = np.minimum(np.hypot(np.gradient(x), np.gradient(y)) * RATE_HZ / route.speed, 1.0)
     swing, phase = np.radians(route.wobble_deg) * pace, 2 * np.pi * route.wobble_hz * seconds
     angles = np.stack([swing * np.sin(phase), swing * np.sin(_PITCH_TO_ROLL * phase + 1.0), yaw], axis=1)
-    positions = np.stack([x, y, np.full_like(x, route.height)], axis=1)
+    positions = np.stack([x, y, route.height + route.climb * np.sin(2 * np.pi * _CLIMB_HZ * seconds)], axis=1)
+    pushes = np.gradient(np.gradient(positions, axis=0), axis=0) * RATE_HZ**2
+    to_body = np.exp(-1j * yaw)
+    if route.flying:
+        thrust = pushes + UPWARD_FORCE
+        lean = thrust[:, :2] / thrust[:, 2:] @ (1, 1j) * to_body
+    else:
+        heights, gradients = (floor or Floor()).at(positions[:, :2])
+        positions[:, 2] += heights
+        braking = gaussian_filter1d(-(pushes[:, :2] @ (1, 1j) * to_body).real, 2 * width, mode="nearest")
+        lean = np.radians(pitch_deg) * braking - gradients @ (1, 1j) * to_body
+    # The base's z axis leans forwards by the real part, and to the left by the imaginary part.
+    angles[:, 0] -= np.arctan(lean.imag / np.hypot(1.0, lean.real))
+    angles[:, 1] += np.arctan(lean.real)
     stamps = start + ticks * (SECOND // RATE_HZ)
     return Motion(Trajectory(stamps, Rotation.from_euler("xyz", angles).as_matrix(), positions), carries)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import SECOND, InputError
 from vlp_localizer.simulation import scenario_keys as keys
+from vlp_localizer.simulation.floor import Ramp
+from vlp_localizer.simulation.inertia import Inertia
 from vlp_localizer.simulation.odometry import Wheels
 from vlp_localizer.simulation.route import Route
 from vlp_localizer.simulation.scene import Box, Lamp
@@ -19,7 +22,7 @@ from vlp_localizer.simulation.sensors import Pictures, Rss
 
 _FOLDER = Path(__file__).parent / "scenarios"
 _FILE_KEYS = ("site", "receiver", "true_site", "true_receiver")
-_SECTION_KEYS = ("errors", "world", "route", "camera", "photodiode", "odometry")
+_SECTION_KEYS = ("errors", "flaws", "world", "route", "camera", "photodiode", "odometry", "imu")
 _KEYS = ("format", "extends", "seed", "start", "duration", *_FILE_KEYS, *_SECTION_KEYS)
 _START = 1_700_000_000  # Seconds. Wall-clock stamps show up code that keeps times as floats.
 
@@ -37,7 +40,30 @@ class Errors:
 
 
 @dataclass(frozen=True)
+class Flaws:
+    """What every real robot and floor has, and no file says."""
+
+    slope_deg: float = 0.5
+    """Of the floor: RMS along any one direction."""
+    wavelengths: tuple[float, float] = (2.0, 6.0)
+    pitch_deg: float = 0.3
+    """When braking at one metre a second squared."""
+    mount_deg: float = 1.0
+    """The camera is turned by this, and shifted by `mount`, in directions that the seed draws."""
+    mount: float = 0.02
+    delay: float = 0.05
+    """Seconds by which the pictures' stamps are late. Negative is early."""
+
+
+FLAWLESS = Flaws(slope_deg=0.0, pitch_deg=0.0, mount_deg=0.0, mount=0.0, delay=0.0)
+
+
+@dataclass(frozen=True)
 class World:
+    ramps: tuple[Ramp, ...] = ()
+    switched_off: tuple[int, ...] = ()
+    floor_seed: int | None = None
+    """Keeps one floor for drives with different seeds."""
     clutter: tuple[Lamp, ...] = ()
     boxes: tuple[Box, ...] = ()
     blackouts: tuple[tuple[float, float], ...] = ()
@@ -53,10 +79,12 @@ class Scenario:
     true_site: Site | None = None
     true_receiver: Receiver | None = None
     errors: Errors = Errors()
+    flaws: Flaws = FLAWLESS
     world: World = World()
     camera: Pictures = Pictures()
     photodiode: Rss = Rss()
     odometry: Wheels = Wheels()
+    imu: Inertia = Inertia()
     seed: int = 0
     start: int = _START * SECOND
     """The first stamp in nanoseconds."""
@@ -83,7 +111,13 @@ def scenario_path(name: Path | str) -> Path:
 def load_scenario(name: Path | str, changes: Mapping[str, Any] | None = None) -> Scenario:
     """`changes` has the shape of the file and overrides it, such as `{"camera": {"rate_hz": 30}}`."""
     path = scenario_path(name)
-    top = Section(keys.merged(_values(path), changes or {}), str(name), _KEYS)
+    return parse_scenario(keys.merged(_values(path), changes or {}), str(name), path)
+
+
+def parse_scenario(values: Mapping[str, Any], where: str, path: Path) -> Scenario:
+    """From a file's keys, less `extends`. Files that they name are relative to `path`."""
+    flawed = values.get("flaws") is not None
+    top = Section(keys.merged({"odometry": {"tilt": not flawed}}, values), where, _KEYS)
     named = [top.file(key, path) for key in _FILE_KEYS if isinstance(top.values.get(key), str)]
     scenario = Scenario(
         site=keys.site(top, "site", path),
@@ -92,10 +126,12 @@ def load_scenario(name: Path | str, changes: Mapping[str, Any] | None = None) ->
         true_site=keys.site(top, "true_site", path) if "true_site" in top else None,
         true_receiver=keys.receiver(top, "true_receiver", path) if "true_receiver" in top else None,
         errors=keys.fill(Errors, top, "errors"),
+        flaws=keys.fill(Flaws, top, "flaws") if flawed else FLAWLESS,
         world=keys.fill(World, top, "world"),
         camera=keys.fill(Pictures, top, "camera"),
         photodiode=keys.fill(Rss, top, "photodiode"),
         odometry=keys.fill(Wheels, top, "odometry"),
+        imu=keys.fill(Inertia, top, "imu"),
         seed=top.integer("seed", 0, least=0),
         start=top.integer("start", _START, least=0, most=2**31 - 10**6) * SECOND,
         duration=top.number("duration", None, least=0.2),
@@ -106,9 +142,12 @@ def load_scenario(name: Path | str, changes: Mapping[str, Any] | None = None) ->
 
 
 def _values(path: Path) -> Mapping[str, Any]:
+    """`flaws` is never inherited, so that a file without the key always means a flawless drive."""
     top = Section.load(path, _KEYS)
     parent = top.choice("extends", built_in_names(), None)
-    return keys.merged(_values(_FOLDER / f"{parent}.yaml"), top.values) if parent else top.values
+    if parent is None:
+        return top.values
+    return keys.merged(keys.merged(_values(_FOLDER / f"{parent}.yaml"), {"flaws": None}), top.values)
 
 
 def _check(scenario: Scenario, top: Section) -> None:
@@ -122,6 +161,13 @@ def _check(scenario: Scenario, top: Section) -> None:
     if scenario.route.rough_duration > keys.LONGEST_DRIVE:
         raise top.error(f"route: takes over {keys.LONGEST_DRIVE:.0f} s; are the waypoints in metres?")
     shining = {led.id for led in (scenario.true_site or scenario.site).leds}
+    for led_id in set(scenario.world.switched_off) - shining:
+        raise top.error(f"world: switched_off: the site has no LED {led_id}")
+    shining -= set(scenario.world.switched_off)
+    if min(scenario.flaws.wavelengths) < 0.1:
+        raise top.error("flaws: wavelengths is [shortest, longest], each at least 0.1")
+    if any(math.dist(ramp.foot, ramp.top) < 0.01 for ramp in scenario.world.ramps):
+        raise top.error("world: ramps: foot and top must be different places")
     for lamp in scenario.world.clutter:
         if lamp.led is not None and lamp.led not in shining:
             raise top.error(f"world: clutter: the site has no LED {lamp.led} to reflect")

@@ -31,10 +31,12 @@ _BOUNDS = {
     **dict.fromkeys(("speed", "acceleration", "turn_rate_deg", "seconds", "wait"), _POSITIVE),
     **dict.fromkeys(("diameter", "length", "drop", "gamma", "mains_hz"), _POSITIVE),
     **dict.fromkeys(("height", "yaw_deg", "turn_deg", "start_yaw_deg"), _SIGNED),
-    **dict.fromkeys(("drift_deg_per_m", "drift_deg_per_s"), _SIGNED),
-    **dict.fromkeys(("wrong_ids", "uneven", "glow", "halo", "gain", "chunk"), _SHARE),
+    **dict.fromkeys(("drift_deg_per_m", "drift_deg_per_s", "tilt_drift_deg_per_s"), _SIGNED),
+    **dict.fromkeys(("wrong_ids", "uneven", "glow", "halo", "gain", "chunk", "missed", "mount"), _SHARE),
+    **dict.fromkeys(("slope_deg", "pitch_deg", "mount_deg"), {"least": 0.0, "most": 45.0}),
     **dict.fromkeys(("scale_error", "turn_error", "clock_error"), {"least": -0.5, "most": 0.5}),
-    **dict.fromkeys(("blur", "halo_size", "turn_radius"), {"least": 0.0, "most": 100.0}),
+    **dict.fromkeys(("blur", "halo_size", "turn_radius", "strays"), {"least": 0.0, "most": 100.0}),
+    "delay": {"least": -10.0, "most": 10.0},
     "clock_spread": {"least": 0.0, "most": 0.4},
     "rate_hz": {"least": 0.01, "most": 1000.0},
     "sample_rate": {"least": 100.0, "most": 1e7},
@@ -43,7 +45,18 @@ _BOUNDS = {
 }
 _USUAL_BOUNDS = {"least": 0.0, "most": 1e9}
 _CYCLES = {"tones": "tone_hz", "codes": "code", "slots": "slot"}
-_GRID_KEYS = ("first", "count", "step", "first_id", "shift", "height_spread", "led", *_CYCLES)
+_GRID_KEYS = (
+    "first",
+    "count",
+    "step",
+    "first_id",
+    "shift",
+    "height_spread",
+    "scatter",
+    "gaps",
+    "led",
+    *_CYCLES,
+)
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -78,8 +91,10 @@ def site(top: Section, key: str, path: Path) -> Site:
         values = {name: value for name, value in section.values.items() if name != "grids"}
         if "grids" in section:
             leds = [dict(entry.values) for entry in section.sections("leds", None)]
+            following = len(leds) + 1
             for grid in section.sections("grids", _GRID_KEYS):
-                leds += _grid(grid, first_id=len(leds) + 1)
+                leds += _grid(grid, following)
+                following += int(np.prod(grid.numbers("count")))
             values["leds"] = leds
         result = parse_site(Section(values, section.where, None), path)
     checked = (_with_looks(led, f"{top.where}: {key}: LED {led.id}: meta") for led in result.leds)
@@ -148,9 +163,13 @@ def _grid(grid: Section, first_id: int) -> Iterator[dict[str, Any]]:
     if not all(isinstance(cycle, list) and cycle for cycle in cycles.values()):
         raise grid.error(f"{', '.join(_CYCLES)} must be lists in [brackets]")
     spread = grid.number("height_spread", 0.0, least=0)
-    heights = first[2] + np.random.default_rng(abs(first_id)).uniform(-spread, spread, columns * rows)
+    rng, gaps = np.random.default_rng(abs(first_id)), grid.numbers("gaps", ())
+    heights = first[2] + rng.uniform(-spread, spread, columns * rows)
+    corners = first[:2] + rng.normal(0.0, grid.number("scatter", 0.0, least=0), (columns * rows, 2))
     for index, (row, column) in enumerate(itertools.product(range(rows), range(columns))):
-        position = np.round([first[0] + column * step[0], first[1] + row * step[1], heights[index]], 3)
+        if first_id + index in gaps:
+            continue
+        position = np.round([*(corners[index] + (column * step[0], row * step[1])), heights[index]], 3)
         signal = {key: cycle[(column + row * shift) % len(cycle)] for key, cycle in cycles.items()}
         yield {
             **grid.section("led", None).values,

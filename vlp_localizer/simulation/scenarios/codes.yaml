@@ -1,6 +1,7 @@
 # A camera alone, under round, square and tube lamps that repeat on/off codes. Pictures arrive as JPEG.
 format: 1
 extends: demo
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: codes, chip_rate_hz: 12000}
   leds:

@@ -1,6 +1,7 @@
 # The paper's room: five LEDs told apart by tone, a wide distorted lens, and lights that are not LEDs.
 format: 1
 seed: 1
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: tones}
   position_sigma: 0.002

@@ -2,6 +2,7 @@
 # The odometry is 2 % long and drifts, 2 % of ids are wrong, and the lights go out for 12 s.
 format: 1
 seed: 2
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: tones}
   position_sigma: 0.003

@@ -1,6 +1,7 @@
 # A 12 x 8 m hall with 24 LEDs at uneven heights. The site file gives the positions of only three of them.
 format: 1
 seed: 4
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: tones}
   position_sigma: 0.002

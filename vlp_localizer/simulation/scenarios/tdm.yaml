@@ -1,6 +1,7 @@
 # The paper's own signal: LEDs take turns to send their id, and the bag holds the photodiode's raw samples.
 format: 1
 extends: demo
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: tdm, chip_rate_hz: 10000, id_bits: 4, slots: 5, packets_per_slot: 8}
   leds:

@@ -2,6 +2,7 @@
 # The lamps differ in gain and beam, and the sensors are not quite where and when the receiver file says.
 format: 1
 seed: 6
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 0, mount: 0, delay: 0.05}   # true_receiver has the mount error
 site:
   signal: {scheme: tones}
   position_sigma: 0.002

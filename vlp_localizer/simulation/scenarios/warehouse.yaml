@@ -3,6 +3,7 @@
 # A 0.45 m high-bay lamp is about 40 px tall, so the lowest tone shows four stripes.
 format: 1
 seed: 3
+flaws: {slope_deg: 0.5, pitch_deg: 0.3, mount_deg: 1, mount: 0.02, delay: 0.05}
 site:
   signal: {scheme: tones}
   position_sigma: 0.01
