@@ -63,4 +63,4 @@ soak: env  ## 100,000 frames with faults through the running node
 clean:  ## remove the environments and the results
 	rm -rf .env out
 
--include tools/gazebo.mk
+-include tools/gazebo.mk firmware/firmware.mk

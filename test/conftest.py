@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support import board
 from support.command import runner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -20,6 +21,12 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no recordings in {folder}; set VLP_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def firmware(tmp_path_factory):
+    """The folder of the compiled sketches and their emulator."""
+    return board.build(tmp_path_factory.mktemp("firmware"))
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from vlp_localizer.cli.common import add_site_and_receiver, finite, positive, progress
+from vlp_localizer.commissioning import beacon
 from vlp_localizer.commissioning.plan.coverage import HEADINGS_DEG
 from vlp_localizer.commissioning.plan.floor import make_floor
 from vlp_localizer.commissioning.plan.planner import Request, make_plan
@@ -58,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     signals = parser.add_argument_group("signals")
     signals.add_argument("--scheme", choices=SCHEMES, help="default: the site's, or tones if it names none")
     signals.add_argument("--reassign", action="store_true", help="replace the site's tones, codes or slots")
+    signals.add_argument(
+        "--beacon", "--board", action="store_true", help="only signals that the Arduino beacon can make"
+    )
     signals.add_argument("--sample-rate", type=positive, metavar="HZ", help="of the photodiode's ADC")
     signals.add_argument(
         "--window",
@@ -82,6 +86,8 @@ def run(args: argparse.Namespace) -> None:
     request = Request(height, options, tuple(args.yaw), args.sample_rate, args.window, args.reassign)
     try:
         plan = make_plan(site, receiver, floor, request, lambda steps: progress(steps, "planning"))
+        if args.beacon:
+            beacon.check_signals(plan.site)
     except InputError as error:
         raise InputError(f"{args.site} with {args.receiver}: {error}") from None
     with atomic(args.out) as folder:
