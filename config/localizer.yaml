@@ -4,8 +4,10 @@
     site: ""                      # the launch files set these two
     receiver: ""
     autostart: true               # false under a lifecycle manager
+    state_file: ""                # keeps the pose and the learnt mount for the next start; empty: nowhere
 
     # Solving. These can change while the node runs.
+    max_rate: 0.0                 # the most pictures a second to process; 0: all
     method: eca-rssr              # or ca-rssr, rssr (photodiode only), pnp (camera only)
     refine: true
     compensation_threshold: 0.06  # metres from camera to photodiode past which eCA-RSSR compensates
@@ -19,6 +21,8 @@
     odometry_sigma: 0.015         # random error in metres after driving 1 m
     odometry_yaw_sigma: 0.008     # random error in radians after 1 m
     lost_sigma: 0.5               # metres of standard deviation past which the robot is lost
+    max_protection_radius: 0.0    # metres of protection radius past which it is lost; 0: no limit
+    max_blind_distance: 0.0       # metres without a lamp past which it is lost; 0: no limit
     tf_broadcast: true
     transform_tolerance: 1.0      # seconds by which map to odom is dated ahead
     stop_tf_when_lost: true       # nav2 reads no covariance: only this stops a lost robot
@@ -31,5 +35,6 @@
     set_initial_pose: false
     initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}
 
+    publish_amcl_pose: false      # see nav2.yaml
     seed_amcl: false              # see seed_amcl.yaml
     seed_distance: 0.5

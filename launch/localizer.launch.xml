@@ -5,6 +5,7 @@
   <arg name="receiver" description="The receiver file. config/receiver.yaml is an example."/>
   <arg name="params_file" default="$(find-pkg-share vlp_localizer)/config/localizer.yaml"
        description="The localizer's parameters."/>
+  <arg name="defaults_file" default="$(var params_file)" description="Parameters that params_file may override."/>
   <arg name="image" default="camera/image_raw" description="The picture topic, without /compressed."/>
   <arg name="camera_info" default="camera/camera_info" description="The camera info topic."/>
   <arg name="photodiode" default="false" description="Also start vlp_photodiode."/>
@@ -16,6 +17,7 @@
   <arg name="rviz" default="false" description="Also start RViz."/>
 
   <node pkg="vlp_localizer" exec="vlp_localizer" name="vlp_localizer" namespace="$(var namespace)" output="screen">
+    <param from="$(var defaults_file)"/>
     <param from="$(var params_file)"/>
     <param name="site" value="$(var site)"/>
     <param name="receiver" value="$(var receiver)"/>

@@ -5,7 +5,7 @@
   <arg name="site" description="The site file."/>
   <arg name="receiver" description="The receiver file."/>
   <arg name="params_file" default="$(find-pkg-share vlp_localizer)/config/nav2.yaml"
-       description="The localizer's parameters."/>
+       description="Your nav2 parameter file. Its amcl and vlp_localizer sections are read."/>
   <arg name="namespace" default="" description="The robot's namespace."/>
   <arg name="use_sim_time" default="false" description="Take the time from /clock."/>
   <arg name="autostart" default="true" description="The manager activates both nodes at once."/>
@@ -15,11 +15,13 @@
     <include file="$(find-pkg-share vlp_localizer)/launch/localizer.launch.xml">
       <arg name="site" value="$(var site)"/>
       <arg name="receiver" value="$(var receiver)"/>
+      <arg name="defaults_file" value="$(find-pkg-share vlp_localizer)/config/nav2.yaml"/>
       <arg name="autostart" value="false"/>
     </include>
   </group>
 
   <node pkg="nav2_map_server" exec="map_server" name="map_server" namespace="$(var namespace)" output="screen">
+    <param from="$(var params_file)"/>
     <param name="yaml_filename" value="$(var map)"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>

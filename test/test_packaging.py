@@ -11,7 +11,7 @@ import pytest
 
 REPO = Path(__file__).resolve().parents[1]
 SOURCES = ("CMakeLists.txt", "MANIFEST.in", "package.xml", "pyproject.toml", "setup.py")
-FOLDERS = ("config", "launch", "msg", "scripts", "tools", "vlp_localizer")
+FOLDERS = ("config", "launch", "msg", "scripts", "srv", "tools", "vlp_localizer")
 
 
 def run(*command, cwd, **environment):

@@ -33,6 +33,17 @@ def test_raw_pictures_use_k_and_rectified_ones_p():
     )
 
 
+def test_a_lens_of_cropped_pictures_in_the_file_is_used_with_a_warning():
+    cropped = Lens(1280, 600, 500, 500, 639.5, 479.5)
+    lens, (warning,) = resolve_lens(Camera(cropped), None, 1280, 600)
+    assert lens == cropped and "principal point" in warning
+
+
+@pytest.mark.parametrize("name", ["fisheye", "Equidistant", "kannala_brandt"])
+def test_a_fisheye_without_coefficients_is_no_pinhole(name):
+    assert resolve_lens(Camera(), info(distortion_model=name, d=[0] * 4), 1280, 960)[0].model == "equidistant"
+
+
 def test_ros_1_spells_the_matrices_in_capitals():
     fields = {name.upper() if len(name) == 1 else name: value for name, value in vars(info()).items()}
     assert resolve_lens(Camera(), SimpleNamespace(**fields), 1280, 960)[0] == FULL
@@ -69,6 +80,14 @@ def test_binning_and_roi_keep_every_ray(camera, roi, binning, size):
         (Camera(), info(distortion_model="double_sphere"), (1280, 960), "unknown distortion model"),
         (Camera(), info(), (640, 480), "640x480, but CameraInfo is for 1280x960"),
         (Camera(), info(binning=2), (1280, 960), "640x480 after its ROI and binning"),
+        (Camera(), info(k=[250, 0, 319.5, 0, 250, 239.5, 0, 0, 1]), (1280, 960), "principal point.*for 640x480"),
+        (Camera(), info(k=[500, 0, 639.5, 0, 500, 359.5, 0, 0, 1]), (1280, 960), "principal point.*for 1280x720"),
+        (Camera(), info(k=[400, 0, 511.5, 0, 400, 383.5, 0, 0, 1]), (1280, 960), "principal point.*for 1024x768"),
+        (Camera(), info(k=[3.6, 0, 639.5, 0, 3.6, 479.5, 0, 0, 1]), (1280, 960), "fx 3.6 .* in pixels"),
+        (Camera(), info(k=[1e12, 0, 639.5, 0, 1e12, 479.5, 0, 0, 1]), (1280, 960), "in pixels"),
+        (Camera(), info(d=[-1e4, 0, 0, 0, 0]), (1280, 960), "distortion folds"),
+        (Camera(Lens(640, 480, 500, 500, 639.5, 479.5)), None, (640, 480), "receiver file: the principal point"),
+        (Camera(Lens(640, 480, 1e-9, 1e-9, 319.5, 239.5)), None, (640, 480), "receiver file: fx 1e-09"),
         (Camera(FULL), None, (640, 480), "the receiver file is for 1280x960"),
         (Camera(FULL), None, (960, 1280), "turned by 90 degrees"),
     ],

@@ -127,6 +127,9 @@ def test_compressed_images():
     np.testing.assert_array_equal(luma(compressed(".png", WIDE << 4, label="16UC1; png compressed ")), GREY)
     jpeg = compressed(".jpg", np.dstack([GREY] * 3), label="rgb8; jpeg compressed bgr8")
     assert np.abs(luma(jpeg) - GREY.astype(int)).mean() < 2
+    np.testing.assert_array_equal(
+        luma(compressed(".png", GREY, label="bayer_rggb8; png compressed mono8")), GREY
+    )
     bayer = compressed(".png", mosaic("rggb", 200), label="bayer_rggb8; png compressed ")
     assert (luma(bayer) == 200).all()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +15,11 @@ from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.types import InputError
 
 _AGREEMENT_PIXELS = 1.0  # Conventions for the pixel's centre alone differ by half of this on each axis.
+_OFF_CENTRE = 0.12  # Of the picture's width or height. A real lens is within half of this.
+_OFF_CENTRE_BOTH_WAYS = 0.08
+_FOCAL_LENGTHS = (0.05, 1000.0)  # In widths or heights of the picture: views of 169 and 0.06 degrees.
+_RECTIFIED_PIXELS = 2.0
+_FISHEYE = re.compile("equi|fish|kannala", re.IGNORECASE)
 _REMEDY = "calibrate it, or give fx, fy, cx, cy or `calibration:` in the receiver file"
 
 
@@ -22,9 +28,49 @@ def resolve_lens(camera: Camera, info: Any | None, width: int, height: int) -> t
     if camera.lens is None:
         if info is None:
             raise InputError(f"camera not calibrated: no CameraInfo has arrived; publish it, {_REMEDY}")
-        return _fitted(_published(info, camera.rectified), info, width, height, "CameraInfo"), []
+        published = _published(info, camera.rectified)
+        _check(published, "CameraInfo", may_be_cropped=False)
+        return _fitted(published, info, width, height, "CameraInfo"), []
     lens = _fitted(camera.lens, info, width, height, "the receiver file")
-    return lens, [] if info is None else _disagreements(lens, info, camera.rectified)
+    warnings = _check(camera.lens, "the receiver file", may_be_cropped=True)
+    return lens, warnings + ([] if info is None else _disagreements(lens, info, camera.rectified))
+
+
+def rectifying_matters(camera: Camera, info: Any | None) -> bool:
+    """Whether raw and rectified pictures differ, as far as the lens in use tells."""
+    if camera.lens is not None:
+        return camera.lens.model == "equidistant" or any(camera.lens.coefficients)
+    try:
+        return _pixels_apart(_published(info, False), _published(info, True)) > _RECTIFIED_PIXELS
+    except InputError:
+        return False
+
+
+@lru_cache(maxsize=4)
+def _check(lens: Lens, source: str, may_be_cropped: bool) -> list[str]:
+    """Refuses a lens that no camera has, and gives warnings. A crop may put the centre anywhere."""
+    size, (least, most) = np.array([lens.width, lens.height]), _FOCAL_LENGTHS
+    focal = (lens.fx, lens.fy) / size
+    if focal.min() < least or focal.max() > most or not 0.2 < lens.fx / lens.fy < 5:
+        raise InputError(
+            f"{source}: fx {lens.fx:g} and fy {lens.fy:g} cannot be the focal lengths, in pixels, "
+            f"of a {lens.width}x{lens.height} picture; calibrate the camera"
+        )
+    if np.isnan(lens.bearings((lens.cx, lens.cy) + size / 8)).any():
+        raise InputError(f"{source}: the distortion folds the middle of the picture over; calibrate again")
+    off = ((lens.cx + 0.5, lens.cy + 0.5) / size - 0.5).tolist()
+    scaled = min(map(abs, off)) > _OFF_CENTRE_BOTH_WAYS and off[0] * off[1] > 0
+    if not scaled and max(map(abs, off)) <= _OFF_CENTRE:
+        return []
+    problem = (
+        f"{source}: the principal point ({lens.cx:g}, {lens.cy:g}) is far from the middle of "
+        f"{lens.width}x{lens.height}, so the intrinsics seem to be for "
+        f"{2 * lens.cx + 1:.0f}x{2 * lens.cy + 1:.0f}. "
+        "Calibrate at the stated size, before any binning; declare a crop in CameraInfo's roi"
+    )
+    if scaled or not may_be_cropped:
+        raise InputError(problem)
+    return [problem]
 
 
 def _published(info: Any, rectified: bool) -> Lens:
@@ -33,7 +79,8 @@ def _published(info: Any, rectified: bool) -> Lens:
     if not np.any(k) and not np.any(p):
         raise InputError(f"camera not calibrated: CameraInfo's K and P are all zero; {_REMEDY}")
     size = (int(info.width), int(info.height))
-    model = info.distortion_model if np.any(d) or info.distortion_model == "equidistant" else ""
+    # Drivers name all sorts of models beside zero coefficients. Only a fisheye still bends rays then.
+    model = info.distortion_model if np.any(d) or _FISHEYE.search(info.distortion_model) else ""
     return lens_from_matrices("CameraInfo", size, k, p, model, d, rectified)
 
 

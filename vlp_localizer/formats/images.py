@@ -54,8 +54,9 @@ _AS_STORED = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
 def luma(message: Any) -> Array:
     """Of an Image or a CompressedImage. Treat it as read-only: it may share the message's memory."""
     if hasattr(message, "format"):
-        encoding = re.split(r"[;\s]", message.format.lower())[0]
-        kind = _LAYOUTS.get(encoding, ("mono", 1))[0]
+        # "bayer_rggb8; jpeg compressed mono8": the last encoding that is named is that of the data.
+        named = [word for word in re.split(r"[;\s]", message.format.lower()) if word in _LAYOUTS]
+        kind = _LAYOUTS[named[-1]][0] if named else "mono"
         pixels = _decode(_bytes(message.data).tobytes(), f"{message.format[:40]!r} image", _AS_STORED)
         return _brightness(pixels, kind if kind in _DEMOSAIC else "mono")
     encoding = message.encoding.lower()

@@ -49,6 +49,7 @@ class _Replay:
         own_odometry = sources.use_bag_odometry and sources.odometry is None
         frames = Frames(sources.odom_frame, sources.base_frame, own_odometry)
         self._intake = Intake(localizer, frames, live=False, use_camera="image" in topics)
+        self._intake.image_topic = topics.get("image", "")
         self._odometry = OdometryFeed(sources.odometry, localizer)
         sigma = (localizer.receiver.photodiode or Photodiode()).rss_sigma
         self._samples = SampleIntake(partial(Demodulator, localizer.site, model_sigma=sigma))

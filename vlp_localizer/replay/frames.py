@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import re
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +18,26 @@ from vlp_localizer.tracking.transform_tree import TransformTree
 
 _USUAL_BASES = ("base_footprint", "base_link")
 _LINK_FROM_OPTICAL = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2)).rotation
+_CAMERA_NAME = re.compile("cam|optical", re.IGNORECASE)
+_LEAP = 0.02  # Metres or radians between two odometry messages, out and straight back.
+_LEAPS, _LEAPS_WITHIN = 4, 5 * SECOND
+
+
+class Alternation:
+    """Notices poses that keep leaping away and back, as they do when two nodes publish them."""
+
+    def __init__(self) -> None:
+        self._poses: deque[tuple[float, ...]] = deque(maxlen=3)
+        self._leaps: deque[int] = deque(maxlen=_LEAPS)
+        self.seen = False
+
+    def add(self, pose: Pose, now: int) -> None:
+        self._poses.append((*pose.position.tolist(), *pose.rotation[0].tolist()))
+        if len(self._poses) == 3:
+            first, middle, last = self._poses
+            if math.dist(first, middle) > _LEAP + 4 * math.dist(first, last):
+                self._leaps.append(now)
+        self.seen = len(self._leaps) == _LEAPS and now - self._leaps[0] < _LEAPS_WITHIN
 
 
 class Frames:
@@ -65,14 +88,18 @@ class Frames:
         # No moving transform is known so long ago.
         return self.tree.lookup(self.odom, base, -(2**62)) if base else None
 
-    def mount(self, frame: str, t: int) -> Pose | None:
-        """base_from_optical according to TF, or None if TF does not know the picture's frame."""
-        frame = messages.frame(frame)
-        line = self.tree.ancestry(frame)
+    def place(self, frame: str, t: int) -> Pose | None:
+        """base_from_frame, or None if TF does not join the two."""
+        line = self.tree.ancestry(messages.frame(frame))
         base = self.base or next((name for name in _USUAL_BASES if name in line), None)
-        mount = self.tree.lookup(base, frame, t) if base else None
-        if mount is None:
-            return None
+        return self.tree.lookup(base, line[0], t) if base else None
+
+    def mount(self, frame: str, t: int) -> Pose | None:
+        """base_from_optical according to TF, or None if TF knows of no camera on the robot."""
+        frame, mount = messages.frame(frame), self.place(frame, t)
+        if mount is None or frame in (self.base, *_USUAL_BASES):
+            self._refuse_to_guess(frame)
+            return mount
         optical = [child for child in self.tree.children(frame) if self._is_optical_child(frame, child, t)]
         x_up, _, z_up = mount.rotation[2]
         if optical or (x_up > 0.9 and abs(z_up) < 0.2 and "optical" not in frame):
@@ -82,6 +109,28 @@ class Frames:
                 f"Have the camera driver use {remedy}, or give `mount` in the receiver file"
             )
         return mount
+
+    def _refuse_to_guess(self, frame: str) -> None:
+        names = [name for base in (self.base, *_USUAL_BASES) if base for name in self._below(base)]
+        if not names and self.base is None:
+            return  # A camera alone is its own base.
+        if frame not in (self.base, *_USUAL_BASES):
+            names += self._below(self.tree.ancestry(frame)[-1])
+        cameras = sorted(
+            filter(_CAMERA_NAME.search, set(names)), key=lambda name: ("optical" not in name, name)
+        )
+        if cameras:
+            raise InputError(
+                f"the camera's mount is not known: frame_id '{frame}' is not a camera's frame that TF "
+                f"joins to the base, though TF has '{cameras[0]}'. Set the driver's frame_id, publish the "
+                "missing transform, or give `mount` in the receiver file"
+            )
+
+    def _below(self, frame: str) -> list[str]:
+        found = self.tree.children(frame)
+        for name in found:
+            found += [child for child in self.tree.children(name) if child not in found]
+        return found
 
     def _is_optical_child(self, frame: str, child: str, t: int) -> bool:
         pose = self.tree.lookup(frame, child, t)

@@ -22,7 +22,7 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import SECOND, InputError, nanoseconds
-from vlp_localizer.replay.frames import Frames, same_mount
+from vlp_localizer.replay.frames import Alternation, Frames, same_mount
 
 LOOKAHEAD = nanoseconds(0.3)
 """How long a recorded picture waits for the RSS and odometry that follow it."""
@@ -31,6 +31,11 @@ _LIVE_WAIT_SHARE = 0.6
 """A live picture waits at most this share of the frame period, so that no backlog forms."""
 _MAX_WAITING = 64
 _CLOCKS_APART = 5.0
+_TWO_ODOMETRIES = (
+    "the odometry alternates between two poses, so two nodes publish odometry: turn one off. "
+    "Usually the wheel driver and a filter both broadcast the transform"
+)
+_MISFITS = 10  # Pictures in a row.
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,9 @@ class Intake:
         """`epochs` that were processed, and how many of them were `unusable`."""
         self._live = live
         self.use_camera = use_camera
+        self.image_topic = ""
+        """Its name may tell that the pictures are rectified."""
+        self._alternation, self._misfits = Alternation(), 0
         self._camera = localizer.receiver.camera
         self._info: Any = None
         self._lens: Lens | None = None
@@ -131,6 +139,7 @@ class Intake:
                 picture = images.luma(item.image)
                 self._update_camera(item, picture.shape[1], picture.shape[0])
                 result = self.localizer.locate_picture(picture, item.t)
+                self._doubt_rectification(result)
         except InputError as error:
             refusal = Fix(item.t, Status.BAD_INPUT, f"camera image: {error}")
             result = Result(refusal, refusal)
@@ -142,6 +151,11 @@ class Intake:
     def _update_camera(self, item: _Waiting, width: int, height: int) -> None:
         """Completes the receiver file's camera from CameraInfo and TF."""
         assert self._camera is not None
+        if "_rect" in self.image_topic and not self._camera.rectified and self._rectifying_matters:
+            raise InputError(
+                f"{self.image_topic} is rectified, but the lens is for raw pictures: set `rectified: true` "
+                "in the receiver file, with the lens from CameraInfo or `calibration`, or use the raw topic"
+            )
         if self._lens is None or (self._lens.width, self._lens.height) != (width, height):
             self._lens, warnings = camera_info.resolve_lens(self._camera, self._info, width, height)
             self._note("camera_info", "; ".join(warnings))
@@ -149,6 +163,25 @@ class Intake:
         current = self.localizer.receiver.camera
         if current is None or lens != current.lens or not same_mount(mount, current.mount or Pose()):
             self.localizer.set_camera(replace(self._camera, lens=lens, mount=mount))
+
+    @property
+    def _rectifying_matters(self) -> bool:
+        known = self._camera is not None and (self._camera.lens or self._info) is not None
+        return known and camera_info.rectifying_matters(self._camera or Camera(), self._info)
+
+    def _doubt_rectification(self, result: Result) -> None:
+        """The wrong one of a camera's two lenses looks like lamps that are out of place."""
+        seen = [sighting for sighting in result.sightings if sighting.blob is not None]
+        misfit = result.pose.status is Status.BAD_FIT or not all(sighting.used for sighting in seen)
+        self._misfits = self._misfits + 1 if misfit else 0
+        if not self._misfits:
+            self._note("rectified", "")
+        elif self._misfits == _MISFITS and self._camera is not None and self._rectifying_matters:
+            kind, value = ("raw", "false") if self._camera.rectified else ("rectified", "true")
+            notice = (
+                f"lamps do not fit: if the pictures are {kind}, set `rectified: {value}` in the receiver file"
+            )
+            self._note("rectified", notice)
 
     def _mount(self, stated: Camera, item: _Waiting) -> Pose:
         frame = item.image.header.frame_id
@@ -172,6 +205,8 @@ class Intake:
     def _add_odometry(self, poses: Iterable[tuple[int, Pose]], now: int) -> None:
         for t, odom_from_base in poses:
             self._heard["odometry"] = (t, now)
+            self._alternation.add(odom_from_base, now)
+            self._note("two odometries", _TWO_ODOMETRIES if self._alternation.seen else "")
             self.localizer.add_odometry(t, odom_from_base)
 
     def _compare_clocks(self, t: int, now: int) -> None:

@@ -7,10 +7,12 @@ Making a message costs more than filling it, so those sent with every frame can 
 from __future__ import annotations
 
 import array
+import math
 from collections.abc import Iterable
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Pose as PoseMessage
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
@@ -21,7 +23,7 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Result, Sighting
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import SECOND, Array
-from vlp_localizer.msg import Detection, RssArray, RssReading, Status
+from vlp_localizer.msg import Detection, Integrity, RssArray, RssReading, Status
 
 _LATEST = 2**31 * SECOND - 1
 
@@ -69,6 +71,19 @@ def status(fix: Fix, frame: str, reuse: Status | None = None) -> Status:
     _set_header(message.header, fix.t, frame)
     message.status, message.detail, message.method = fix.status.value, fix.detail, fix.method or ""
     message.leds = [int(led) for led in fix.leds]
+    return message
+
+
+def integrity(result: Result, frame: str) -> Integrity:
+    fix = result.pose
+    message = Integrity(header=header(fix.t, frame), status=fix.status.value)
+    for name in ("protection_radius", "blind_time", "blind_distance"):
+        value = getattr(fix, name)
+        setattr(message, name, math.inf if value is None else float(value))
+    message.rejected_leds = [int(seen.led) for seen in result.sightings if fix.ok and not seen.used]
+    message.rivals = [PoseMessage() for _ in result.rivals]
+    for rival, pose in zip(message.rivals, result.rivals):
+        set_pose(rival.position, rival.orientation, pose)
     return message
 
 

@@ -43,14 +43,16 @@ class Feed:
         gate: Gate | None = None,
         raw: bool = False,
     ) -> None:
-        """`latched` None: take what latching publishers kept, if nothing else arrives. `raw`: as bytes."""
+        """`latched` None: take what latching publishers kept, if nothing else arrives."""
         self._node, self._kind, self._name, self._callback = scope.node, kind, topic, callback
         self.topic = self._node.resolve_topic_name(topic)
         self.count = self._offers = 0
         self.last_heard = self._last_check = time.monotonic()
         self.wanted = True
         """While False, there is no subscription."""
-        self._depth, self._latched, self._gate, self._raw = depth, latched, gate, raw
+        self.raw = raw
+        """Messages come as bytes. A change takes a tick."""
+        self._depth, self._latched, self._gate = depth, latched, gate
         self._subscription: Subscription | None = None
         self._match()
         scope.every_tick(self._match)
@@ -73,12 +75,12 @@ class Feed:
             self._unsubscribe()
             return
         now = time.monotonic()
-        if self._subscription is not None and now - self._last_check < _RECHECK:
+        if self._subscription is not None and self.raw == self._mode[2] and now - self._last_check < _RECHECK:
             flowing = self.count and self.silence < _RECHECK
             if flowing or self._node.count_publishers(self.topic) == self._offers:
                 return
         offers = [publisher.qos_profile for publisher in self.publishers()]
-        self._last_check, self._offers, mode = now, len(offers), self._fitting_mode(offers)
+        self._last_check, self._offers, mode = now, len(offers), (*self._fitting_mode(offers), self.raw)
         if self._subscription is None or mode != self._mode:
             self.drain()
             self._unsubscribe()
@@ -90,7 +92,7 @@ class Feed:
             if self._subscription is None:
                 return
             with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._kind, self._raw)
+                taken = self._subscription.handle.take_message(self._kind, self._mode[2])
             if taken is None:
                 return
             self._receive(taken[0])
@@ -103,8 +105,8 @@ class Feed:
         kept = bool(offers) and all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
         return reliable, kept and (not self.count or self._mode[1])
 
-    def _subscribe(self, reliable: bool, latched: bool) -> None:
-        self._mode: tuple[bool, bool] = reliable, latched
+    def _subscribe(self, reliable: bool, latched: bool, raw: bool) -> None:
+        self._mode: tuple[bool, bool, bool] = reliable, latched, raw
         qos = QoSProfile(
             depth=self._depth,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
@@ -119,7 +121,7 @@ class Feed:
             qos,
             callback_group=self._gate,
             event_callbacks=quiet,
-            raw=self._raw,
+            raw=raw,
         )
 
     def _unsubscribe(self) -> None:

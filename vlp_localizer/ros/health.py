@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 
 from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.result import Result
@@ -16,11 +17,17 @@ from vlp_localizer.ros.parameters import Settings
 
 _LOSSY_SHARE = 0.2  # Of the pictures in one report. Below this, a few late ones would raise the alarm.
 _BUSY_SHARE = 0.7  # Of the time. Above this, it is the node that cannot keep up.
+_DARK = SECOND
 _CLOCKS_APART = 5 * SECOND
 
 
 class Health:
-    def __init__(self, intake: Intake, inputs: Inputs, settings: Settings) -> None:
+    def __init__(
+        self, intake: Intake, inputs: Inputs, settings: Settings, *others: Callable[[], dict[str, str]]
+    ) -> None:
+        """`others` give the problems of the node's other parts."""
+        self._others = others
+        self._last_lamp: int | None = None
         self._intake, self._inputs, self._settings = intake, inputs, settings
         self.fix: Fix | None = None
         """The latest outcome."""
@@ -33,6 +40,9 @@ class Health:
     def add(self, result: Result, now: int) -> None:
         """`now` is the node's clock, just after publishing."""
         self._result, self.fix = result, result.pose
+        seen = any(sighting.used and sighting.blob is not None for sighting in result.sightings)
+        if seen or result.picture is None or self._last_lamp is None or result.t < self._last_lamp:
+            self._last_lamp = result.t
         if result.pose.ok:
             self._poses += 1
             self._last_pose = time.monotonic()
@@ -44,7 +54,10 @@ class Health:
         recent, self._before = totals - self._before, totals
         values = self._outcome() | self._stream(totals, recent, seconds)
         problems = self._silent_topics() | self._intake.notices | self._intake.localizer.notices
-        problems |= self._loss(recent, seconds) | self._outcome_problems()
+        problems |= self._loss(recent, seconds) | self._two_odometries()
+        for other in self._others:
+            problems |= other()
+        problems |= self._outcome_problems() | self._darkness()
         if recent["failures"]:
             problems["bug"] = "a message caused an internal error: see the log"
         self._latency = None
@@ -80,6 +93,9 @@ class Health:
         }
         if self.fix.covariance is not None:
             values["position_sigma_m"] = math.sqrt(self.fix.covariance.diagonal()[:2].max())
+        for name, unit in (("protection_radius", "m"), ("blind_time", "s"), ("blind_distance", "m")):
+            if getattr(self.fix, name) is not None:
+                values[f"{name}_{unit}"] = float(getattr(self.fix, name))
         return values
 
     def _stream(self, totals: Counter[str], recent: Counter[str], seconds: float) -> dict[str, object]:
@@ -116,6 +132,21 @@ class Health:
         else:
             remedy = "large best-effort messages get lost, so publish reliably or use config/fastdds.xml"
         return {"loss": f"{recent['dropped']} of the last {sent} pictures were dropped: {remedy}"}
+
+    def _two_odometries(self) -> dict[str, str]:
+        feed = self._inputs.odometry
+        if feed is None or len(nodes := [publisher.node_name for publisher in feed.publishers()]) < 2:
+            return {}
+        return {feed.topic: f"two nodes publish odometry on {feed.topic} ({', '.join(nodes)}): turn one off"}
+
+    def _darkness(self) -> dict[str, str]:
+        if self._result is None or self._last_lamp is None or self._result.t - self._last_lamp < _DARK:
+            return {}
+        seconds = (self._result.t - self._last_lamp) / SECOND
+        return {
+            "dark": f"the camera has seen no lamp of the site for {seconds:.1f} s: "
+            "check that the lens is clear and the lamps are on"
+        }
 
     def _outcome_problems(self) -> dict[str, str]:
         if self.fix is None or self._result is None:

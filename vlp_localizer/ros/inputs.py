@@ -16,7 +16,8 @@ from vlp_localizer.ros.camera_feed import CameraFeed
 from vlp_localizer.ros.feed import Feed, Gate
 from vlp_localizer.ros.guard import Guard
 from vlp_localizer.ros.lifecycle import Scope
-from vlp_localizer.ros.map_frame import TFMessage
+from vlp_localizer.ros.map_frame import MapFrame, TFMessage
+from vlp_localizer.ros.parameters import Settings
 
 _DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
 _STATIC_WAIT = 2.0  # Seconds. A publisher of static transforms may have none to send.
@@ -26,8 +27,14 @@ _SOON = 100_000  # Nanoseconds. A timer's period must be above zero.
 
 class Inputs:
     def __init__(
-        self, scope: Scope, intake: Intake, odom_topic: str, on_result: Callable[[Result], None]
+        self,
+        scope: Scope,
+        settings: Settings,
+        intake: Intake,
+        map_frame: MapFrame,
+        on_result: Callable[[Result], None],
     ) -> None:
+        self._map_frame = map_frame
         self._scope, self._intake, self._on_result = scope, intake, on_result
         self.guard = Guard()
         self.busy = 0.0
@@ -44,18 +51,23 @@ class Inputs:
         self._give_up: float | None = None
         if TFMessage is not None:
             for topic, static in (("/tf_static", True), ("/tf", False)):
-                on_tf = self._timed(partial(intake.on_tf, static=static))
+                on_tf = self._timed(partial(self._on_tf, static=static))
                 self._small.append(feed(TFMessage, topic, on_tf, latched=static))
             camera = intake.localizer.receiver.camera
             self._awaited = self._small[0] if camera is not None and camera.mount is None else None
             scope.every_tick(self._release)
-        if odom_topic:
-            self._small.append(feed(Odometry, odom_topic, self._timed(intake.on_odometry), latched=False))
+        self.odometry: Feed | None = None
+        if settings["odom_topic"]:
+            self.odometry = feed(
+                Odometry, settings["odom_topic"], self._timed(intake.on_odometry), latched=False
+            )
+            self._small.append(self.odometry)
         self.camera: CameraFeed | None = None
         if intake.localizer.receiver.camera is not None:
             self.camera = CameraFeed(
-                scope, self._on_image, self._timed(lambda m, _: intake.on_camera_info(m)), gate
+                scope, settings, self._on_image, self._timed(lambda m, _: intake.on_camera_info(m)), gate
             )
+            intake.image_topic = self.camera.raw.topic
             self._small.append(self.camera.info)
         self.rss = feed(RssArray, "photodiode/rss", self._timed(intake.on_rss))
         self._small.append(self.rss)
@@ -73,6 +85,10 @@ class Inputs:
                 self._catch_up()
 
         return callback
+
+    def _on_tf(self, message: Any, now: int, static: bool) -> None:
+        if not self._map_frame.overhear(message, static):
+            self._intake.on_tf(message, now, static)
 
     def _on_image(self, message: Any) -> None:
         self._held = message

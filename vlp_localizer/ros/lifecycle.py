@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.publisher import Publisher
@@ -50,6 +51,13 @@ class Scope(ExitStack):
         self.callback(self.node.destroy_publisher, publisher)
         return publisher
 
+    def service(self, kind: type, name: str, callback: Callable[[Any, Any], Any]) -> None:
+        # In a group of its own, so that the node goes on while the callback awaits something.
+        group = MutuallyExclusiveCallbackGroup()
+        self.callback(
+            self.node.destroy_service, self.node.create_service(kind, name, callback, callback_group=group)
+        )
+
     def timer(self, period: float, callback: Callable[[], None]) -> Timer:
         timer = steady_timer(self.node, period, callback)
         self.callback(self.node.destroy_timer, timer)
@@ -83,6 +91,9 @@ class ManagedNode(LifecycleNode):
             if service.srv_type is ChangeState:
                 service.callback = partial(_refuse_if_illegal, service.callback)
 
+    def start(self, scope: Scope) -> None:
+        """Once the parameters are declared. Its scope lasts as long as the node."""
+
     def configure(self, scope: Scope) -> None:
         raise NotImplementedError
 
@@ -92,11 +103,12 @@ class ManagedNode(LifecycleNode):
     def serve(self, stop: Stop, settings: Sequence[Setting]) -> int:
         """Runs until `stop`, and gives the exit status."""
         self.settings = Settings(self, (AUTOSTART, *settings))
-        if self.settings["autostart"]:
-            for transition in (self.trigger_configure, self.trigger_activate):
-                if transition() != TransitionCallbackReturn.SUCCESS:
-                    return 2
-        with self._configured, self._active:
+        with Scope(self) as alive, self._configured, self._active:
+            self.start(alive)
+            if self.settings["autostart"]:
+                for transition in (self.trigger_configure, self.trigger_activate):
+                    if transition() != TransitionCallbackReturn.SUCCESS:
+                        return 2
             spin(self, stop)
         return 0
 

@@ -20,9 +20,8 @@ from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import InputError
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
-from vlp_localizer.ros import process
+from vlp_localizer.ros import amcl, process
 from vlp_localizer.ros.diagnostics import Diagnostics
-from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.health import Health
 from vlp_localizer.ros.inputs import Inputs
 from vlp_localizer.ros.lifecycle import ManagedNode, Scope
@@ -40,10 +39,15 @@ class LocalizerNode(ManagedNode):
     def __init__(self) -> None:
         super().__init__("vlp_localizer")
 
+    def start(self, scope: Scope) -> None:
+        if not self.settings["seed_amcl"]:
+            amcl.take_parameters(self)
+        if self._as_amcl:
+            amcl.answer_for_its_state(scope)
+
     def configure(self, scope: Scope) -> None:
         settings = self.settings
         site, receiver = load_site(settings.path("site")), load_receiver(settings.path("receiver"))
-        self._frame = messages.frame(settings["global_frame_id"] or site.frame_id)
         self._localizer = Localizer(site, receiver)
         frames = Frames(settings["odom_frame_id"], settings["base_frame_id"] or None)
         self._intake = Intake(self._localizer, frames, live=True)
@@ -52,50 +56,69 @@ class LocalizerNode(ManagedNode):
         if settings["set_initial_pose"]:
             x, y, z, yaw = (settings[f"initial_pose.{name}"] for name in ("x", "y", "z", "yaw"))
             self._localizer.set_initial_pose(Pose.planar(x, y, yaw, z), None)
-        self._outputs = Outputs(scope, site, self._frame)
-        self._map_frame = MapFrame(scope, settings, self._frame, frames.odom)
+        self._outputs = Outputs(scope, site, self._frame, self._as_amcl)
+        self._map_frame = MapFrame(scope, settings, frames.odom)
         scope.enter_context(settings.in_use(self._retune))
-        logger.info("%d LEDs in frame '%s', scheme %s", len(site.map), self._frame, site.signal.scheme)
+        self._log_site()
 
     def activate(self, scope: Scope) -> None:
-        self._inputs = Inputs(scope, self._intake, self.settings["odom_topic"], self._on_result)
-        self._health = Health(self._intake, self._inputs, self.settings)
+        self._inputs = Inputs(scope, self.settings, self._intake, self._map_frame, self._on_result)
+        self._health = Health(self._intake, self._inputs, self.settings, self._map_frame.problems)
         Diagnostics(scope, "localization", self._health.report)
-        scope.every_tick(partial(self._inputs.guard, self._coast))
-        self._seeder = Seeder(scope, self.settings, self._frame) if self.settings["seed_amcl"] else None
+        guard = self._inputs.guard
+        scope.every_tick(partial(guard, self._coast))
+        self._seeder = Seeder(scope, self.settings) if self.settings["seed_amcl"] else None
         if self._seeder is None:
-            on_pose = partial(self._inputs.guard, self._on_initial_pose)
-            Feed(scope, PoseWithCovarianceStamped, "initialpose", on_pose, 1, latched=False)
+            acts = self._on_initial_pose, self._forget, self._update
+            amcl.take_commands(scope, *(partial(guard, act) for act in acts))
+
+    @property
+    def _frame(self) -> str:
+        return messages.frame(self.settings["global_frame_id"] or self._localizer.site.frame_id)
+
+    @property
+    def _as_amcl(self) -> bool:
+        return self.settings["publish_amcl_pose"] and not self.settings["seed_amcl"]
 
     def _retune(self) -> None:
         self._localizer.options = options(self.settings)
         self._intake.use_camera = self.settings["method"] != "rssr"
 
+    def _log_site(self) -> None:
+        site = self._localizer.site
+        logger.info("%d LEDs in frame '%s', scheme %s", len(site.map), self._frame, site.signal.scheme)
+
     def _on_result(self, result: Result) -> None:
         camera = self._inputs.camera
         if result.pose.ok or result.pose.status is Status.LOST:
             self._lost = None if result.pose.ok else result.pose
-        self._map_frame.update(result)
+        self._map_frame.update(result, self._frame)
         if self._seeder is not None:
-            self._seeder.update(result.fix)
+            self._seeder.update(result.fix, self._frame)
         self._outputs.publish(result, self._localizer.receiver, camera.frame_id if camera else "")
         self._health.add(result, self.get_clock().now().nanoseconds)
 
-    def _coast(self) -> None:
+    def _coast(self, asked: bool = False) -> None:
         """Keeps TF going on odometry while pictures are slow or absent, until the robot is lost."""
-        result = self._localizer.coast() if self._map_frame.silence > RESEND_PERIOD else None
+        result = self._localizer.coast() if asked or self._map_frame.silence > RESEND_PERIOD else None
         if result is None:
             return
-        if self._lost is None and result.pose.status is Status.LOST:
-            self._lost, self._health.fix = result.pose, result.pose
-            self._outputs.publish_status(result.pose)
+        if self._lost is None:
+            self._outputs.publish_integrity(result)
+            if asked:
+                self._outputs.publish_amcl_pose(result.pose)
+            if result.pose.status is Status.LOST:
+                self._lost, self._health.fix = result.pose, result.pose
+                self._outputs.publish_status(result.pose)
         # Only a measurement ends being lost, even if the odometry leads back to where the last one was made.
         self._map_frame.update(
-            replace(result, pose=replace(self._lost, t=result.t)) if self._lost else result
+            replace(result, pose=replace(self._lost, t=result.t)) if self._lost else result, self._frame
         )
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         try:
+            if amcl.is_unset(message):
+                raise InputError("it is all zeros, with no stamp, as Simple Commander sends when it has none")
             if messages.frame(message.header.frame_id) != self._frame:
                 raise InputError(f"it is in frame '{message.header.frame_id}', not '{self._frame}'")
             self._localizer.set_initial_pose(messages.pose(message), messages.covariance(message))
@@ -104,6 +127,17 @@ class LocalizerNode(ManagedNode):
         else:
             self._lost = None
             logger.info("took the initial pose")
+            self._update()
+
+    def _forget(self) -> None:
+        self._localizer.forget()
+        logger.info("forgot the pose")
+
+    def _update(self) -> None:
+        """Publishes the pose now, and again from the next picture."""
+        if self._inputs.camera is not None:
+            self._inputs.camera.take_next()
+        self._coast(asked=True)
 
 
 def main() -> int:

@@ -26,6 +26,7 @@ SETTINGS = (
         "base_frame_id", "", "The frame that is located. Empty: base_footprint, or what the odometry moves."
     ),
     Setting("odom_topic", "odom", "nav_msgs/Odometry, used while TF has no odometry. Empty: TF only."),
+    Setting("max_rate", 0.0, "The most pictures a second to process. 0: all.", (0, 1e3), live=True),
     Setting("method", _DEFAULTS.method, "The solver.", choices=METHODS, live=True),
     _option("refine", "Refine each fix with all of its measurements."),
     _option(
@@ -39,6 +40,8 @@ SETTINGS = (
     _option(
         "lost_sigma", "Metres of position standard deviation past which the robot is lost.", (0.001, 1e3)
     ),
+    _option("max_protection_radius", "Metres of that radius past which it is lost. 0: no limit.", (0, 1e3)),
+    _option("max_blind_distance", "Metres without a lamp past which it is lost. 0: no limit.", (0, 1e6)),
     _option("odometry_sigma", "The odometry's random error, in metres after driving 1 m.", (1e-5, 10)),
     _option("odometry_yaw_sigma", "The odometry's random error, in radians after 1 m.", (1e-5, 10)),
     Setting(
@@ -53,6 +56,10 @@ SETTINGS = (
     Setting("initial_pose.y", 0.0, "Metres.", (-_FAR, _FAR)),
     Setting("initial_pose.z", 0.0, "Metres.", (-_FAR, _FAR)),
     Setting("initial_pose.yaw", 0.0, "Radians.", (-10, 10)),
+    Setting("state_file", "", "Keeps the pose and the learnt mount for the next start. Empty: nowhere."),
+    Setting(
+        "publish_amcl_pose", False, "Publish amcl_pose and answer amcl/get_state, unless seed_amcl is set."
+    ),
     Setting("seed_amcl", False, "Publish fixes on initialpose, instead of listening to it."),
     Setting(
         "seed_distance", 0.5, "Metres that AMCL may be off before it is seeded again.", (0.01, 1e3), live=True

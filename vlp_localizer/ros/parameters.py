@@ -62,6 +62,7 @@ class Settings:
     """The present values, by name."""
 
     def __init__(self, node: Node, settings: Sequence[Setting]) -> None:
+        self._node = node
         self._on_change: Callable[[], None] | None = None
         self._settings = {setting.name: setting for setting in settings}
         self._values = {setting.name: _declare(node, setting) for setting in settings}
@@ -74,6 +75,11 @@ class Settings:
         if not self[name]:
             raise InputError(f"parameter {name} is not set: give the path of the {name} file")
         return Path(self[name]).expanduser()
+
+    def force(self, name: str, value: Any) -> None:
+        """The node's own change, which it has already put into effect or is yet to read."""
+        self._values[name] = value = self._settings[name].checked(value)
+        self._node.set_parameters([Parameter(name, value=value)])
 
     @contextmanager
     def in_use(self, on_change: Callable[[], None] = lambda: None) -> Iterator[None]:

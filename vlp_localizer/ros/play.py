@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import re
 import sys
 from pathlib import Path
 
@@ -27,7 +28,12 @@ def main() -> int:
     parser.add_argument("--lock-step", action="store_true", help="send a picture when the last is answered")
     parser.add_argument("--loop", action=argparse.BooleanOptionalAction, help="start again at the end")
     parser.add_argument("--clock", action="store_true", help="publish the bag's time on /clock")
-    parser.add_argument("--topics", nargs="+", metavar="TOPIC", help="default: all but /clock and vlp/...")
+    parser.add_argument(
+        "--topics", nargs="+", metavar="TOPIC", help="default: all but /clock, amcl_pose and vlp/..."
+    )
+    parser.add_argument(
+        "--odom-frame", default="odom", help="recorded transforms to this frame are left out; '' keeps them"
+    )
     args = parser.parse_args(remove_ros_args(sys.argv)[1:])
     use_large_segment()
     return process.run(lambda: Node("vlp_play"), lambda node, stop: _play(node, stop, args))
@@ -38,12 +44,12 @@ def _play(node: Node, stop: process.Stop, args: argparse.Namespace) -> None:
     from vlp_localizer.ros.player import Player
 
     with BagReader(args.bag) as bag:
-        topics = [topic for topic in bag.topics if topic != "/clock" and "/vlp/" not in topic]
+        topics = [topic for topic in bag.topics if not re.search("^/clock$|/amcl_pose$|/vlp/", topic)]
         if args.topics:
             topics = list(map(absolute_topic, args.topics))
         if missing := [topic for topic in topics if topic not in bag.topics]:
             raise InputError(f"{args.bag}: no topic {missing[0]}; it has {bag.listing()}")
-        player = Player(node, stop, bag, topics, args.clock)
+        player = Player(node, stop, bag, topics, args.clock, args.odom_frame)
         player.wait_for_listeners()
         while not stop.requested:
             logger.info("playing %s", args.bag)

@@ -11,8 +11,10 @@ from collections.abc import Callable, Collection
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 
+from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.model.types import SECOND, InputError
 from vlp_localizer.msg import Status
@@ -34,7 +36,17 @@ _NAP = 0.05
 class Player:
     """Topics are published in the node's namespace, except TF and the clock."""
 
-    def __init__(self, node: Node, stop: Stop, bag: BagReader, topics: Collection[str], clock: bool) -> None:
+    def __init__(
+        self,
+        node: Node,
+        stop: Stop,
+        bag: BagReader,
+        topics: Collection[str],
+        clock: bool,
+        odom_frame: str = "",
+    ) -> None:
+        """Transforms to `odom_frame` are a recorded localizer's, and would fight the running one's."""
+        self._odom_frame = odom_frame
         self._node, self._stop, self._bag = node, stop, bag
         self._publishers: dict[str, Publisher] = {}
         for topic in topics:
@@ -120,13 +132,23 @@ class Player:
         if self._clock is not None and not -SECOND < t - self._clock_time < _CLOCK_STEP:
             self._clock.publish(Clock(clock=conversions.time(t)))
             self._clock_time = t
-        self._publishers[topic].publish(data)
+        publisher = self._publishers[topic]
+        if self._odom_frame and self._bag.topics[topic][0] == "tf2_msgs/msg/TFMessage":
+            message = deserialize_message(data, publisher.msg_type)
+            message.transforms = [
+                link for link in message.transforms if messages.frame(link.child_frame_id) != self._odom_frame
+            ]
+            publisher.publish(message)
+        else:
+            publisher.publish(data)
 
     def _ask(self, topic: str, t: int, data: bytes) -> None:
         before = self._answers
         self._publish(topic, t, data)
         if not self.wait_until(lambda: self._answers > before, _PATIENCE) and not self._stop.requested:
-            raise InputError(f"no answer on vlp/status to a message on {topic}: is the localizer active?")
+            raise InputError(
+                f"no answer on vlp/status to a message on {topic}: is the localizer active, with max_rate 0?"
+            )
 
     def _count_answer(self, _: Status) -> None:
         self._answers += 1

@@ -28,8 +28,8 @@ _MIN_SIGMA = 0.05  # Metres and radians. The laser's map is no better, and the p
 
 
 class Seeder:
-    def __init__(self, scope: Scope, settings: Settings, frame: str) -> None:
-        self._settings, self._frame = settings, frame
+    def __init__(self, scope: Scope, settings: Settings) -> None:
+        self._settings = settings
         self._publisher = scope.publisher(PoseWithCovarianceStamped, "initialpose", 1)
         self._amcl = Feed(
             scope, PoseWithCovarianceStamped, "amcl_pose", self._compare, depth=1, latched=False
@@ -38,7 +38,7 @@ class Seeder:
         self._seeded: int | None = None
         self._amcl_agrees: bool | None = None  # None: it has not spoken since the last seed.
 
-    def update(self, fix: Fix) -> None:
+    def update(self, fix: Fix, frame: str) -> None:
         if fix.pose is None or fix.covariance is None or not fix.has_heading:
             return
         variances = fix.covariance.diagonal()
@@ -49,7 +49,7 @@ class Seeder:
             x, y, yaw = *fix.pose.position[:2], fix.pose.yaw
             # Only a diagonal: nav2 refuses a negative entry.
             covariance = np.diag(np.maximum(variances, _MIN_SIGMA**2) * (1, 1, 0, 0, 0, 1))
-            seed = conversions.pose_with_covariance(fix.t, self._frame, Pose.planar(x, y, yaw), covariance)
+            seed = conversions.pose_with_covariance(fix.t, frame, Pose.planar(x, y, yaw), covariance)
             self._publisher.publish(seed)
             self._seeded, self._amcl_agrees = fix.t, None
             logger.info("seeded AMCL at x %.2f, y %.2f, yaw %.2f", x, y, yaw)

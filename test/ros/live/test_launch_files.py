@@ -124,7 +124,7 @@ def test_only_one_node_owns_map_to_odom_and_odometry_counts_once():
     assert ekf["publish_tf"] and ekf["world_frame"] == ekf["map_frame"] and ekf["pose0"] == "vlp/fix"
     assert len(ekf["pose0_config"]) == len(ekf["odom0_config"]) == 15 and not any(ekf["odom0_config"][:6])
     for name, ours in (("ekf", False), ("seed_amcl", False), ("nav2", True)):
-        assert parameters(REPO / f"config/{name}.yaml", "vlp_localizer")["tf_broadcast"] is ours
+        assert parameters(REPO / f"config/{name}.yaml", "vlp_localizer").get("tf_broadcast", True) is ours
 
     nav2 = ElementTree.parse(REPO / "launch/nav2.launch.xml")
     assert nav2.find(".//param[@name='node_names']").get("value") == "map_server,vlp_localizer"

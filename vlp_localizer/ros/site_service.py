@@ -1,0 +1,48 @@
+"""`vlp/load_site`: puts another site in use while the robot drives."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from rclpy.task import Future
+
+from vlp_localizer.formats.site_file import load_site
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import InputError
+from vlp_localizer.ros.lifecycle import Scope
+from vlp_localizer.srv import LoadSite
+
+logger = logging.getLogger(__name__)
+
+
+def serve(scope: Scope, use: Callable[[Site, str], None]) -> None:
+    """A large file takes a second to read. That happens in a thread, so that TF goes on."""
+    reader = scope.enter_context(ThreadPoolExecutor(1))
+
+    async def answer(request: Any, response: Any) -> Any:
+        path, done = request.path, Future(executor=scope.node.executor)
+        reading = reader.submit(_read, path)
+        reading.add_done_callback(lambda _: done.set_result(None))
+        await done
+        try:
+            site = reading.result()
+            use(site, path)
+        except Exception as error:  # rclpy would end the process.
+            response.message = f"{error}; the old site stays in use"
+            logger.error("%s", response.message, exc_info=not isinstance(error, (InputError, OSError)))
+        else:
+            response.success, response.message = True, f"{path}: {len(site.map)} LEDs"
+        return response
+
+    scope.service(LoadSite, "vlp/load_site", answer)
+
+
+def _read(path: str) -> Site:
+    file = Path(path).expanduser()
+    if not file.is_file():  # Reading a pipe or a device might never end.
+        raise InputError(f"'{path}' is not a file on the node's computer")
+    return load_site(file)
