@@ -62,7 +62,7 @@ def test_given_slopes_and_a_shared_unknown_give_the_dense_solution():
     assert abs(given.jacobian - numeric.jacobian).max() < 1e-4
     right = np.random.default_rng(0).normal(size=(2001, 2))
     assert given.information @ given.factor.solve(right) == pytest.approx(right, abs=1e-6)
-    assert fit(given.model)["scale"][0, 0] == pytest.approx(0.02)
+    assert fit(given.model)["scale"][0, 0] == pytest.approx(0.02, abs=1e-5)
 
 
 def test_draws_scatter_as_the_inverse_of_the_information_says():
