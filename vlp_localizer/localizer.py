@@ -14,7 +14,7 @@ from functools import partial
 from vlp_localizer.association.identify import Matched, fix_of, identify, match
 from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.sightings import labelled, sightings
-from vlp_localizer.association.view import AMPLE_LEDS, View
+from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch, Reading
 from vlp_localizer.model.motion import Odometry, Prediction
@@ -46,8 +46,6 @@ class Localizer:
         """With `independent`, no epoch learns anything from an earlier one."""
         self.site, self.receiver, self.options = site, receiver, options or Options()
         self._independent = independent
-        self.carries_clutter = not independent
-        """Blobs that the pose does not need are measured only a few times a second."""
         self._streams, self._order, self._health = Alignment(receiver), StampOrder(), LedHealth()
         self._tracker, self._last = Tracker(), LastPose()
         self._detector: Detector | None = None
@@ -79,9 +77,6 @@ class Localizer:
         if self._independent:
             self._detector.reset()
         result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
-        seen = {sighting.blob: sighting.used for sighting in result.sightings if sighting.blob is not None}
-        if self.carries_clutter and sum(seen.values()) >= (1 if self._tracker.is_sound else AMPLE_LEDS):
-            self._detector.dismiss_all_but(seen)
         return result if result.blobs else without_lamps(result, picture, self.options)
 
     def locate(self, epoch: Epoch) -> Result:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +13,21 @@ from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.vision.chips import Words
-from vlp_localizer.vision.clutter import Clutter
+from vlp_localizer.vision.fittings import measure_fittings
 from vlp_localizer.vision.lamps import Lamp, LampMeter
-from vlp_localizer.vision.perspective import CentreOffsets
-from vlp_localizer.vision.spots import find_spots, shrink
-from vlp_localizer.vision.stripes import Identity, Scheme
+from vlp_localizer.vision.masks import Box, crop
+from vlp_localizer.vision.parts import find_parts
+from vlp_localizer.vision.perspective import Ceiling
+from vlp_localizer.vision.spots import Cells, Spot, find_spots, shrink, sweep
+from vlp_localizer.vision.stripes import Identity, Scheme, deepest_dip
 from vlp_localizer.vision.tones import Tones
-from vlp_localizer.vision.tracks import Tracks
+from vlp_localizer.vision.tracks import Light, Tracks
 
 MAX_BLOBS = 64
 _CLEARLY_BRIGHTER = 1.15  # than its reflection
 _CLEARLY_LARGER = 3.0  # in area, than a reflection that is as bright
+_FLAT = 6.0  # variance along the rows over that across them, from which stripes may be tubes side by side
+_LONG = 3.0  # length over width from which a striped panel shows a direction
 
 
 class Detector:
@@ -38,16 +40,14 @@ class Detector:
             )
         self._shape = (camera.lens.height, camera.lens.width)
         self._turned = camera.readout.startswith("columns")
-        masked = self._masked_pixels(camera)
+        self._masked = masked = self._masked_pixels(camera)
         self._ignored = None if masked is None else shrink(masked)
         self._scheme = scheme = _scheme(site, camera)
         upright_mask = masked.T if masked is not None and self._turned else masked
         self._meter = LampMeter(scheme, upright_mask, camera.readout.endswith("reversed"))
         self._tracks = None if scheme is None else Tracks(scheme, camera.lens.fy)
         up = np.array([0.0, 0.0, 1.0]) if camera.mount is None else camera.mount.rotation[2]
-        self._clutter = Clutter(camera.lens.fy)
-        self._found: list[tuple[Blob, Lamp]] = []
-        self._offsets = CentreOffsets(camera.lens, up)
+        self._ceiling = Ceiling(camera.lens, up, int(not self._turned))
 
     def detect(self, luma: Array, t: int) -> tuple[Blob, ...]:
         """The blobs of an (H, W) uint8 picture taken at `t` nanoseconds, the most lamp-like first."""
@@ -55,25 +55,18 @@ class Detector:
             raise InputError(
                 f"the picture is {luma.dtype} {luma.shape}; the camera's are uint8 {self._shape}"
             )
-        upright = luma.T if self._turned else luma
-        spots = find_spots(luma, self._turned, self._meter.dark_rows, self._ignored)
-        lamps = self._clutter.lamps(spots, t, partial(self._meter.measure, upright))
-        lamps = _distinct(sorted(lamps, key=_likeness, reverse=True)[:MAX_BLOBS])
-        identities = _without_reflections(lamps, self._identify(lamps, t))
-        found = [(self._blob(lamp, identity), lamp) for lamp, identity in zip(lamps, identities)]
-        self._found = sorted(found, key=lambda pair: (pair[0].led is None, not pair[0].channels))
-        return tuple(blob for blob, _ in self._found)
-
-    def dismiss_all_but(self, matched: Collection[int]) -> None:
-        """The last picture's other blobs are no LEDs, unless striped: the next needs them only roughly."""
-        found = enumerate(self._found)
-        self._clutter.dismiss(
-            {lamp for n, (blob, lamp) in found if n not in matched and not (blob.striped or blob.rate_hz)}
-        )
+        cells = sweep(luma, self._ignored)
+        lights = [] if cells is None else self._lights(luma, cells)
+        lights = _distinct(sorted(lights, key=_likeness, reverse=True)[:MAX_BLOBS])
+        identities = _without_reflections(lights, self._identify(lights, t))
+        blobs = [
+            replace(light.blob, **vars(its)) if its.channels or its.rate_hz else light.blob
+            for light, its in zip(lights, identities)
+        ]
+        return tuple(sorted(blobs, key=lambda blob: (blob.led is None, not blob.channels)))
 
     def reset(self) -> None:
         """Forgets earlier frames."""
-        self._clutter.reset()
         if self._tracks is not None:
             self._tracks.reset()
 
@@ -85,30 +78,71 @@ class Detector:
             raise InputError(f"camera.mask is {sizes[0]}, but the pictures are {sizes[1]}")
         return (camera.mask == 0).astype(np.uint8) * np.uint8(255)
 
-    def _identify(self, lamps: list[Lamp], t: int) -> list[Identity]:
+    def _lights(self, luma: Array, cells: Cells) -> list[Light]:
+        """Lamps that may be modulated are measured by their rows. What they leave is steady."""
+        lights: list[Light] = []
+        taken: list[Box] = []
+        upright = luma.T if self._turned else luma
+        for spot in find_spots(cells, self._turned, self._meter.dark_rows) if self._scheme else ():
+            lamps = self._meter.measure(upright, spot)
+            if (
+                any(self._may_be_modulated(lamp, spot) for lamp in lamps)
+                if lamps
+                else self._is_cut(upright, spot)
+            ):
+                lights += map(self._light, lamps)
+                x, y, w, h = spot.box
+                taken.append((y, x, h, w) if self._turned else spot.box)
+        parts = find_parts(luma, self._masked, cells, taken)
+        fittings = measure_fittings(parts, self._ceiling) if parts else []
+        return lights + [Light(blob, level, blob.length or blob.size) for blob, level in fittings]
+
+    def _may_be_modulated(self, lamp: Lamp, spot: Spot) -> bool:
+        assert self._scheme is not None
+        if lamp.evidence is None:  # It may be too small to show whole stripes.
+            size = max(lamp.width, lamp.shape.bottom - lamp.shape.top)
+            small = spot.foreign is None and size < 3.0 * self._meter.dark_rows
+            banded = 0 < lamp.shape.misfit < 0.5 and not lamp.shape.cornered
+            return (small or banded) and lamp.level > spot.backdrop
+        xx, _, yy = lamp.shape.moments
+        return xx <= _FLAT * yy or self._scheme.is_ample(lamp.evidence)
+
+    def _is_cut(self, upright: Array, spot: Spot) -> bool:
+        """Whether a spot without an outline is what the border left of a modulated lamp."""
+        rows = crop(upright, spot.box).max(1) - np.float32(spot.backdrop)
+        few = np.count_nonzero(rows > rows.max() / 2) < 2.0 * self._meter.dark_rows
+        return rows.max() > 2.0 * spot.backdrop and (few or deepest_dip(rows) > rows.max() / 4)
+
+    def _identify(self, lights: list[Light], t: int) -> list[Identity]:
         if self._scheme is None or self._tracks is None:
-            return [Identity()] * len(lamps)
-        evidence = self._tracks.update(lamps, t)
+            return [Identity()] * len(lights)
+        evidence = self._tracks.update(lights, t)
         found = iter(self._scheme.identify([known for known in evidence if known is not None]))
         return [Identity() if known is None else next(found) for known in evidence]
 
-    def _blob(self, lamp: Lamp, identity: Identity) -> Blob:
-        shape = lamp.shape
+    def _light(self, lamp: Lamp) -> Light:
+        shape, striped = lamp.shape, lamp.evidence is not None
         u, v = (shape.y, shape.x) if self._turned else (shape.x, shape.y)
-        du, dv, error = self._offsets.at(u, v, shape.moments[::-1] if self._turned else shape.moments)
-        striped = lamp.evidence is not None
-        return Blob(
+        uu, uv, vv = moments = shape.moments[::-1] if self._turned else shape.moments
+        du, dv, error = self._ceiling.offset(u, v, moments)
+        mean, difference = (uu + vv) / 2, math.hypot((uu - vv) / 2, uv)
+        scale = 0.0 if shape.misfit == math.inf else 12.0 if shape.cornered else 16.0
+        length, width = math.sqrt(scale * (mean + difference)), math.sqrt(scale * max(mean - difference, 0.0))
+        long = shape.cornered and length > _LONG * width
+        blob = Blob(
             u=float(u + du),
             v=float(v + dv),
-            led=identity.led,
-            channels=identity.channels,
             sigma=math.hypot(shape.sigma, error),
             size=float(shape.bottom - shape.top),
             striped=striped,
             saturated=lamp.saturated,
             contrast=lamp.contrast if striped else 0.0,
-            rate_hz=identity.rate_hz,
+            direction=math.atan2(2.0 * uv, uu - vv) / 2 % math.pi if long else None,
+            direction_sigma=Blob.direction_sigma + (2.0 * shape.sigma / length if long else 0.0),
+            length=length,
+            width=width,
         )
+        return Light(blob, lamp.level, lamp.width, lamp.evidence)
 
 
 def _scheme(site: Site, camera: Camera) -> Scheme[Any] | None:
@@ -117,38 +151,35 @@ def _scheme(site: Site, camera: Camera) -> Scheme[Any] | None:
     return (Tones if site.signal.scheme == "tones" else Words)(site, camera.row_rate_hz)
 
 
-def _likeness(lamp: Lamp) -> tuple[bool, float]:
-    """Striped first, then bright and compact with a sharp centre."""
-    shape = lamp.shape
-    return lamp.evidence is not None, lamp.level * (1.0 + shape.elongation**-0.5) / (1.0 + shape.sigma)
+def _likeness(light: Light) -> tuple[bool, float]:
+    """Striped first, then bright and wide with a sharp centre."""
+    blob = light.blob
+    return blob.striped, light.level * math.sqrt(1.0 + blob.width) / math.hypot(2.0, blob.sigma)
 
 
-def _distinct(lamps: list[Lamp]) -> list[Lamp]:
+def _distinct(lights: list[Light]) -> list[Light]:
     """Without repeats: both sides of a lamp behind a masked pole give its centre."""
-    kept: list[Lamp] = []
-    for lamp in lamps:
-        x, y, reach = lamp.shape.x, lamp.shape.y, 1.0 + 3.0 * min(lamp.shape.sigma, 1.0)
-        if all(abs(other.shape.x - x) > reach or abs(other.shape.y - y) > reach for other in kept):
-            kept.append(lamp)
+    kept: list[Light] = []
+    for light in lights:
+        u, v, reach = light.blob.u, light.blob.v, 1.0 + 3.0 * min(light.blob.sigma, 1.0)
+        if all(abs(other.blob.u - u) > reach or abs(other.blob.v - v) > reach for other in kept):
+            kept.append(light)
     return kept
 
 
-def _without_reflections(lamps: list[Lamp], identities: list[Identity]) -> list[Identity]:
+def _without_reflections(lights: list[Light], identities: list[Identity]) -> list[Identity]:
     """Of the blobs that claim one LED, only one that outshines all the others keeps it."""
     result = []
-    for lamp, identity in zip(lamps, identities):
+    for light, identity in zip(lights, identities):
         rivals = (
-            other for other, its in zip(lamps, identities) if its.led == identity.led and other is not lamp
+            other for other, its in zip(lights, identities) if its.led == identity.led and other is not light
         )
-        keeps = identity.led is None or all(_outshines(lamp, rival) for rival in rivals)
+        keeps = identity.led is None or all(_outshines(light, rival) for rival in rivals)
         result.append(identity if keeps else replace(identity, led=None))
     return result
 
 
-def _outshines(lamp: Lamp, rival: Lamp) -> bool:
-    if max(lamp.level, rival.level) > _CLEARLY_BRIGHTER * min(lamp.level, rival.level):
-        return lamp.level > rival.level
-    own, other = (
-        math.sqrt(max(xx * yy - xy * xy, 0.0)) for xx, xy, yy in (lamp.shape.moments, rival.shape.moments)
-    )
-    return other > 0 and own > _CLEARLY_LARGER * other
+def _outshines(light: Light, rival: Light) -> bool:
+    if max(light.level, rival.level) > _CLEARLY_BRIGHTER * min(light.level, rival.level):
+        return light.level > rival.level
+    return light.span * light.blob.size > _CLEARLY_LARGER * rival.span * rival.blob.size

@@ -74,11 +74,12 @@ class Shape:
     """Variance of its area in x, covariance, variance in y."""
     misfit: float = math.inf
     """RMS pixels from the edge points to the outline. Infinite: no outline was fitted."""
+    cornered: bool = False
 
-    def moved(self, dx: float, dy: float, error: float = 0.0) -> Shape:
-        sigma = math.hypot(self.sigma, error)
+    def moved(self, dx: float, dy: float) -> Shape:
+        top, bottom = self.top + dy, self.bottom + dy
         return Shape(
-            self.x + dx, self.y + dy, sigma, self.top + dy, self.bottom + dy, self.moments, self.misfit
+            self.x + dx, self.y + dy, self.sigma, top, bottom, self.moments, self.misfit, self.cornered
         )
 
     @property

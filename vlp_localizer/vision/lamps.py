@@ -40,8 +40,6 @@ class Lamp:
     contrast: float = 0.0
     evidence: Any = None
     """What the scheme read from its stripes. None: it shows none."""
-    carried: bool = False
-    """It was measured in an earlier picture."""
 
 
 class LampMeter:

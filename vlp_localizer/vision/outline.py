@@ -53,9 +53,7 @@ class Outliner:
         sigma = math.hypot(best.sigma, bias)
         if sigma > _MAX_CUT_SIGMA and self._may_be_cut(patch, edges):
             return None
-        return _allow_for_cut(
-            Shape(best.x, best.y, sigma, best.top, best.bottom, best.moments, best.misfit), edges
-        )
+        return _allow_for_cut(replace(best, sigma=sigma), edges)
 
     def irregular(self, patch: Patch, edges: Edges) -> Shape | None:
         """The middle of the light. None if the border cuts it."""

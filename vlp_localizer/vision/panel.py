@@ -121,4 +121,6 @@ def _quadrilateral(sides: list[_Side], sigma: float, misfit: float) -> Shape | N
     if area < 1.0 or min(moments[0], moments[2]) <= 0:
         return None
     xx, xy, yy = (moment / area for moment in moments)
-    return Shape(sums["m10"] / area, sums["m01"] / area, sigma, min(rows), max(rows), (xx, xy, yy), misfit)
+    return Shape(
+        sums["m10"] / area, sums["m01"] / area, sigma, min(rows), max(rows), (xx, xy, yy), misfit, True
+    )

@@ -13,7 +13,7 @@ from vlp_localizer.vision.cores import CORE_LEVEL
 from vlp_localizer.vision.masks import Box, above, bridged, crop, filled, kernel, outlines
 from vlp_localizer.vision.spots import Spot
 
-_SATURATED = 250  # JPEG ringing takes a few levels off white
+SATURATED = 250  # JPEG ringing takes a few levels off white
 _LIT_CEILING = 25  # grey levels of background from which its slope is worth removing
 _CONVEX = 0.95  # share of its hull that a shape without a waist fills; two discs fill 0.88
 _MIN_PIXELS = 3  # fewer are hot pixels
@@ -62,7 +62,7 @@ def cut_patch(picture: Array, masked: Array | None, spot: Spot, glow: bool = Fal
         peak = cv2.minMaxLoc(light)[1]
         covered = cv2.dilate(np.ascontiguousarray(covered), kernel(3, 3))
         hidden = covered if hidden is None else hidden | covered
-    return Patch(light, x, y, hidden, peak, _SATURATED - background, spot.noise)
+    return Patch(light, x, y, hidden, peak, SATURATED - background, spot.noise)
 
 
 def separate(patch: Patch, dark_rows: float) -> list[Patch]:

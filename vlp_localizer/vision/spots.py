@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -35,25 +36,56 @@ class Spot:
     """Standard deviation of one pixel."""
 
 
-def find_spots(luma: Array, turned: bool, dark_rows: float, ignored: Array | None) -> list[Spot]:
-    """Spots in the (H, W) uint8 picture, or in its transpose if `turned`.
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The picture in cells, each uint8."""
 
-    Light up to `dark_rows` apart along the readout is one spot. `ignored` is `shrink` of the masked pixels.
-    """
-    cell, cells = _cell_size(luma), shrink(luma)
+    size: int
+    """Pixels a side."""
+    brightest: Array
+    backdrop: Array
+    rise: Array
+    """Of the brightest pixel over the backdrop; zero where masked."""
+    noise: float
+    """Standard deviation of one pixel."""
+
+    @property
+    def floor(self) -> float:
+        """The least rise that is not noise."""
+        return max(_MIN_RISE, _NOISE_SIGMAS * self.noise / 2)
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The usual backdrop. That of a corner, or beside the black rim of a picture, is too dark."""
+        sample = np.sort(self.backdrop[::8, ::8], axis=None)
+        return float(sample[int(0.6 * len(sample))])
+
+    @cached_property
+    def top(self) -> float:
+        return cv2.minMaxLoc(self.brightest)[1]
+
+
+def sweep(luma: Array, ignored: Array | None) -> Cells | None:
+    """Of an (H, W) uint8 picture; None if it is too small. `ignored` is `shrink` of the masked pixels."""
+    cells = shrink(luma)
     if min(cells.shape) < _cell_size(cells):
-        return []
+        return None
     backdrop = _backdrop(cells)
     rise = cv2.subtract(cells, backdrop)
     if ignored is not None:
         rise = cv2.subtract(rise, ignored)
-    if turned:
-        rise, backdrop = cv2.transpose(rise), backdrop.T
-    spread = _spread(cells)
+    # The maximum of a cell scatters half as much as a pixel.
+    return Cells(_cell_size(luma), cells, backdrop, rise, 2.0 * _spread(cells))
+
+
+def find_spots(cells: Cells, turned: bool, dark_rows: float) -> list[Spot]:
+    """In the picture, or its transpose if `turned`. Light `dark_rows` apart along the readout is one spot."""
+    cell = cells.size
+    rise, backdrop = (cv2.transpose(cells.rise), cells.backdrop.T) if turned else (cells.rise, cells.backdrop)
     whole = (0, 0, rise.shape[1], rise.shape[0])
     bridge = math.ceil(dark_rows / cell)
     spots = []
-    for core in find_cores(rise, max(_MIN_RISE, _NOISE_SIGMAS * spread), bridge):
+    for core in find_cores(rise, cells.floor, bridge):
         x, y, w, h = box = grown(core.box, MARGIN, max(MARGIN, bridge), whole)
         glow = grown(box, 3 * w, 3 * w, grown(core.region, MARGIN, MARGIN, whole))
         spots.append(
@@ -63,7 +95,7 @@ def find_spots(luma: Array, turned: bool, dark_rows: float, ignored: Array | Non
                 foreign=None if core.alone else _foreign(rise, core, box),
                 cell=cell,
                 backdrop=float(backdrop[y + h // 2, x + w // 2]) + core.base,
-                noise=2.0 * spread,  # the maximum of a cell scatters half as much as a pixel
+                noise=cells.noise,
             )
         )
     return spots
