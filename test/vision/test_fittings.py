@@ -164,7 +164,7 @@ def test_real_fittings_are_found_once_and_no_halo_or_window_is(data, name):
         others.remove(blob)
     others = [blob for blob in others if all(np.hypot(blob.u - u, blob.v - v) > 25 for u, v in cut)]
     print(f"\n{name}: {len(whole)} whole fittings found once, and {len(others)} specks")
-    assert all(0 < blob.length < 12 for blob in others)
+    assert all(blob.length < 12 and blob.size < 20 for blob in others)
 
 
 def test_real_panels_keep_their_size_and_direction_across_a_fisheye(data):

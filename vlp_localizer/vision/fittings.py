@@ -71,10 +71,11 @@ def measure_fittings(parts: Parts, ceiling: Ceiling) -> list[tuple[Blob, float]]
             continue
         skew *= min(long / length, wide / width)
         cut, glow = (any(map(flags.item, members)) for flags in (parts.cut, parts.glow))
-        if cut and (glow or width > _WIDEST_CUT * ceiling.height or max(long, wide) < _CROWD):
+        partial = cut or skew > 1.0 + _LOPSIDED * math.sqrt(long * wide)
+        if (cut and (glow or width > _WIDEST_CUT * ceiling.height)) or (partial and max(long, wide) < _CROWD):
             continue
         direction, sigma = None, math.hypot(max(skew - 0.5, 0.05), 0.03 * wide * glow)
-        if cut or skew > 1.0 + _LOPSIDED * math.sqrt(long * wide):
+        if partial:
             sigma, long, wide = max(long / 2, _HALF_LAMP * ceiling.height * cut), 0.0, 0.0
         elif length > _LONG * width and max(long, wide) > 2 * _SPECK:
             direction = math.atan2(along[1], along[0]) % math.pi

@@ -172,7 +172,9 @@ def _is_glint(outline: Array, cut: _Cut) -> bool:
     """Beside large lamps, a speck is one. Where the ceiling shows, even a small lamp blooms beyond that."""
     if len(outline) < _POINT and cut.peak < SATURATED:
         return True
-    return cut.base > _LIT and cv2.contourArea(outline) < len(outline) <= _LONG
+    return cut.base > _LIT and cv2.contourArea(outline) < len(outline) * (
+        1.0 if len(outline) <= _LONG else 0.7
+    )
 
 
 def _label(labels: Array, outline: Array, cell: int) -> int:
