@@ -178,12 +178,16 @@ class Linear:
         pulls += np.sqrt(self.prior)[:, None] * rng.standard_normal((columns, count))
         return np.vstack([self.factor.solve(pulls), np.zeros(count)])[self.model.columns[name]]
 
-    def noise(self) -> dict[str, float]:
-        """The scale of each term with errors to spare, against what a fit leaves of unit noise."""
+    def noise(self, after: Model | None = None) -> dict[str, float]:
+        """The scale of each term with errors to spare, against what a fit leaves of unit noise.
+
+        The errors must be those that these weights leave, as `after` a step, or the scales swing for ever.
+        """
         probes = np.random.default_rng(0).standard_normal((self.jacobian.shape[0], 8))
         left = probes - self.jacobian @ self.factor.solve(self.jacobian.T @ probes)
         scales, start = {}, 0
-        for name, errors in self.errors.items():
+        for name in self.errors:
+            errors = after.errors(name) if after else self.errors[name]
             own = np.abs(left[start : start + errors.size])
             telling = own.mean(1) > _LEAST_REDUNDANCY
             if telling.sum() >= _FEWEST_ROWS:
@@ -233,7 +237,7 @@ def _rescaled(model: M, linear: Linear) -> tuple[M, float]:
         return model, 0.0
     terms, change = dict(model.terms), 0.0
     usual = {name: term.usual_scale for name, term in terms.items() if term.usual_scale}
-    for name, scale in (usual | linear.noise()).items():
+    for name, scale in (usual | linear.noise(model)).items():
         term = terms[name]
         if term.least_scale is not None:
             terms[name] = replace(term, scale=max(scale, term.least_scale, term.scale / 3))
