@@ -28,8 +28,8 @@ def positive(text: str) -> float:
     return value
 
 
-def add_site_and_receiver(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--site", type=Path, required=True, help="the site file: LEDs and their signals")
+def add_site_and_receiver(parser: argparse.ArgumentParser, need_site: bool = True) -> None:
+    parser.add_argument("--site", type=Path, required=need_site, help="the site file: LEDs and their signals")
     parser.add_argument("--receiver", type=Path, required=True, help="the receiver file: camera, photodiode")
 
 

@@ -20,12 +20,14 @@ from vlp_localizer.replay.sources import Run, Sources
 from vlp_localizer.replay.topics import ROLES
 
 
-def add_input_arguments(parser: argparse.ArgumentParser, odom_frame: str | None = "odom") -> None:
+def add_input_arguments(
+    parser: argparse.ArgumentParser, odom_frame: str | None = "odom", need_site: bool = True
+) -> None:
     """INPUT, --site, --receiver, --odometry, and the names in a bag."""
     parser.add_argument(
         "input", nargs="+", type=Path, metavar="INPUT", help="a bag, a video, pictures or tables"
     )
-    add_site_and_receiver(parser)
+    add_site_and_receiver(parser, need_site)
     parser.add_argument(
         "--frame-rate", type=positive, metavar="HZ", help="dates pictures (default: 1) or a video's frames"
     )
