@@ -13,7 +13,7 @@ QUICK ?=
 OLDEST_PYTHON ?= python3.10
 NEWEST_PYTHON ?= python3
 
-.PHONY: help env demo lint test test-oldest test-newest benchmark soak clean
+.PHONY: help env demo lint test test-oldest test-newest benchmark campaign soak clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -56,6 +56,9 @@ benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
 	$(RUN) python -m pip install --quiet --no-deps -r tools/requirements/peers.txt
 	[ -d .env/aruco ] || $(RUN) python -m pip install --quiet --no-deps --target .env/aruco "opencv-python-headless>=4.7"
 	$(ISOLATED) python -m benchmarks $(TOPICS)
+
+campaign: env  ## seeded drives with faults through the Localizer; ARGS="--help" lists the flags
+	$(RUN) python -m campaign $(ARGS)
 
 soak: env  ## 100,000 frames with faults through the running node
 	VLP_SOAK_FRAMES=100000 $(ISOLATED) $(PYTEST) -s test/ros/live/test_soak.py
