@@ -16,8 +16,10 @@ receiver:
     cy: 239.5
     mount: {xyz: [0.05, 0, 0.25], rpy_deg: [0, 0, 90]}
   photodiode: {offset: [0.02, 0, 0], fov_deg: 60, rss_sigma: 0.05}
+  imu: {mount: {xyz: [-0.05, 0, 0.15]}}
 
-# How the real lamps differ from the site, which is all that the localizer is told.
+# How the world differs from the site and the receiver, which are all that the localizer is told.
+flaws: {slope_deg: 0.5, mount_deg: 1, mount: 0.02, delay: 0.05}
 errors: {position: 0.003, gain: 0.03, semi_angle_deg: 1}
 world:
   clutter:

@@ -10,6 +10,7 @@
        description="The localizer's parameters."/>
   <arg name="gui" default="true" description="false: only the server, with no display."/>
   <arg name="follow" default="true" description="false: leave cmd_vel to a joystick or to nav2."/>
+  <arg name="cmd_vel_type" default="Twist" description="TwistStamped for nav2 from Kilted on."/>
   <arg name="rviz" default="false" description="Also start RViz."/>
 
   <!-- A substitution has finished before any process starts, so the files are there in time. -->
@@ -25,7 +26,8 @@
     <arg name="on_exit_shutdown" value="true"/>
   </include>
 
-  <node pkg="ros_gz_bridge" exec="parameter_bridge" output="screen">
+  <node pkg="ros_gz_bridge" exec="parameter_bridge" output="screen"
+        args="/cmd_vel@geometry_msgs/msg/$(var cmd_vel_type)]gz.msgs.Twist">
     <param name="config_file" value="$(find-pkg-share vlp_localizer)/config/gazebo_bridge.yaml"/>
   </node>
 

@@ -14,7 +14,7 @@ from vlp_localizer.model.types import SECOND
 pytestmark = [pytest.mark.gazebo, pytest.mark.ros]
 
 
-def test_the_world_command_writes_three_files_or_says_why_not(tmp_path):
+def test_the_world_command_writes_its_files_or_says_why_not(tmp_path):
     def world(site):
         command = [sys.executable, REPO / "scripts/vlp_gazebo_world", SCENARIO, "--site", site]
         return subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True)
@@ -22,7 +22,12 @@ def test_the_world_command_writes_three_files_or_says_why_not(tmp_path):
     refused = world(tmp_path / "absent.yaml")
     assert refused.returncode == 2 and "absent.yaml" in refused.stderr and "Traceback" not in refused.stderr
     assert world("").returncode == 0
-    assert {path.name for path in tmp_path.iterdir()} == {"world.sdf", "site.yaml", "receiver.yaml"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "world.sdf",
+        "floor.stl",
+        "site.yaml",
+        "receiver.yaml",
+    }
 
 
 def test_true_poses_between_pictures_give_rss_camera_info_and_commands(tmp_path):

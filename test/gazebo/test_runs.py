@@ -70,6 +70,7 @@ def test_a_run_cut_short_leaves_no_process_and_no_half_bag(tmp_path, victim, num
     assert not any(map(is_running, children))
     assert {path.name for path in run.out.iterdir()} == {
         "world.sdf",
+        "floor.stl",
         "site.yaml",
         "receiver.yaml",
         "gazebo.log",
@@ -81,3 +82,23 @@ def test_a_missing_gazebo_is_named(tmp_path, monkeypatch):
     with started(tmp_path, SCENARIO) as run:
         assert run.wait() == 2
     assert f"GAZEBO_PREFIX={tmp_path}: not a conda environment with Gazebo" in run.output
+
+
+def test_a_served_robot_takes_either_kind_of_command(tmp_path):
+    from geometry_msgs.msg import Twist, TwistStamped, Vector3
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import Imu
+    from support.ros import Rig
+
+    with Rig(tmp_path) as rig, started(tmp_path, SCENARIO, "--serve", "1") as run:
+        truth, imu = rig.listen(Odometry, "/truth"), rig.listen(Imu, "/imu")
+
+        def obeys(command, done):
+            wheels = rig.node.create_publisher(type(command), "/cmd_vel", 1)
+            rig.until(lambda: wheels.publish(command) or (truth and imu and done()), timeout=120)
+            rig.node.destroy_publisher(wheels)
+
+        obeys(TwistStamped(twist=Twist(linear=Vector3(x=0.3))), lambda: truth[-1].twist.twist.linear.x > 0.29)
+        obeys(Twist(angular=Vector3(z=0.5)), lambda: imu[-1].angular_velocity.z > 0.48)
+        assert np.median([sample.linear_acceleration.z for sample in imu]) == pytest.approx(9.81, abs=0.2)
+    assert run.process.returncode == 130 and "Traceback" not in run.output

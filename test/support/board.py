@@ -58,7 +58,7 @@ class Trace:
         """The exact mean level over intervals."""
         times, levels = self.wire(wire)
         times = np.append(times, self.duration)
-        assert 0 <= np.min(middles) - duration / 2 and np.max(middles) + duration / 2 <= self.duration
+        assert np.min(middles) - duration / 2 >= 0 and np.max(middles) + duration / 2 <= self.duration
         area = np.append(0, np.cumsum(np.diff(times) * levels))
         before, after = (np.interp(middles + side * duration / 2, times, area) for side in (-1, 1))
         return (after - before) / duration

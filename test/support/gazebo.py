@@ -23,8 +23,8 @@ def save(path, values):
 
 
 def scenario(folder, **sections):
-    """The shipped scenario, with whole sections replaced."""
-    return save(folder / "scenario.yaml", yaml.safe_load(SCENARIO.read_text()) | sections)
+    """The shipped scenario, with whole sections replaced. It has flaws only if they are given."""
+    return save(folder / "scenario.yaml", yaml.safe_load(SCENARIO.read_text()) | {"flaws": None} | sections)
 
 
 class Run:

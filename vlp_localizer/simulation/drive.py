@@ -9,6 +9,7 @@ from itertools import compress
 
 import numpy as np
 
+from vlp_localizer.formats.frame_names import IMU_FRAME, OPTICAL_FRAME
 from vlp_localizer.formats.imu import ImuSamples
 from vlp_localizer.model.measurements import Blob, Epoch, Reading
 from vlp_localizer.model.pose import Pose, Trajectory
@@ -59,6 +60,17 @@ class Drive:
             Clocks(world.clock_error, world.clock_spread, scenario.seed),
             scenario.start,
         )
+
+    @property
+    def mounts(self) -> dict[str, Pose]:
+        """By frame, what TF says: the receiver file's mount, or else the true one less its flaws."""
+        told, built = self.receiver, self.scenario.true_receiver or self.receiver
+        sensors = ((OPTICAL_FRAME, told.camera, built.camera), (IMU_FRAME, told.imu, built.imu))
+        return {
+            frame: (stated and stated.mount) or true.mount or Pose()
+            for frame, stated, true in sensors
+            if true
+        }
 
     @cached_property
     def odometry(self) -> Trajectory:

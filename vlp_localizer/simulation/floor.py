@@ -31,6 +31,10 @@ class Floor:
     ramps: tuple[Ramp, ...] = ()
     seed: int = 0
 
+    @property
+    def is_flat(self) -> bool:
+        return not (self.slope_deg or self.ramps)
+
     def at(self, places: Array) -> tuple[Array, Array]:
         """(N, 2) places -> heights (N,), and their (N, 2) gradients."""
         heights, gradients = np.zeros(len(places)), np.zeros((len(places), 2))

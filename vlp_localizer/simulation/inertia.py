@@ -30,13 +30,17 @@ class Inertia:
 def sensed(truth: Trajectory, times: Array, imu: Imu, how: Inertia, rng: np.random.Generator) -> ImuSamples:
     """At (N,) true times. `truth` is map_from_base, evenly spaced."""
     path = truth.carrying(imu.mount or Pose())
+    wanted, known = times - path.stamps[0], path.stamps[1:-1] - path.stamps[0]
+    values = np.stack([np.interp(wanted, known, column) for column in felt(path).T], axis=1)
+    return Errors(imu, how, rng).added(times, values)
+
+
+def felt(path: Trajectory) -> Array:
+    """(N - 2, 6) exact rates and forces, at all but the ends of N evenly spaced poses of the IMU."""
     step = (path.stamps[1] - path.stamps[0]) / SECOND
     rates = rotations.log(path.rotations[:-2].swapaxes(1, 2) @ path.rotations[2:]) / (2 * step)
     forces = np.diff(path.positions, 2, axis=0) / step**2 + UPWARD_FORCE
-    exact = np.concatenate([rates, (forces[:, None] @ path.rotations[1:-1])[:, 0]], axis=1)
-    wanted, known = times - path.stamps[0], path.stamps[1:-1] - path.stamps[0]
-    values = np.stack([np.interp(wanted, known, column) for column in exact.T], axis=1)
-    return Errors(imu, how, rng).added(times, values)
+    return np.concatenate([rates, (forces[:, None] @ path.rotations[1:-1])[:, 0]], axis=1)
 
 
 class Errors:

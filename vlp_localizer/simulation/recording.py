@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from vlp_localizer.formats.bag_writer import BagWriter
-from vlp_localizer.formats.frame_names import BASE_FRAME, IMU_FRAME, ODOM_FRAME, OPTICAL_FRAME
+from vlp_localizer.formats.frame_names import BASE_FRAME, ODOM_FRAME
 from vlp_localizer.formats.imu import write_imu
 from vlp_localizer.formats.output import atomic, open_text
 from vlp_localizer.formats.receiver_file import save_receiver
@@ -78,17 +78,7 @@ def _true_poses(drive: Drive) -> Iterator[tuple[int, Pose]]:
 
 
 def _mounts(drive: Drive, bag: BagWriter) -> _Messages:
-    """TF and CameraInfo say what the user believes: the receiver file, or else the truth less its flaws."""
-    told, built = drive.receiver, drive.scenario.true_receiver or drive.receiver
-    links = [
-        (BASE_FRAME, frame, (stated and stated.mount) or true.mount or Pose())
-        for frame, stated, true in (
-            (OPTICAL_FRAME, told.camera, built.camera),
-            (IMU_FRAME, told.imu, built.imu),
-        )
-        if true is not None
-    ]
-    if links:
+    if links := [(BASE_FRAME, frame, mount) for frame, mount in drive.mounts.items()]:
         yield drive.scenario.start, partial(bag.transforms, "/tf_static", drive.scenario.start, links)
 
 

@@ -8,9 +8,9 @@ from itertools import groupby
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model.pose import Trajectory
+from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.simulation.floor import Floor
 from vlp_localizer.simulation.inertia import UPWARD_FORCE
@@ -103,7 +103,13 @@ def follow(route: Route, start: int = 0, floor: Floor | None = None, pitch_deg: 
     angles[:, 0] -= np.arctan(lean.imag / np.hypot(1.0, lean.real))
     angles[:, 1] += np.arctan(lean.real)
     stamps = start + ticks * (SECOND // RATE_HZ)
-    return Motion(Trajectory(stamps, Rotation.from_euler("xyz", angles).as_matrix(), positions), carries)
+    return Motion(Trajectory(stamps, _from_angles(angles), positions), carries)
+
+
+def _from_angles(angles: Array) -> Array:
+    """(N, 3) roll, pitch and yaw -> (N, 3, 3). SciPy takes several times as long."""
+    roll, pitch, yaw = (exp(angles * axis) for axis in np.eye(3))
+    return yaw @ pitch @ roll
 
 
 def _knots(route: Route) -> tuple[Array, tuple[tuple[float, float], ...]]:

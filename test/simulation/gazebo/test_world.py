@@ -102,4 +102,24 @@ def test_ros_gz_bridges_the_topics_that_the_world_has(tmp_path):
     heard = {world.findtext(".//plugin/topic"), world.find(".//input").get("topic")}
     bridges = yaml.safe_load((REPO / "config/gazebo_bridge.yaml").read_text())
     directions = {bridge["topic_name"]: bridge["direction"] for bridge in bridges}
+    launch = ElementTree.parse(REPO / "launch/gazebo.launch.xml")
+    topic, types = launch.find("node[@pkg='ros_gz_bridge']").get("args").split("@")
+    directions[topic] = "ROS_TO_GZ" if types.endswith("]gz.msgs.Twist") else None
     assert directions == dict.fromkeys(sent, "GZ_TO_ROS") | dict.fromkeys(heard, "ROS_TO_GZ")
+
+
+def test_the_shipped_course_has_flaws_and_a_stored_one_has_none(tmp_path):
+    course, stored = load_course(SCENARIO), load_course(scenario(tmp_path))
+    assert world_of(stored, tmp_path).find(".//mesh") is None and stored.receiver.camera.time_offset == 0
+    assert world_of(course, tmp_path).findtext(".//collision/geometry/mesh/uri") == "floor.stl"
+    assert course.receiver.camera.time_offset - course.true_receiver.camera.time_offset == 0.05
+    error = course.mounts["camera_optical_frame"].inverse() @ course.true_receiver.base_from_sensor
+    assert np.degrees(np.linalg.norm(error.rotation_vector)) == pytest.approx(1)
+
+
+def test_a_steady_twin_tube_is_two_bars(tmp_path):
+    leds = [{"id": 1, "position": [0, 0, 3], "steady": True, "size": [1.2, 0.3], "meta": {"tubes": 2}}]
+    world = world_of(load_course(scenario(tmp_path, errors={}), site_file(tmp_path, leds)), tmp_path)
+    bars = world.findall("world/model[@name='lamps']/link/visual")
+    assert sorted(numbers(bar, "pose")[1] for bar in bars) == [-0.075, 0.075]
+    assert numbers(bars[0], "geometry/box/size")[:2] == [1.2, 0.05]

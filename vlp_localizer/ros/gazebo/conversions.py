@@ -7,9 +7,9 @@ import array
 import numpy as np
 from geometry_msgs.msg import Twist as TwistMessage
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, Imu
 
-from vlp_localizer.formats.frame_names import BASE_FRAME, OPTICAL_FRAME
+from vlp_localizer.formats.frame_names import BASE_FRAME, IMU_FRAME, OPTICAL_FRAME
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
@@ -25,6 +25,14 @@ def odometry(t: int, frame: str, frame_from_base: Pose, motion: Twist) -> Odomet
     message = Odometry(header=header(t, frame), child_frame_id=BASE_FRAME)
     set_pose(message.pose.pose.position, message.pose.pose.orientation, frame_from_base)
     message.twist.twist = twist(motion.linear, motion.angular)
+    return message
+
+
+def imu(t: int, rates: Array, force: Array) -> Imu:
+    message = Imu(
+        header=header(t, IMU_FRAME), angular_velocity=vector(rates), linear_acceleration=vector(force)
+    )
+    message.orientation_covariance[0] = -1.0  # It gives no attitude.
     return message
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, Imu
 from std_msgs.msg import Empty
 from tf2_msgs.msg import TFMessage
 
@@ -22,6 +22,7 @@ _TOPICS = {
     "/camera/camera_info": CameraInfo,
     "/photodiode/rss": RssArray,
     "/odom": Odometry,
+    "/imu": Imu,
     "/tf": TFMessage,
     "/tf_static": TFMessage,
     "/truth": Odometry,

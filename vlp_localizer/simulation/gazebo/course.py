@@ -12,9 +12,11 @@ import numpy as np
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver
+from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError, nanoseconds
 from vlp_localizer.simulation.drive import Drive
+from vlp_localizer.simulation.floor import Floor
 from vlp_localizer.simulation.scenario import Scenario, load_scenario
 from vlp_localizer.simulation.scene import Scene
 
@@ -35,6 +37,9 @@ class Course:
     scene: Scene
     true_receiver: Receiver
     waypoints: Array  # (N, 2). The robot starts on the first.
+    floor: Floor
+    mounts: dict[str, Pose]
+    """By frame, what TF says."""
 
     @property
     def lens(self) -> Lens:
@@ -57,7 +62,9 @@ class Course:
     def start(self) -> Pose:
         """map_from_base, facing the second waypoint."""
         (x, y), (dx, dy) = self.waypoints[0], self.waypoints[1] - self.waypoints[0]
-        return Pose.planar(x, y, np.arctan2(dy, dx), self.scenario.route.height)
+        (height,), ((along_x, along_y),) = self.floor.at(self.waypoints[:1])
+        place = np.array([x, y, self.scenario.route.height + height])
+        return Pose(exp(np.array([along_y, -along_x, 0.0])), place) @ Pose.planar(0, 0, np.arctan2(dy, dx))
 
 
 def load_course(name: Path | str, site: str = "", receiver: str = "") -> Course:
@@ -77,8 +84,9 @@ def load_course(name: Path | str, site: str = "", receiver: str = "") -> Course:
     waypoints = _loop_under(drive.site) if site else np.array(scenario.route.waypoints, dtype=float)
     assert drive.true_receiver.camera is not None and drive.true_receiver.camera.lens is not None
     lens = _pinhole(drive.true_receiver.camera.lens)
-    stated, true = _ideal(drive.receiver, lens), _ideal(drive.true_receiver, lens)
-    return Course(scenario, drive.site, stated, replace(drive.scene, blackouts=()), true, waypoints)
+    stated, true = _ideal(drive.receiver, lens, scenario.flaws.delay), _ideal(drive.true_receiver, lens, 0.0)
+    scene = replace(drive.scene, blackouts=())
+    return Course(scenario, drive.site, stated, scene, true, waypoints, drive.floor, drive.mounts)
 
 
 def _check(scenario: Scenario, name: Path | str, receiver_name: Path | str) -> None:
@@ -88,6 +96,8 @@ def _check(scenario: Scenario, name: Path | str, receiver_name: Path | str) -> N
         raise InputError(f"{name}: camera: in Gazebo, rate_hz is one of {', '.join(map(str, _CAMERA_RATES))}")
     if not all(isinstance(step, tuple) for step in scenario.route.waypoints):
         raise InputError(f"{name}: route: the Gazebo robot takes only [x, y] waypoints, no wait or carry")
+    if scenario.route.flying or not scenario.odometry.enabled:
+        raise InputError(f"{name}: the Gazebo robot has wheels and odometry, and cannot fly")
     if scenario.world.blackouts:
         logger.warning("%s: world: Gazebo ignores blackouts", name)
 
@@ -108,9 +118,12 @@ def _pinhole(lens: Lens) -> Lens:
     return Lens(lens.width, lens.height, lens.fx, lens.fx, (lens.width - 1) / 2, (lens.height - 1) / 2)
 
 
-def _ideal(receiver: Receiver, lens: Lens) -> Receiver:
-    """With Gazebo's global shutter and its single clock."""
+def _ideal(receiver: Receiver, lens: Lens, delay: float) -> Receiver:
+    """With Gazebo's global shutter and single clock. Its stamps are exact, so a delay is a wrong offset."""
     assert receiver.camera is not None
     given, photodiode = receiver.camera, receiver.photodiode
-    camera = Camera(lens, pixel_sigma=given.pixel_sigma, mask=given.mask, mount=given.mount)
-    return Receiver(camera, photodiode and replace(photodiode, time_offset=0.0))
+    camera = Camera(
+        lens, pixel_sigma=given.pixel_sigma, mask=given.mask, time_offset=delay, mount=given.mount
+    )
+    imu = receiver.imu and replace(receiver.imu, time_offset=0.0)
+    return Receiver(camera, photodiode and replace(photodiode, time_offset=0.0), imu)

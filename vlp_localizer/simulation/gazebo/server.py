@@ -17,6 +17,8 @@ from typing import Any
 WORLD = "vlp"
 STEP = 4_000_000
 """Nanoseconds of one physics step."""
+POSE_PERIOD = 20_000_000
+"""Nanoseconds between the true poses from which the IMU is made."""
 IMAGE_TOPIC, TRUTH_TOPIC = "/camera/image_raw", "/truth"
 COMMAND_TOPIC, LIGHTS_OUT_TOPIC = "/cmd_vel", "/lights_out"
 _PATIENCE = 120.0  # Seconds. Software rendering on a busy machine is slow, above all at the start.
@@ -44,13 +46,16 @@ class _Server:
         self._t = 0
 
     def step(self, until: int, speed: float, turn_rate: float) -> tuple[Any, ...]:
-        """The position, the quaternion and the pixels at `until` nanoseconds."""
+        """Each stamp, position and quaternion on the way, and the pixels at `until` nanoseconds."""
         self._wheels.publish(self._twist(linear={"x": speed}, angular={"z": turn_rate}))
         self._server.run(True, (until - self._t) // STEP, False)
+        path = []
+        for t in range(self._t + POSE_PERIOD, until + 1, POSE_PERIOD):
+            pose = _stamped(self._poses, t, "pose").pose
+            p, q = pose.position, pose.orientation
+            path.append((t, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)))
         self._t = until
-        pose = _stamped(self._poses, until, "pose").pose
-        p, q = pose.position, pose.orientation
-        return (p.x, p.y, p.z), (q.x, q.y, q.z, q.w), _stamped(self._images, until, "picture").data
+        return path, _stamped(self._images, until, "picture").data
 
     def switch_off(self) -> None:
         from gz.msgs.boolean_pb2 import Boolean

@@ -32,6 +32,8 @@ class Snapshot:
     t: int
     map_from_base: Pose
     picture: Array  # (height, width) uint8
+    path: tuple[tuple[int, Pose], ...]
+    """The stamped poses since the last picture, this one included."""
 
 
 class Stepper:
@@ -44,9 +46,10 @@ class Stepper:
     def step(self, speed: float, turn_rate: float) -> Snapshot:
         """Drives at metres and radians per second until the next picture."""
         self._t += self._period
-        position, quaternion, pixels = self._call("step", self._t, float(speed), float(turn_rate))
+        poses, pixels = self._call("step", self._t, float(speed), float(turn_rate))
         picture = np.frombuffer(pixels, np.uint8).reshape(self._shape)
-        return Snapshot(self._t, Pose.from_quaternion(position, quaternion), picture)
+        path = tuple((t, Pose.from_quaternion(position, quaternion)) for t, position, quaternion in poses)
+        return Snapshot(self._t, path[-1][1], picture, path)
 
     def switch_off(self) -> None:
         """No later picture shows a lamp."""
