@@ -38,6 +38,7 @@ void setup() {
   UCSR0A = _BV(U2X0);
   UBRR0 = F_CPU / 8 / 1000000 - 1;
   UCSR0B = _BV(TXEN0);
+  UDR0 = '\n';  // The reader drops whatever comes before the first line end.
   ADMUX = _BV(REFS0);  // A0, against the 5 V supply.
   DIDR0 = _BV(ADC0D);
   ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1);  // A 250 kHz clock.

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vlp_localizer.model.types import SECOND
-from vlp_localizer.ros.serial_adc import LineParser, SampleClock, SerialAdc
+from vlp_localizer.ros.adc import SampleClock
+from vlp_localizer.ros.serial_adc import LineParser, SerialAdc
 
 NAN = np.nan
 

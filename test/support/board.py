@@ -4,6 +4,7 @@ import ctypes
 import shutil
 import subprocess
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -54,12 +55,15 @@ class Trace:
         rows = self.events[self.events[:, 1] == wire]
         return rows[:, 0] / CLOCK, rows[:, 2]
 
+    @cached_property
+    def _areas(self):
+        wires = [(np.append(times, self.duration), levels) for times, levels in map(self.wire, range(4))]
+        return [(times, np.append(0, np.cumsum(np.diff(times) * levels))) for times, levels in wires]
+
     def mean(self, wire, middles, duration):
         """The exact mean level over intervals."""
-        times, levels = self.wire(wire)
-        times = np.append(times, self.duration)
-        assert np.min(middles) - duration / 2 >= 0 and np.max(middles) + duration / 2 <= self.duration
-        area = np.append(0, np.cumsum(np.diff(times) * levels))
+        assert np.min(middles) >= duration / 2 and np.max(middles) + duration / 2 <= self.duration
+        times, area = self._areas[wire]
         before, after = (np.interp(middles + side * duration / 2, times, area) for side in (-1, 1))
         return (after - before) / duration
 

@@ -1,16 +1,20 @@
-"""`vlp demodulate`: a file of photodiode samples to a table of RSS."""
+"""`vlp demodulate`: photodiode samples, from a file or a sound card, to a table of RSS."""
 
 from __future__ import annotations
 
 import argparse
 import logging
 import math
+import time
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
 from vlp_localizer.cli.common import finite, positive, progress
+from vlp_localizer.cli.live import keeping_what_was_read
 from vlp_localizer.commissioning.signal_checks import photodiode_clashes
+from vlp_localizer.formats import sound_card
 from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import open_text, refuse_to_overwrite
 from vlp_localizer.formats.samples import SampleFile, read_samples
@@ -18,14 +22,23 @@ from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.table import READING_COLUMNS, write_table
 from vlp_localizer.model.measurements import Epoch
-from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import Array, InputError, nanoseconds
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator
 
 logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="samples as text, WAV or NPY")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", type=Path, nargs="?", metavar="FILE", help="samples as text, WAV or NPY")
+    source.add_argument(
+        "--sound-card", nargs="?", const="default", metavar="NAME", help="listen to this input instead"
+    )
+    parser.add_argument(
+        "--duration", type=positive, metavar="SECONDS", help="to listen; default: until Ctrl-C"
+    )
+    parser.add_argument("--invert", action="store_true", help="the sound card gives less for more light")
     parser.add_argument("--site", type=Path, required=True, help="the site file; LEDs need no position")
     parser.add_argument("--sample-rate", type=positive, metavar="HZ", help="a WAV file gives its own")
     parser.add_argument(
@@ -36,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: %(default)s; at least one tdm cycle is used",
     )
     parser.add_argument("--rate", type=positive, metavar="HZ", help="windows a second; default: they abut")
-    parser.add_argument("--start", default="0", metavar="T", help="the time of the first sample, in seconds")
+    parser.add_argument("--start", metavar="T", help="the first sample's time in seconds (0; a card: now)")
     parser.add_argument("--clip", type=finite, nargs=2, metavar=("LOW", "HIGH"), help="the ADC's range")
     parser.add_argument(
         "--model-sigma",
@@ -53,7 +66,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     refuse_to_overwrite([args.out], chain([args.file], with_companions([args.site])))
     site = load_site(args.site, need_positions=False)
-    source = read_samples(args.file, args.column, args.decimal_comma)
+    if args.file:
+        if args.duration or args.invert:
+            raise InputError("--duration and --invert are for --sound-card")
+        _demodulate(read_samples(args.file, args.column, args.decimal_comma), args.file, 0, site, args)
+        return
+    rate, channel = args.sample_rate or sound_card.DEFAULT_SAMPLE_RATE, args.column or "1"
+    if not channel.isdecimal():
+        raise InputError("--column: a sound card's channel is a number from 1")
+    card = sound_card.SoundCard(args.sound_card, rate, int(channel), args.invert)
+    with closing(card), keeping_what_was_read() as until_stopped:
+        chunks = until_stopped(_listen(card, round(rate / 10) + 1, rate * (args.duration or math.inf)))
+        _demodulate(SampleFile(chunks, rate, sound_card.CLIP), args.sound_card, time.time_ns(), site, args)
+    if card.overruns:
+        logger.warning("the computer fell behind %d times; later readings are dated too early", card.overruns)
+
+
+def _listen(card: sound_card.SoundCard, chunk: int, left: float) -> Iterator[Array]:
+    while left > 0:
+        yield card.read(math.ceil(min(chunk, left)))
+        left -= chunk
+
+
+def _demodulate(source: SampleFile, name: Path, start: int, site: Site, args: argparse.Namespace) -> None:
     sample_rate = _sample_rate(source, args)
     clip = (args.clip[0], args.clip[1]) if args.clip else source.clip
     try:
@@ -65,7 +100,8 @@ def run(args: argparse.Namespace) -> None:
     for finding in photodiode_clashes(site, sample_rate, demodulator.window):
         if finding.kind == "tones_unresolved":
             logger.warning("%s: %s", args.site, finding.message)
-    epochs = _summarized(_epochs(demodulator, source, parse_seconds(args.start), args.file), args.file)
+    start = start if args.start is None else parse_seconds(args.start)
+    epochs = _summarized(_epochs(demodulator, source, start, name), name)
     first = next(epochs)  # So that an unusable file prints nothing.
     with open_text(args.out) as stream:
         write_table(chain([first], epochs), stream, READING_COLUMNS)

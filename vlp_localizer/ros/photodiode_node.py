@@ -1,4 +1,4 @@
-"""The `vlp_photodiode` node: samples from a topic or a serial ADC in, each LED's RSS out."""
+"""The `vlp_photodiode` node: samples from a topic, a serial ADC or a sound card in, each LED's RSS out."""
 
 from __future__ import annotations
 
@@ -8,18 +8,20 @@ from functools import partial
 
 import numpy as np
 
+from vlp_localizer.formats import sound_card
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.measurements import Epoch
-from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.model.types import InputError
 from vlp_localizer.msg import RssArray, Samples
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator, check_signals
 from vlp_localizer.replay.samples import SampleIntake
 from vlp_localizer.ros import conversions, process
+from vlp_localizer.ros.adc import Adc, SampleClock, SoundAdc
 from vlp_localizer.ros.diagnostics import SILENT, Diagnostics, Report, silence
 from vlp_localizer.ros.feed import Feed
 from vlp_localizer.ros.lifecycle import ManagedNode, Scope
 from vlp_localizer.ros.parameters import Setting
-from vlp_localizer.ros.serial_adc import SampleClock, SerialAdc
+from vlp_localizer.ros.serial_adc import SerialAdc
 
 SETTINGS = (
     Setting("site", "", "The site file: LEDs and their signals."),
@@ -36,13 +38,16 @@ SETTINGS = (
     ),
     Setting("serial_port", "", "The ADC's device. Empty: samples come from photodiode/samples."),
     Setting("baud_rate", 921_600, "Of the serial port.", (50, 100_000_000)),
-    Setting("sample_rate", 0.0, "Of the serial ADC, in hertz.", (0, 1e7)),
-    Setting("clip_low", 0.0, "The serial ADC's lowest value. Both 0: not known.", (-1e12, 1e12)),
-    Setting("clip_high", 0.0, "The serial ADC's highest value.", (-1e12, 1e12)),
-    Setting("frame_id", "photodiode", "Of the messages made from the serial ADC."),
+    Setting("sound_card", "", "Part of the name of a sound card to use as the ADC, or `default`."),
+    Setting("sound_channel", 1, "Its channel; 1 is the left.", (1, 64)),
+    Setting("sound_invert", False, "The card gives less for more light, which matters under tdm."),
+    Setting("sample_rate", 0.0, "Of the ADC, in hertz. 0: 48,000 for a sound card.", (0, 1e7)),
+    Setting("clip_low", 0.0, "The ADC's lowest value. Both 0: not known.", (-1e12, 1e12)),
+    Setting("clip_high", 0.0, "The ADC's highest value.", (-1e12, 1e12)),
+    Setting("frame_id", "photodiode", "Of the messages made from the ADC."),
 )
 _SAMPLES = "photodiode/samples"
-_SERIAL_PERIOD = 0.01
+_POLL_PERIOD = 0.01
 _RATE_TOLERANCE = 0.1  # A second's count is only this good, as data comes in bursts.
 
 
@@ -58,41 +63,58 @@ class PhotodiodeNode(ManagedNode):
         except InputError as error:
             raise InputError(f"{settings['site']}: {error}") from None
         self._retune()
-        if settings["serial_port"]:
-            if not settings["sample_rate"]:
-                raise InputError("parameter sample_rate is not set: give the serial ADC's rate in hertz")
-            self._intake.demodulator_for(settings["sample_rate"], settings["clip_low"], settings["clip_high"])
+        self._clip = settings["clip_low"], settings["clip_high"]
+        if settings["sound_card"] and not any(self._clip):
+            self._clip = sound_card.CLIP
+        if adc := self._adc():
+            self._intake.demodulator_for(adc.sample_rate, *self._clip)
         self._rss = scope.publisher(RssArray, "photodiode/rss", 50)
         scope.enter_context(settings.in_use(self._retune))
 
     def activate(self, scope: Scope) -> None:
         self._latest: Epoch | None = None
         self._refusal = ""
-        self._samples = self._windows = self._bad_lines = 0
+        self._samples = self._windows = self._faults = 0
         self._last_window = time.monotonic()
-        self._source: Feed | SerialAdc
-        if self.settings["serial_port"]:
-            rate = self.settings["sample_rate"]
-            self._source = adc = SerialAdc(self.settings["serial_port"], self.settings["baud_rate"], rate)
+        self._source: Feed | Adc
+        if adc := self._adc():
+            self._source = adc
             scope.callback(adc.close)
-            self._sample_clock, self._raw = SampleClock(rate), scope.publisher(Samples, _SAMPLES, 100)
-            scope.timer(_SERIAL_PERIOD, lambda: self._on_serial(adc.read(time.monotonic_ns())))
+            self._sample_clock, self._raw = (
+                SampleClock(adc.sample_rate),
+                scope.publisher(Samples, _SAMPLES, 100),
+            )
+            scope.timer(_POLL_PERIOD, partial(self._poll, adc))
         else:
             self._source = Feed(scope, Samples, _SAMPLES, self._on_samples, depth=200, latched=False)
         Diagnostics(scope, "photodiode", self._report)
+
+    def _adc(self) -> Adc | None:
+        """It opens nothing until it is read."""
+        settings = self.settings
+        port, card, rate = settings["serial_port"], settings["sound_card"], settings["sample_rate"]
+        if port and card:
+            raise InputError("parameters serial_port and sound_card are both set: choose one")
+        if card:
+            sound_card.library()
+            rate = rate or sound_card.DEFAULT_SAMPLE_RATE
+            return SoundAdc(card, rate, settings["sound_channel"], settings["sound_invert"])
+        if port and not rate:
+            raise InputError("parameter sample_rate is not set: give the serial ADC's rate in hertz")
+        return SerialAdc(port, settings["baud_rate"], rate) if port else None
 
     def _retune(self) -> None:
         window, rate, sigma = (self.settings[name] for name in ("window", "rate", "model_sigma"))
         make = partial(Demodulator, self._site, window=window, rate=rate or None, model_sigma=sigma)
         self._intake = SampleIntake(make)
 
-    def _on_serial(self, samples: Array) -> None:
+    def _poll(self, adc: Adc) -> None:
+        samples = adc.read(time.monotonic_ns())
         if not len(samples):
             return
         t = self._sample_clock.first_of(len(samples), self.get_clock().now().nanoseconds)
         message = Samples(header=conversions.header(t, self.settings["frame_id"]))
-        for name in ("sample_rate", "clip_low", "clip_high"):
-            setattr(message, name, self.settings[name])
+        message.sample_rate, (message.clip_low, message.clip_high) = adc.sample_rate, self._clip
         message.samples = array.array("f", np.where(np.abs(samples) < 1e30, samples, np.nan).tolist())
         if self._raw.get_subscription_count():
             self._raw.publish(message)
@@ -116,9 +138,10 @@ class PhotodiodeNode(ManagedNode):
         flowing = time.monotonic() - self._last_window < SILENT + self.settings["window"]
         values = {"sample_rate_hz": round(self._samples / seconds), "rss_rate_hz": self._windows / seconds}
         source = self._source
-        problems = silence(source) if isinstance(source, Feed) else self._serial_problems(source, seconds)
-        if isinstance(source, SerialAdc):
-            values |= {"connections": source.connections, "bad_lines": source.parser.bad_lines}
+        problems = silence(source) if isinstance(source, Feed) else self._adc_problems(source, seconds)
+        if isinstance(source, Adc):
+            counted = "bad_lines" if isinstance(source, SerialAdc) else "overruns"
+            values |= {"connections": source.connections, counted: source.faults}
         if self._refusal:
             problems["refusal"] = self._refusal
         if flowing and self._latest and not readings:
@@ -129,16 +152,16 @@ class PhotodiodeNode(ManagedNode):
         summary = f"{len(readings)} LEDs heard" if readings else "waiting for samples"
         return Report(flowing and bool(readings), summary, problems, values | {"leds_heard": len(readings)})
 
-    def _serial_problems(self, adc: SerialAdc, seconds: float) -> dict[str, str]:
-        bad, self._bad_lines = adc.parser.bad_lines - self._bad_lines, adc.parser.bad_lines
-        measured, stated = self._samples / seconds, self.settings["sample_rate"]
+    def _adc_problems(self, adc: Adc, seconds: float) -> dict[str, str]:
+        faults, self._faults = adc.faults - self._faults, adc.faults
+        measured, stated = self._samples / seconds, adc.sample_rate
         if adc.problem:
             return {"port": adc.problem}
-        if bad:
-            return {"lines": f"{adc.port}: {bad} lines are not numbers: check baud_rate and the line format"}
+        if faults:
+            return {adc.FAULT[0]: f"{adc.name}: {faults} {adc.FAULT[1]}"}
         if self._latest and abs(measured / stated - 1) > _RATE_TOLERANCE:
             return {
-                "rate": f"{adc.port}: {measured:.0f} samples a second arrive, but sample_rate is {stated:g}"
+                "rate": f"{adc.name}: {measured:.0f} samples a second arrive, but sample_rate is {stated:g}"
             }
         return {}
 

@@ -8,14 +8,11 @@ import re
 import numpy as np
 import serial
 
-from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.model.types import Array
+from vlp_localizer.ros.adc import Adc
 
 _MAX_LINE = 65_536  # Bytes. A wrong baud rate may never produce a line end.
 _MAX_READ = 1_000_000  # Bytes at a time, so that a flood cannot hold up the node.
-_RETRY = SECOND // 2
-_STALLED = 3 * SECOND  # A port that says nothing for this long is opened again.
-_MAX_SLOWNESS = 0.02  # Twice the clock error that an ADC may have.
-_MAX_LATENESS = SECOND // 4  # Samples that come later than this follow a pause of the ADC.
 _LINE_END = re.compile(rb"[\r\n]")
 _SEPARATORS = bytes.maketrans(b",;", b"  ")
 
@@ -60,63 +57,24 @@ class LineParser:
         return [math.nan] * gap + values if 0 < gap <= self._max_gap else values
 
 
-class SampleClock:
-    """Dates samples by their count, held to the earliest arrivals: data can be late, but never early."""
-
-    def __init__(self, sample_rate: float) -> None:
-        self._period = SECOND / sample_rate
-        self._end: int | None = None
-
-    def first_of(self, count: int, now: int) -> int:
-        """The time of the first of `count` samples that have arrived by `now`."""
-        span = round(count * self._period)
-        if self._end is None or now - (self._end + span) > _MAX_LATENESS:
-            self._end = now
-        else:
-            self._end = min(now, self._end + round(span * (1 + _MAX_SLOWNESS)))
-        return self._end - span
-
-
-class SerialAdc:
-    """Opens the port when it can, and again whenever it fails or falls silent."""
+class SerialAdc(Adc):
+    FAULT = "lines", "lines are not numbers: check baud_rate and the line format"
 
     def __init__(self, port: str, baud_rate: int, sample_rate: float) -> None:
-        self.port, self._baud_rate = port, baud_rate
-        self.parser = LineParser(max_gap=round(sample_rate))
-        self.problem = ""
-        """Why no data comes. Empty when it does."""
-        self.connections = 0
-        self._serial: serial.Serial | None = None
-        self._next_try = self._last_data = 0
+        super().__init__(port, sample_rate)
+        self._baud_rate = baud_rate
+        self._parser = LineParser(max_gap=round(sample_rate))
 
-    def read(self, now: int) -> Array:
-        """What has arrived, without waiting. `now` is a steady clock in nanoseconds."""
-        try:
-            data = self._take(now)
-        except (OSError, ValueError) as error:  # pyserial's own exception is an OSError.
-            self.close()
-            self.problem, self._next_try = f"{self.port}: {error}; trying again", now + _RETRY
-            return np.zeros(0)
-        return self.parser.push(data)
+    @property
+    def faults(self) -> int:
+        return self._parser.bad_lines
 
-    def close(self) -> None:
-        if self._serial is not None:
-            self._serial.close()
-            self._serial = None
+    def _open(self) -> serial.Serial:
+        self._parser.restart()
+        return serial.Serial(self.name, self._baud_rate, timeout=0, exclusive=True)
 
-    def _take(self, now: int) -> bytes:
-        if self._serial is None:
-            if now < self._next_try:
-                return b""
-            self._serial = serial.Serial(self.port, self._baud_rate, timeout=0, exclusive=True)
-            self.parser.restart()
-            self.connections += 1
-            self._last_data = now
+    def _take(self, port: serial.Serial) -> Array | None:
         data = b""
-        while len(data) < _MAX_READ and (more := self._serial.read(_MAX_LINE)):
+        while len(data) < _MAX_READ and (more := port.read(_MAX_LINE)):
             data += more
-        if data:
-            self.problem, self._last_data = "", now
-        elif now - self._last_data > _STALLED:
-            raise OSError("the port is open but sends nothing")
-        return data
+        return self._parser.push(data) if data else None
