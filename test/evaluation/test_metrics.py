@@ -7,6 +7,8 @@ import pytest
 from vlp_localizer.cli.main import main
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.evaluation.plots import plot_run
+from vlp_localizer.formats.fixes import write_fixes
+from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import InputError
@@ -100,3 +102,26 @@ def test_the_command_reads_json_lines_against_tum_and_writes_its_files(tmp_path,
     (tmp_path / "truth.tum").write_text("8 0 0 0 0 0 0 1\n9 1 0 0 0 0 0 1\n")
     assert main(arguments) == 2
     assert "poses.jsonl against" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["poses.jsonl", "poses.csv", "poses.mcap"])
+def test_poses_outside_their_radius_are_counted_from_any_file(tmp_path, capsys, name):
+    radii = [0.05, 0.01, None, 0.04, 0.029]  # Each pose is 3 cm off, and half a metre too high.
+    pose, trust = Pose.planar(0.03, 0, 0, 0.5), {"blind_time": 0.0, "blind_distance": 0.0}
+    fixes = [Fix(n * 10**8, Status.OK, pose=pose, protection_radius=r, **trust) for n, r in enumerate(radii)]
+    write_fixes([*fixes, Fix(6 * 10**8, Status.LOST)], tmp_path / name)
+    (tmp_path / "truth.tum").write_text("0 0 0 0 0 0 0 1\n1 0 0 0 0 0 0 1\n")
+    assert main(["evaluate", f"{tmp_path}/{name}", f"{tmp_path}/truth.tum"]) == 0
+    assert "outside the protection radius: 2 poses, 500.0 in 1,000" in capsys.readouterr().out
+
+
+def test_poses_outside_their_radius_are_plotted_in_red(tmp_path):
+    truth = standing(np.arange(200) / 10)
+    estimate = path((n / 10, 0.01 + n / 2000, 0, 0, 0) for n in range(200))
+
+    def red(radius):
+        plot_run(metrics.compare(estimate, truth, None, np.full(200, radius)), tmp_path / "run.png")
+        picture = cv2.imread(str(tmp_path / "run.png")).astype(int)
+        return (picture[..., 2] - picture[..., 1] > 100).sum()
+
+    assert red(0.005) > red(0.5) + 100

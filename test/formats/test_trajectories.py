@@ -68,7 +68,8 @@ def test_json_lines(capsys):
     write_fixes([GOOD, FAILED], None, "map", as_json=True)
     lines = capsys.readouterr().out.splitlines()
     good, failed = map(json.loads, lines)
-    assert list(good) == ["t", "status", "method", "leds", "position", "orientation", "covariance"]
+    assert list(good)[:7] == ["t", "status", "method", "leds", "position", "orientation", "covariance"]
+    assert list(good)[7:] == ["protection_radius", "blind_time", "blind_distance"]
     assert (good["status"], good["method"], good["leds"], good["position"]) == (
         "ok",
         "pnp",

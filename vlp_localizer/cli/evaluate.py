@@ -10,7 +10,7 @@ from pathlib import Path
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.formats.site_file import load_site
-from vlp_localizer.formats.trajectories import read_trajectory
+from vlp_localizer.formats.trajectories import read_trajectory, read_with_radii
 from vlp_localizer.model.types import InputError
 
 logger = logging.getLogger(__name__)
@@ -31,12 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     site = load_site(args.site, need_positions=False) if args.site else None
-    estimate, covariances = read_trajectory(args.estimate, args.estimate_topic, prefer="estimate")
+    estimate, covariances, radii = read_with_radii(args.estimate, args.estimate_topic)
     truth, _ = read_trajectory(args.truth, args.truth_topic, prefer="truth")
     try:
         if args.align_start:
-            estimate, covariances = metrics.started_on(estimate, truth), None
-        comparison = metrics.compare(estimate, truth, covariances)
+            estimate, covariances, radii = metrics.started_on(estimate, truth), None, None
+        comparison = metrics.compare(estimate, truth, covariances, radii)
     except InputError as error:
         raise InputError(f"{args.estimate} against {args.truth}: {error}") from None
     as_json = json.dumps(metrics.summary(comparison))

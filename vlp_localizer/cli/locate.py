@@ -19,6 +19,10 @@ from vlp_localizer.model.types import InputError
 
 logger = logging.getLogger(__name__)
 
+_LIMITS = {
+    "max_protection_radius": "a pose with a larger protection radius is lost",
+    "max_blind_distance": "a pose is lost after driving this far without a lamp",
+}
 _TUNING = {
     "height_sigma": "metres by which --height may be off",
     "tilt_sigma_deg": "how well --level, or the odometry's tilt, holds",
@@ -48,6 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help=".tum, .csv, .jsonl or .mcap; default: stdout"
     )
+    for name, meaning in _LIMITS.items():
+        flag = f"--{name.replace('_', '-')}"
+        parser.add_argument(
+            flag, type=finite, default=0.0, metavar="METRES", help=f"{meaning}; default: no limit"
+        )
     tuning = parser.add_argument_group("tuning")
     for name, meaning in _TUNING.items():
         flag, default = f"--{name.replace('_', '-')}", getattr(Options, name)
@@ -62,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
         compensation_threshold=args.compensation_threshold,
         height=args.height,
         level=args.level,
-        **{name: getattr(args, name) for name in _TUNING},
+        **{name: getattr(args, name) for name in (*_LIMITS, *_TUNING)},
     )
     recording = open_from_arguments(args, site, receiver, options)
     fixes = (result.pose for result in progress(recording.results(), "locating", recording.total))

@@ -19,6 +19,7 @@ _ROWS = {
     "position_m": ("position, cm", 100.0),
     "horizontal_m": ("horizontal, cm", 100.0),
     "yaw_deg": ("yaw, degrees", 1.0),
+    "protection_radius_m": ("radius, cm", 100.0),
 }
 
 
@@ -30,6 +31,8 @@ class Comparison:
     truth: Trajectory
     covariances: Array | None  # (N, 6, 6)
     without_truth: int
+    radii: Array | None = None
+    """(N,) protection radii. NaN: none was given."""
 
     @property
     def offsets(self) -> Array:
@@ -66,7 +69,9 @@ class Comparison:
         return float(np.mean((along**2 / variances[stated]).sum(1) <= chdtri(axes, 0.05)))
 
 
-def compare(estimate: Trajectory, truth: Trajectory, covariances: Array | None = None) -> Comparison:
+def compare(
+    estimate: Trajectory, truth: Trajectory, covariances: Array | None = None, radii: Array | None = None
+) -> Comparison:
     """Poses outside the truth's span, or in one of its gaps, are left out and counted."""
     if not len(estimate) or not len(truth):
         raise InputError(f"the {'truth' if len(estimate) else 'estimate'} holds no poses")
@@ -77,8 +82,8 @@ def compare(estimate: Trajectory, truth: Trajectory, covariances: Array | None =
             f"and the truth {_span(truth)}. Are they of one run, and on one clock?"
         )
     kept = estimate[known]
-    stated = None if covariances is None else covariances[known]
-    return Comparison(kept, truth.sample(kept.stamps), stated, int((~known).sum()))
+    stated, bounds = (None if values is None else values[known] for values in (covariances, radii))
+    return Comparison(kept, truth.sample(kept.stamps), stated, int((~known).sum()), bounds)
 
 
 def started_on(odometry: Trajectory, truth: Trajectory) -> Trajectory:
@@ -101,6 +106,8 @@ def summary(comparison: Comparison) -> dict[str, Any]:
         "yaw_deg": _spread(comparison.yaw_deg),
         "inside_95": comparison.share_inside(3),
         "inside_95_horizontal": comparison.share_inside(2),
+        "protection_radius_m": None if comparison.radii is None else _spread(comparison.radii),
+        **_beyond_radius(comparison),
     }
 
 
@@ -121,7 +128,18 @@ def report(comparison: Comparison) -> str:
     stated = [f"{100 * share:.1f} % {where}" for where, share in shares.items() if share is not None]
     if stated:
         lines.append(f"inside the reported 95 % region: {', '.join(stated)}")
+    if (share := figures["outside_radius_share"]) is not None:
+        lines.append(
+            f"outside the protection radius: {figures['outside_radius']} poses, {1000 * share:.1f} in 1,000"
+        )
     return "\n".join(lines)
+
+
+def _beyond_radius(comparison: Comparison) -> dict[str, float | None]:
+    if comparison.radii is None or np.isnan(comparison.radii).all():
+        return {"outside_radius": None, "outside_radius_share": None}
+    count = int((comparison.horizontal > comparison.radii).sum())
+    return {"outside_radius": count, "outside_radius_share": count / int(np.isfinite(comparison.radii).sum())}
 
 
 def _spread(errors: Array) -> dict[str, float] | None:

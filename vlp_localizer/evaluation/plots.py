@@ -1,4 +1,4 @@
-"""One picture of a run: the path under the LEDs, the error over time, and its distribution."""
+"""One picture of a run: the path under the LEDs, the errors, and the protection radius against them."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from vlp_localizer.model.types import SECOND, Array
 
 _BLUE, _GREY, _AMBER, _RED, _GREEN = "#1769aa", "#c3c8ce", "#f5b301", "#d1495b", "#2a9d8f"
 _MOST_LABELS = 40
+_FINEST = 0.01  # Centimetres, on a logarithmic axis.
 _BREAK_STEPS = 5  # A line is broken where this many usual steps have no pose.
 
 
@@ -27,11 +28,14 @@ def plot_run(
     title: str = "",
 ) -> None:
     """Writes the kind of file that the name of `path` asks for. `odometry` may be in any frame."""
-    figure = Figure(figsize=(12, 5.8), dpi=110, constrained_layout=True)
-    grid = figure.add_gridspec(2, 2, width_ratios=(1.05, 1))
+    rows = 2 if comparison.radii is None else 3
+    figure = Figure(figsize=(12, 1.4 + 2.2 * rows), dpi=110, constrained_layout=True)
+    grid = figure.add_gridspec(rows, 2, width_ratios=(1.05, 1))
     _draw_path(figure.add_subplot(grid[:, 0]), comparison, site, odometry)
     _draw_errors(figure.add_subplot(grid[0, 1]), comparison)
     _draw_distribution(figure.add_subplot(grid[1, 1]), comparison)
+    if comparison.radii is not None:
+        _draw_radii(figure.add_subplot(grid[2, 1]), 100 * comparison.horizontal, 100 * comparison.radii)
     for axes in figure.axes:
         axes.grid(color="#eceef0")
         axes.set_axisbelow(True)
@@ -91,6 +95,16 @@ def _draw_distribution(axes: Axes, comparison: Comparison) -> None:
         axes.plot(marks, PERCENTILES, "o", color=colour, ms=4)
     axes.set(xlabel="position error (cm)", ylabel="poses within it (%)", ylim=(0, 102))
     axes.set_xlim(0, max(130 * float(np.percentile(comparison.position, 99)), 1e-3))
+    axes.legend(loc="lower right", frameon=False)
+
+
+def _draw_radii(axes: Axes, errors: Array, radii: Array) -> None:
+    for chosen, colour, name in ((errors <= radii, _BLUE, "inside"), (errors > radii, _RED, "outside")):
+        axes.plot(errors[chosen], radii[chosen], ".", color=colour, ms=3, label=f"{chosen.sum()} {name} it")
+    ends = np.array([_FINEST, 2 * np.nanmax([*errors, *radii, _FINEST])])
+    axes.fill_between(ends, ends, _FINEST, color=_RED, alpha=0.1, lw=0)
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+    axes.set(xlabel="horizontal error (cm)", ylabel="protection radius (cm)")
     axes.legend(loc="lower right", frameon=False)
 
 

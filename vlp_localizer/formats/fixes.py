@@ -18,7 +18,8 @@ from vlp_localizer.formats.stamps import format_seconds
 from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.types import Array, InputError
 
-POSE_TOPIC, STATUS_TOPIC = "/vlp/pose", "/vlp/status"
+POSE_TOPIC, STATUS_TOPIC, INTEGRITY_TOPIC = "/vlp/pose", "/vlp/status", "/vlp/integrity"
+TRUST = ("protection_radius", "blind_time", "blind_distance")
 UPPER_TRIANGLE = np.triu_indices(6)
 _AXES = ("x", "y", "z", "rx", "ry", "rz")
 COVARIANCE_COLUMNS = tuple(f"cov_{_AXES[row]}_{_AXES[column]}" for row, column in zip(*UPPER_TRIANGLE))
@@ -56,6 +57,7 @@ def json_line(fix: Fix) -> str:
         fields |= {"method": fix.method, "leds": [int(led) for led in fix.leds]}
         fields |= {"position": _finite(fix.pose.position), "orientation": _finite(fix.pose.quaternion)}
         fields["covariance"] = None if fix.covariance is None else _finite(fix.covariance)
+        fields |= _trust(fix)
     if fix.detail or not fix.ok:
         fields["detail"] = fix.detail
     return f'{{"t": {format_seconds(fix.t)}, {json.dumps(fields, allow_nan=False)[1:]}'
@@ -65,13 +67,17 @@ def _finite(values: Array) -> list[float | None]:
     return [value + 0.0 if math.isfinite(value) else None for value in np.ravel(values).tolist()]
 
 
+def _trust(fix: Fix) -> dict[str, float | None]:
+    return dict(zip(TRUST, _finite(np.array([getattr(fix, key) for key in TRUST], float))))
+
+
 def _printed(fix: Fix) -> Fix:
     print(json_line(fix))
     return fix
 
 
 def _write_csv(fixes: Iterable[Fix], stream: TextIO) -> None:
-    columns = (*tum.COLUMNS, "status", "method", "leds", "detail", *COVARIANCE_COLUMNS)
+    columns = (*tum.COLUMNS, "status", "method", "leds", "detail", *COVARIANCE_COLUMNS, *TRUST)
     writer = csv.DictWriter(stream, columns, lineterminator="\n")
     writer.writeheader()
     for fix in fixes:
@@ -81,7 +87,7 @@ def _write_csv(fixes: Iterable[Fix], stream: TextIO) -> None:
             "detail": as_text(" ".join(fix.detail.split())),
         }
         if fix.ok and fix.pose is not None:
-            row.update(zip(tum.COLUMNS[1:], tum.pose_cells(fix.pose)))
+            row.update(zip(tum.COLUMNS[1:], tum.pose_cells(fix.pose)), **_trust(fix))
             if fix.covariance is not None:
                 row.update(zip(COVARIANCE_COLUMNS, fix.covariance[UPPER_TRIANGLE].tolist()))
         writer.writerow(row)
@@ -96,3 +102,6 @@ def _write_bag(fixes: Iterable[Fix], path: Path, frame_id: str) -> None:
                 bag.pose(POSE_TOPIC, fix.t, fix.pose, frame_id, fix.covariance)
             fields = (fix.status.value, fix.detail, fix.method or "", np.array(fix.leds, np.int32))
             bag.write(STATUS_TOPIC, fix.t, make("vlp_localizer/Status", header(fix.t, frame_id), *fields))
+            trust = (math.inf if value is None else value for value in _trust(fix).values())
+            integrity = (header(fix.t, frame_id), fix.status.value, *trust, np.zeros(0, np.int32), [])
+            bag.write(INTEGRITY_TOPIC, fix.t, make("vlp_localizer/Integrity", *integrity))

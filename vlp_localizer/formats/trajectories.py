@@ -16,7 +16,13 @@ import numpy as np
 from vlp_localizer.formats import messages, tum
 from vlp_localizer.formats.bag_reader import BagReader, absolute_topic, is_bag
 from vlp_localizer.formats.delimited import Sheet
-from vlp_localizer.formats.fixes import COVARIANCE_COLUMNS, JSON_SUFFIXES, UPPER_TRIANGLE
+from vlp_localizer.formats.fixes import (
+    COVARIANCE_COLUMNS,
+    INTEGRITY_TOPIC,
+    JSON_SUFFIXES,
+    POSE_TOPIC,
+    UPPER_TRIANGLE,
+)
 from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.text import read_lines
 from vlp_localizer.model.pose import Trajectory
@@ -31,8 +37,8 @@ _USUAL_TOPICS = {  # Most likely first.
 }
 _NO_COVARIANCE = (math.nan,) * 36
 
-_Row = tuple[int, Sequence[float], Sequence[float]]
-"""The stamp; x, y, z, qx, qy, qz and qw; and the 36 numbers of the covariance."""
+_Row = tuple[int, Sequence[float], Sequence[float], float]
+"""The stamp; x, y, z, qx, qy, qz and qw; the 36 numbers of the covariance; and the protection radius."""
 
 
 def read_trajectory(
@@ -42,6 +48,13 @@ def read_trajectory(
 
     Of a bag's pose topics, `topic` is read, or else the usual one for a "truth" or an "estimate".
     """
+    return read_with_radii(path, topic, prefer)[:2]
+
+
+def read_with_radii(
+    path: Path | str, topic: str | None = None, prefer: str = "estimate"
+) -> tuple[Trajectory, Array | None, Array | None]:
+    """Also the (N,) protection radii, NaN where a pose has none, if any has one."""
     if is_bag(path):
         return _collect(_bag_rows(path, topic, prefer), path)
     if Path(path).suffix.lower() in JSON_SUFFIXES:
@@ -51,18 +64,24 @@ def read_trajectory(
             return _collect(_json_rows(path), path)
         if sheet := _sheet_of_fixes(path):
             return _collect(_csv_rows(sheet), path)
-    return tum.read_tum(path), None
+    return tum.read_tum(path), None, None
 
 
-def _collect(rows: Iterable[_Row], path: Path | str) -> tuple[Trajectory, Array | None]:
-    stamps, poses, spreads = array("q"), array("d"), array("d")
-    for t, pose, covariance in rows:
+def _collect(rows: Iterable[_Row], path: Path | str) -> tuple[Trajectory, Array | None, Array | None]:
+    stamps, poses, spreads, bounds = array("q"), array("d"), array("d"), array("d")
+    for t, pose, covariance, radius in rows:
         stamps.append(t)
         poses.extend(pose)
         spreads.extend(covariance)
+        bounds.append(radius if math.isfinite(radius) else math.nan)
     trajectory, kept = tum.trajectory_from_rows(stamps, np.array(poses).reshape(-1, 7), str(path))
     covariances = np.array(spreads).reshape(-1, 6, 6)[kept]
-    return trajectory, covariances if np.isfinite(covariances).all() else None
+    radii = np.array(bounds)[kept]
+    return (
+        trajectory,
+        covariances if np.isfinite(covariances).all() else None,
+        None if np.isnan(radii).all() else radii,
+    )
 
 
 def _json_rows(path: Path | str) -> Iterator[_Row]:
@@ -75,7 +94,8 @@ def _json_rows(path: Path | str) -> Iterator[_Row]:
                 parts = (("position", 3), ("orientation", 4))
                 pose = np.concatenate([np.array(fix[key], float).reshape(size) for key, size in parts])
                 covariance = np.array(fix.get("covariance") or _NO_COVARIANCE, float).reshape(36)
-                yield parse_seconds(str(fix["t"])), pose.tolist(), covariance.tolist()
+                radius = float(np.array(fix.get("protection_radius"), float).reshape(()))
+                yield parse_seconds(str(fix["t"])), pose.tolist(), covariance.tolist(), radius
         except KeyError as error:
             raise InputError(f"{path}, line {number}: {error} is missing") from None
         except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -102,12 +122,20 @@ def _csv_rows(sheet: Sheet) -> Iterator[_Row]:
         upper = [sheet.number(column, cells.get(column, "nan")) for column in COVARIANCE_COLUMNS]
         covariance[UPPER_TRIANGLE] = covariance.T[UPPER_TRIANGLE] = upper
         pose = [sheet.number(column, cells[column]) for column in tum.COLUMNS[1:]]
-        yield sheet.seconds("t", cells["t"]), pose, covariance.ravel().tolist()
+        radius = sheet.number("protection_radius", cells.get("protection_radius", "nan"))
+        yield sheet.seconds("t", cells["t"]), pose, covariance.ravel().tolist(), radius
 
 
 def _bag_rows(path: Path | str, topic: str | None, prefer: str) -> Iterator[_Row]:
     with BagReader(path) as bag:
-        for _, _, message in bag.messages([_pose_topic(bag, topic, prefer)]):
+        topic, radii = absolute_topic(_pose_topic(bag, topic, prefer)), {}
+        beside = topic.removesuffix(POSE_TOPIC) + INTEGRITY_TOPIC
+        if beside in bag.topics_of(("Integrity",)):
+            radii = {
+                messages.stamp(one.header.stamp): one.protection_radius
+                for _, _, one in bag.messages([beside])
+            }
+        for _, _, message in bag.messages([topic]):
             try:
                 pose = messages.pose(message)
                 values = [*pose.position, *pose.quaternion]
@@ -115,7 +143,8 @@ def _bag_rows(path: Path | str, topic: str | None, prefer: str) -> Iterator[_Row
                 values = [math.nan] * 7  # Counted and left out, as in a file.
             covariance = messages.covariance(message)
             spread = _NO_COVARIANCE if covariance is None else covariance.ravel().tolist()
-            yield messages.stamp(message.header.stamp), values, spread
+            t = messages.stamp(message.header.stamp)
+            yield t, values, spread, radii.get(t, math.nan)
 
 
 def _pose_topic(bag: BagReader, topic: str | None, prefer: str) -> str:

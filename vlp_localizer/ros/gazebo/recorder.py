@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.formats.bag_types import known_types
 from vlp_localizer.formats.bag_writer import BagWriter
-from vlp_localizer.msg import RssArray, Status
+from vlp_localizer.msg import Integrity, RssArray, Status
 from vlp_localizer.ros.feed import LATCHED
 
 _TOPICS = {
@@ -30,6 +30,7 @@ _TOPICS = {
     "/lights_out": Empty,
     "/vlp/pose": PoseWithCovarianceStamped,
     "/vlp/status": Status,
+    "/vlp/integrity": Integrity,
 }
 _DEPTH = 100
 

@@ -12,7 +12,7 @@ from vlp_localizer.evaluation.plots import plot_run
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.formats.frame_names import ODOM_FRAME
-from vlp_localizer.formats.trajectories import read_trajectory
+from vlp_localizer.formats.trajectories import read_trajectory, read_with_radii
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND, Array
@@ -54,10 +54,10 @@ def report(course: Course, folder: Path) -> bool:
 
 
 def _report_errors(course: Course, folder: Path, truth: Trajectory) -> None:
-    estimate, covariances = read_trajectory(folder / "bag", "/vlp/pose")
+    estimate, *trust = read_with_radii(folder / "bag", "/vlp/pose")
     odometry = read_trajectory(folder / "bag", "/odom")[0]
     odometry, lit = odometry[truth.covers(odometry.stamps)], truth.covers(estimate.stamps)
-    errors = metrics.compare(estimate[lit], truth, None if covariances is None else covariances[lit])
+    errors = metrics.compare(estimate[lit], truth, *(None if each is None else each[lit] for each in trust))
     drift = metrics.compare(metrics.started_on(odometry, truth), truth).position
     print(metrics.report(errors))
     print(f"odometry alone, cm: P95 {100 * np.percentile(drift, 95):.1f}, max {100 * drift.max():.1f}")
