@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vlp_localizer.cli.common import add_site_and_receiver, finite, positive
 from vlp_localizer.formats.companions import with_companions
+from vlp_localizer.formats.imu import read_imu
 from vlp_localizer.formats.output import refuse_to_overwrite
 from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model.options import Options
@@ -32,6 +33,7 @@ def add_input_arguments(
         "--frame-rate", type=positive, metavar="HZ", help="dates pictures (default: 1) or a video's frames"
     )
     parser.add_argument("--odometry", type=Path, metavar="FILE.tum", help="replaces a bag's own odometry")
+    parser.add_argument("--imu", type=Path, metavar="FILE.csv", help="t,wx,wy,wz,ax,ay,az, or EuRoC's file")
     parser.add_argument(
         "--initial-pose",
         type=finite,
@@ -52,6 +54,7 @@ def add_input_arguments(
 def sources_from_arguments(args: argparse.Namespace) -> Sources:
     return Sources(
         odometry=None if args.odometry is None else read_tum(args.odometry),
+        imu=None if args.imu is None else read_imu(args.imu),
         use_bag_odometry=not args.no_odometry,
         odom_frame=args.odom_frame,
         base_frame=args.base_frame,
@@ -75,5 +78,8 @@ def open_from_arguments(
 def input_paths(args: argparse.Namespace) -> Iterable[Path | None]:
     """All that these arguments have the command read."""
     return chain(
-        args.input, [args.odometry], with_companions([args.site, args.receiver]), members(args.input)
+        args.input,
+        [args.odometry, args.imu],
+        with_companions([args.site, args.receiver]),
+        members(args.input),
     )

@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+import logging
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
+from vlp_localizer.formats.delimited import Sheet
 from vlp_localizer.formats.stamps import format_seconds
-from vlp_localizer.model.types import Array
+from vlp_localizer.model.types import SECOND, Array, InputError
+
+logger = logging.getLogger(__name__)
 
 COLUMNS = ("t", "wx", "wy", "wz", "ax", "ay", "az")
+_SPELLINGS = {
+    "w": ("w{}_[rad/s]", "w{}_(rad/s)", "g{}", "gyro_{}", "w_rs_s_{}_[rad_s^_1]"),
+    "a": ("a{}_[m/s^2]", "a{}_(m/s^2)", "acc_{}", "accel_{}", "a_rs_s_{}_[m_s^_2]"),
+}
+_SYNONYMS = {
+    name.format(axis): kind + axis for kind, names in _SPELLINGS.items() for name in names for axis in "xyz"
+}
+_SYNONYMS |= {"time": "t", "timestamp": "t", "stamp": "t", "timestamp_[ns]": "t_ns"}
+_SLOWEST = SECOND // 5  # Between samples. Any slower, and they cannot be integrated.
+_GAP_STEPS = 20
+_SPIN, _SPIN_SHARE = 10.0, 0.02  # Radians a second that no robot keeps up for this share of its time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +39,54 @@ class ImuSamples:
 
     def __iter__(self) -> Iterator[tuple[int, Array, Array]]:
         return zip(self.stamps.tolist(), self.rates, self.forces)
+
+
+def read_imu(path: Path | str) -> ImuSamples:
+    """Rows may come in any order. Of rows with one stamp, the first counts."""
+    sheet = Sheet(path, (*COLUMNS, "t_ns"), _SYNONYMS, ",".join(COLUMNS))
+    clock = "t_ns" if "t_ns" in sheet.columns else "t"
+    times, numbers = array("q"), array("d")
+    for cells in sheet:
+        for column in (clock, *COLUMNS[1:]):
+            if column not in cells:
+                raise sheet.error(f"{column} is missing; expected {','.join(COLUMNS)}")
+        times.append(sheet.seconds("t", cells[clock] + ("e-9" if clock == "t_ns" else "")))
+        numbers.extend(sheet.number(column, cells[column]) for column in COLUMNS[1:])
+    stamps, rows = np.unique(np.array(times, np.int64), return_index=True)
+    values = np.array(numbers).reshape(-1, 6)[rows]
+    for t in stamps[~np.isfinite(values).all(1)][:1]:
+        raise InputError(f"{path}: the sample at t = {format_seconds(t)} is not finite")
+    samples = ImuSamples(stamps, values[:, :3], values[:, 3:])
+    if cause := _too_few(len(times), stamps) or wrong_units(samples.rates, samples.forces):
+        raise InputError(f"{path}: {cause}")
+    steps = np.diff(stamps)
+    if gaps := np.count_nonzero(steps > _GAP_STEPS * np.median(steps)):
+        longest = f"{steps.max() / SECOND:.2f} s from t = {format_seconds(stamps[steps.argmax()])}"
+        logger.warning("%s: gaps in the samples: %d, the longest %s", path, gaps, longest)
+    return samples
+
+
+def wrong_units(rates: Array, forces: Array) -> str:
+    """What (N, 3) samples show to be wrong with their units, if anything."""
+    force = float(np.median(np.linalg.norm(forces, axis=1)))
+    if not 7 < force < 14:
+        cause = (
+            "is gravity taken out?" if force < 0.7 else "is it in g?" if force < 1.4 else "is its unit right?"
+        )
+        return f"the acceleration is usually {force:.3g}; {cause} It must be in m/s^2, and 9.81 at rest"
+    if np.mean(np.linalg.norm(rates, axis=1) > _SPIN) > _SPIN_SHARE:
+        return f"the turn rate is often over {_SPIN:g}; is it in degrees a second? It must be in rad/s"
+    return ""
+
+
+def _too_few(rows: int, stamps: Array) -> str:
+    if len(stamps) < max(rows / 2, 2):
+        return (
+            f"{rows} samples with {len(stamps)} different times; each needs its own t, with all its decimals"
+        )
+    if (step := np.median(np.diff(stamps))) > _SLOWEST:
+        return f"the samples are {step / SECOND:.3g} s apart, too far to integrate; is t in seconds?"
+    return ""
 
 
 def write_imu(samples: ImuSamples, stream: TextIO) -> None:

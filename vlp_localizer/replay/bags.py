@@ -50,7 +50,7 @@ class _Replay:
         frames = Frames(sources.odom_frame, sources.base_frame, own_odometry)
         self._intake = Intake(localizer, frames, live=False, use_camera="image" in topics)
         self._intake.image_topic = topics.get("image", "")
-        self._odometry = OdometryFeed(sources.odometry, localizer)
+        self._odometry = OdometryFeed(sources.odometry, localizer, sources.imu)
         sigma = (localizer.receiver.photodiode or Photodiode()).rss_sigma
         self._samples = SampleIntake(partial(Demodulator, localizer.site, model_sigma=sigma))
         self.notices: dict[str, str] = {}
@@ -98,6 +98,8 @@ class _Replay:
             intake.on_rss(message, now)
         elif role == "samples":
             self._demodulate(message, now)
+        elif role == "imu":
+            intake.on_imu(message, now)
         elif role == "odometry":
             intake.on_odometry(message, now)
         else:

@@ -6,7 +6,7 @@ import heapq
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vlp_localizer.formats import images
@@ -19,7 +19,7 @@ from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.motion import Odometry
 from vlp_localizer.model.options import Options
-from vlp_localizer.model.receiver import Camera, Receiver
+from vlp_localizer.model.receiver import Camera, Imu, Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import SECOND, Array, InputError, nanoseconds
@@ -53,15 +53,19 @@ def open_input(
     kind, files = classify([Path(path) for path in paths])
     if sources.frame_rate and kind in ("bag", "table"):
         raise InputError(f"{files[0]}: a {kind} has its own times; --frame-rate dates pictures and videos")
-    independent = kind in ("picture", "table") and sources.odometry is None and sources.initial_pose is None
+    independent = kind in ("picture", "table") and not (
+        sources.odometry or sources.imu or sources.initial_pose
+    )
+    if sources.imu or "imu" in sources.topics:
+        receiver = replace(receiver, imu=receiver.imu or Imu())
     localizer = (Localizer if solve else _Measurer)(site, receiver, options, independent)
     if sources.initial_pose is not None:
         localizer.set_initial_pose(sources.initial_pose)
     if kind == "bag":
         return replay_bag(files[0], localizer, sources)
-    odometry = OdometryFeed(sources.odometry, localizer)
+    odometry = OdometryFeed(sources.odometry, localizer, sources.imu)
     if kind == "table":
-        return Run(localizer, _tables(files, localizer, odometry))
+        return Run(localizer, _tables(files, localizer, odometry, independent))
     if receiver.camera is None:
         raise InputError(f"{files[0]}: pictures need a `camera` section in the receiver file")
     pictures, total = dated_pictures(files, sources.frame_rate)
@@ -160,7 +164,9 @@ class _Lookahead:
             self.fed_until = epoch.t
 
 
-def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> Iterator[Result]:
+def _tables(
+    files: list[Path], localizer: Localizer, odometry: OdometryFeed, independent: bool
+) -> Iterator[Result]:
     camera, photodiode = localizer.receiver.camera, localizer.receiver.photodiode
     tables = list(map(_Table, files))
     with_pixels = [table for table in tables if camera and any(epoch.blobs for epoch in table)]
@@ -173,11 +179,11 @@ def _tables(files: list[Path], localizer: Localizer, odometry: OdometryFeed) -> 
     apart = abs(camera.time_offset - photodiode.time_offset) if camera and photodiode and with_pixels else 0.0
     # Sensors with different delays did not measure one row at one time, so its RSS is interpolated too.
     rss = _Lookahead(_merged([one for one in tables if with_pixels and (apart or one not in with_pixels)]))
-    rolling = camera is not None and camera.row_rate_hz is not None and odometry.is_empty and with_pixels
+    rolling = camera is not None and camera.row_rate_hz is not None and independent and with_pixels
     previous = None
     for epoch in _merged(with_pixels or tables):
         if rolling and previous is not None and epoch.t - previous < SECOND // 2:
-            logger.warning("without --odometry, a moving rolling shutter is not corrected in a table")
+            logger.warning("without --odometry or --initial-pose, a moving rolling shutter is not corrected")
             rolling = False
         previous = epoch.t
         rss.feed(localizer, epoch.t + nanoseconds(apart + 2 * localizer.options.max_rss_age))

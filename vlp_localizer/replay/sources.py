@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from vlp_localizer.formats.imu import ImuSamples
 from vlp_localizer.formats.stamps import format_seconds
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.receiver import Imu
 from vlp_localizer.model.result import Result
-from vlp_localizer.model.types import SECOND
+from vlp_localizer.model.types import SECOND, Array, nanoseconds
 
 logger = logging.getLogger(__name__)
 
@@ -24,10 +26,12 @@ class Sources:
     base_frame: str | None = None
     """None: base_footprint, or failing that the frame that the odometry moves."""
     topics: Mapping[str, str] = field(default_factory=dict)
-    """By role: image, camera_info, rss, samples, odometry. A role left out is found by its type."""
+    """By role: image, camera_info, rss, samples, odometry, imu. A role left out is found by its type."""
     initial_pose: Pose | None = None
     frame_rate: float | None = None
     """Dates pictures, which are otherwise a second apart, and overrules a video's own times."""
+    imu: ImuSamples | None = None
+    """Replaces a bag's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,36 +50,57 @@ class Run:
         return self._results
 
 
+@dataclass
+class _Stream:
+    name: str
+    stamps: Array
+    hand_over: Callable[[int], None]
+    """Takes an index."""
+    offset: int = 0
+    """Added to an epoch's stamp, gives the same instant on this stream's clock."""
+    done: int = 0
+    missed: int = 0
+
+
 class OdometryFeed:
-    """Hands a trajectory to the localizer as if it were arriving, a little ahead of the epochs."""
+    """Hands odometry and IMU samples to the localizer as if they were arriving, ahead of the epochs."""
 
-    def __init__(self, trajectory: Trajectory | None, localizer: Localizer) -> None:
-        self._trajectory, self._localizer = trajectory, localizer
-        self._next = self._covered = self._missed = 0
+    def __init__(
+        self, odometry: Trajectory | None, localizer: Localizer, imu: ImuSamples | None = None
+    ) -> None:
+        receiver = localizer.receiver
+        sensor = receiver.camera or receiver.photodiode
+        offset = nanoseconds(sensor.time_offset) if sensor else 0
+        self._streams: list[_Stream] = []
+        self._epochs = 0
 
-    @property
-    def is_empty(self) -> bool:
-        return not self._trajectory
+        def add_pose(index: int) -> None:
+            assert odometry is not None
+            localizer.add_odometry(int(odometry.stamps[index]), odometry.pose(index))
+
+        def add_sample(index: int) -> None:
+            assert imu is not None
+            localizer.add_imu(int(imu.stamps[index]), imu.rates[index], imu.forces[index])
+
+        if odometry:
+            self._streams.append(_Stream("odometry", odometry.stamps, add_pose, offset))
+        if imu:
+            offset -= nanoseconds((receiver.imu or Imu()).time_offset)
+            self._streams.append(_Stream("IMU", imu.stamps, add_sample, offset))
 
     def advance(self, t: int) -> None:
-        if not self._trajectory:
-            return
-        stamps = self._trajectory.stamps
-        inside = stamps[0] - SECOND // 5 <= t <= stamps[-1] + SECOND // 5
-        self._covered, self._missed = self._covered + inside, self._missed + (not inside)
-        first = max(self._next, int(stamps.searchsorted(t - SECOND)) - 1)
-        self._next = max(first, min(int(stamps.searchsorted(t + SECOND)) + 1, len(stamps)))
-        for index in range(first, self._next):
-            self._localizer.add_odometry(int(stamps[index]), self._trajectory.pose(index))
+        for stream in self._streams:
+            stamps, now = stream.stamps, t + stream.offset
+            stream.missed += not stamps[0] - SECOND // 5 <= now <= stamps[-1] + SECOND // 5
+            first = stream.done or max(int(stamps.searchsorted(now - SECOND)) - 1, 0)
+            stream.done = max(first, min(int(stamps.searchsorted(now + SECOND)) + 1, len(stamps)))
+            for index in range(first, stream.done):
+                stream.hand_over(index)
+        self._epochs += 1
 
     def finish(self) -> None:
-        if self._trajectory is not None and self._missed:
-            start, end = (format_seconds(int(t)) for t in self._trajectory.stamps[[0, -1]])
-            total = self._missed + self._covered
-            logger.warning(
-                "the odometry runs from %s to %s s and misses %d of %d epochs",
-                start,
-                end,
-                self._missed,
-                total,
-            )
+        for stream in self._streams:
+            if stream.missed:
+                span = " to ".join(format_seconds(int(t)) for t in stream.stamps[[0, -1]])
+                missed = f"{stream.missed} of {self._epochs}"
+                logger.warning("the %s runs from %s s and misses %s epochs", stream.name, span, missed)

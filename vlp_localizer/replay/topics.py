@@ -18,6 +18,7 @@ ROLES = {
     "rss": (("RssArray",), ("/photodiode/rss",)),
     "samples": (("Samples",), ("/photodiode/samples",)),
     "odometry": (("Odometry",), ("/odom", "/odometry/filtered")),
+    "imu": (("Imu",), ("/imu", "/imu/data", "/imu/data_raw", "/imu0")),
 }
 """Role -> its message types, and its usual names in any namespace."""
 _TRUTH = re.compile(r"truth|/gt\b", re.IGNORECASE)
@@ -28,6 +29,7 @@ def choose_topics(
 ) -> dict[str, str]:
     """Role -> topic. Only the usual names are taken unasked: another camera or odometry may be anything."""
     chosen = {role: _given(bag, role, name) for role, name in sources.topics.items()}
+    imu = chosen.get("imu")
     wanted = ["image"] if receiver.camera is not None and not rss_only else []
     if receiver.photodiode is not None:
         wanted += ["rss", "samples"]
@@ -60,6 +62,12 @@ def choose_topics(
             chosen["camera_info"] = sibling
     if "odometry" not in chosen and (name := _usual(bag, "odometry", namespace)):
         chosen["odometry"] = name
+    if receiver.imu is not None and sources.imu is None:
+        if imu := imu or _usual(bag, "imu", namespace):
+            chosen["imu"] = imu
+        else:
+            hint = "".join(f"; for {name}, pass --imu-topic {name}" for name in _of_type(bag, "imu")[:3])
+            logger.warning("%s: the receiver file has an IMU, but there is none on /imu%s", bag.path, hint)
     for role in ("tf", "tf_static"):
         names = [name for name in (f"{namespace or ''}/{role}", f"/{role}") if name in bag.topics]
         if names:
