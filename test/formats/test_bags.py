@@ -214,6 +214,26 @@ def test_a_corrupt_chunk_is_skipped(tmp_path, caplog):
     assert found == entries[-len(found) :] and 60 < len(found) < 120 and "damaged" in caplog.text
 
 
+@pytest.mark.parametrize("storage", ["mcap", "mcap-storage", "ros1", "ros1-lz4"])
+@pytest.mark.parametrize("hole", [(0.0001, 0.01), (0.38, 0.47)], ids=["first chunk", "across a boundary"])
+def test_a_hole_costs_only_the_chunks_that_it_touches(tmp_path, caplog, storage, hole):
+    entries = texts(125)  # A chunk of 1 MiB holds 53.
+    path, file = record(tmp_path, storage, entries)
+    content = bytearray(file.read_bytes())
+    start, end = (int(share * len(content)) + 5000 for share in hole)
+    content[start:end] = bytes(end - start)
+    file.write_bytes(content)
+    times = [time for _, time, _ in read(path)]
+    assert times == sorted(set(times)) and times[-19:] == [time for _, time, _ in entries[-19:]]
+    assert "damaged" in caplog.text or "corrupt" in caplog.text
+
+
+def test_a_whole_file_under_a_name_that_rosbags_refuses(tmp_path, caplog):
+    entries = [("/a", 5, "late"), ("/b", 2, "early")]
+    file = record(tmp_path, "mcap", entries)[1].rename(tmp_path / "DRIVE.MCAP")
+    assert read(file) == entries[::-1] and not caplog.text
+
+
 def test_a_chunk_that_unpacks_past_the_limit_is_skipped(tmp_path, caplog, monkeypatch):
     path, _ = record(tmp_path, "mcap-storage", [("/a", 1, "0" * 2**21), ("/a", 2, "small")])
     monkeypatch.setattr(bag_storage, "MAX_BAG_RECORD_BYTES", 2**20)
@@ -266,7 +286,7 @@ def test_memory_does_not_grow_with_length(tmp_path, storage):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         shutil.rmtree(tmp_path / str(count))
-    assert peaks[1] < 1.1 * peaks[0] + 100_000
+    assert peaks[1] < 1.1 * peaks[0] + 2700 * 200  # An index entry for a message, but not its 10 kB.
 
 
 @pytest.mark.parametrize(

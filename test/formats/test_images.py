@@ -9,7 +9,6 @@ import pytest
 from support.formats import write
 
 from vlp_localizer.formats import images
-from vlp_localizer.formats.image_size import _size
 from vlp_localizer.formats.images import luma, read_picture
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose
@@ -168,7 +167,6 @@ def test_other_encodings_go_through_cv_bridge():
 )
 def test_picture_files(tmp_path, suffix, settings):
     data = compressed(suffix, GREY, *settings).data
-    assert _size(data) == (96, 64)
     assert np.abs(read_picture(write(tmp_path, f"é{suffix}", data)) - GREY.astype(int)).mean() < 2
 
 

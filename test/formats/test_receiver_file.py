@@ -157,6 +157,71 @@ def test_what_opencv_itself_writes(tmp_path, suffix):
     assert load_calibration(tmp_path / f"c.{suffix}") == lens
 
 
+OST = """# oST version 5.0 parameters
+[image]
+width
+64
+height
+48
+[{}]
+camera matrix
+{} 0 31.5
+0 51 23
+0 0 1
+distortion
+-0.25 1e-2 0 0{}
+rectification
+1 0 0
+0 1 0
+0 0 1
+projection
+40 0 30 0
+0 41 22 0
+0 0 1 0
+"""
+K, D = "[[50, 0, 31.5], [0, 51, 23], [0, 0, 1]]", "[[-0.25, 0.01, 0, 0, 0]]"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (
+            f"%YAML:1.0\nimage_Width: 64\nimage_Height: 48\nCamera_Matrix: {K}\nDistortion_Coefficients: {D}",
+            "",
+        ),
+        (f'{{"mtx": {K}, "dist": {D}}}', "width: 64, height: 48"),
+        (f"imageSize: [64, 48]\nCAMERAMATRIX: {K}\ndistCoeffs: {D}", ""),
+        (OST.format("up", 50, " 0"), ""),
+        (OST.format("a/left", 9, " 0") + OST.format("a/right", 50, " 0"), "calibration_camera: a/right"),
+    ],
+    ids=["capitals", "no size", "one size", "ini", "stereo ini"],
+)
+def test_calibrations_as_tutorials_scripts_and_the_ros_calibrator_write_them(tmp_path, text, keys):
+    write(tmp_path, "lens.txt", text.replace("\n", "\r\n"))
+    receiver = load_receiver(write(tmp_path, "r.yaml", f"camera: {{calibration: lens.txt, {keys}}}"))
+    assert receiver.camera.lens == Lens(64, 48, 50, 51, 31.5, 23, "plumb_bob", (-0.25, 0.01, 0, 0, 0))
+
+
+def test_the_calibrators_fisheye_and_projection(tmp_path):
+    path = write(tmp_path, "ost.ini", OST.format("up", 50, ""))
+    assert load_calibration(path).model == "equidistant"
+    assert load_calibration(path, rectified=True) == Lens(64, 48, 40, 41, 30, 22)
+
+
+def test_a_calibration_without_a_size_says_where_to_give_it(tmp_path):
+    with pytest.raises(InputError, match="c.json: .*width and height in the receiver file"):
+        load_calibration(write(tmp_path, "c.json", f'{{"K": {K}}}'))
+
+
+@pytest.mark.parametrize("case", ["lens-capitals", "lens-ini", "lens-no-size"])
+def test_reported_calibrations_give_the_pose(data, vlp, case):
+    table, site, receiver = (
+        data.parent / "cases" / case / n for n in ("table.csv", "site.yaml", "receiver.yaml")
+    )
+    (fix,) = vlp("locate", table, "--site", site, "--receiver", receiver, "--json").lines
+    assert fix["position"][:2] == pytest.approx([2.5, 2.5], abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("rest", "cause"),
     [

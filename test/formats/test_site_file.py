@@ -164,6 +164,9 @@ def test_a_spreadsheet_of_leds(tmp_path):
         ("id,x,y,z\n1,0,5,1,5,3", "decimal commas"),
         ("id,x,y,z\n1,0,nan,3", r"line 2 \(LED 1\): position"),
         ("id,x (mm),y (mm),z (mm),gain\n1,0,0,3000,1", "lacks x, y, z.*metres"),
+        ("id;tone_hz;x;y;z\n1;3.100;0,5;1;3", "line 2: tone_hz is '3.100'.*thousands"),
+        ("id;tone_hz;x;y;z\n1;3,100;0;1;3", "line 2: tone_hz is '3,100'.*thousands"),
+        ("id;gain;x;y;z\n1;1.200;0;1;3\n2;;0,5;1;3", "line 2: gain is '1.200'.*thousands"),
         ("1,0,0,3", "no header"),
     ],
 )

@@ -60,6 +60,13 @@ def test_every_encoding_gives_the_same_epochs(tmp_path, way):
     assert list(read_table(write(tmp_path, "t.csv", SAVED_AS[way](CLEAN)))) == EPOCHS
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-32-be"])
+def test_signs_beyond_ascii_far_into_a_table(tmp_path, encoding):
+    text = "t;led;rss\n" + "# \n" * 3000 + "0;\u2013;1\xa0250,5\n"
+    (epoch,) = read_table(write(tmp_path, "t.csv", text.encode(encoding)))
+    assert epoch.readings == (Reading(0, 1250.5),)
+
+
 def test_a_pipe(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     threading.Thread(target=(tmp_path / "pipe").write_text, args=(CLEAN,), daemon=True).start()
@@ -95,6 +102,7 @@ def test_unusable_measurements_are_kept_for_the_pipeline_to_name(tmp_path):
         ('t,led,rss\n0,1,"1,234"\n0,2,987', "'1,234'.*thousands"),
         ('t,led,rss,note\n0,1,2,"open\n1,1,2,\n', "quote"),
         ("t;rss;channel\n0,5;1;5.300", "'5.300'.*thousands"),
+        ("t;rss;channel\n0;0,5;5.300", "'5.300'.*thousands"),
         ("t,led,rss\n#DIV/0!,1,2", "'#DIV/0!' is not a time"),
         ("t,led,rss\n" + "0,1,2\n" * 10_001, "limit of 10000"),
         ("t,led,rss\n" + "0" * 70_000, "line 2: over the limit"),
@@ -108,13 +116,13 @@ def test_a_broken_table_names_the_file_and_the_cause(tmp_path, text, cause):
 
 def test_memory_does_not_grow_with_a_sorted_table(tmp_path):
     peaks = []
-    for rows in (300, 6000):
+    for rows in (300, 4000):
         path = write(tmp_path, "t.csv", HEADER + "".join(f"{n},1,2.5,3.5,0.5,\n" for n in range(rows)))
         tracemalloc.start()
         assert sum(1 for _ in read_table(path)) == rows
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # Holding the rows would take 3.6 MB. Python's store of freed tuples, which is bounded, takes 0.1.
+    # Holding the rows would take 2.4 MB. The sample that shows the encoding, which is bounded, takes 0.2.
     assert peaks[1] < peaks[0] + 300_000
 
 

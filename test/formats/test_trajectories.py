@@ -54,6 +54,8 @@ def test_tum_as_people_save_it(tmp_path, way):
         ("0 1 2 3 0 0 0 0", "not a unit quaternion"),
         ("0 1 2e200 3 0 0 0 1", "is not within 1e"),
         ("#REF!,1,2,3,0,0,0,1\n" + FIRST, "'#REF!' is not a time"),
+        ("t x y z w x y z\n" + FIRST, "its own order, but lacks qx, qy, qz"),
+        (f"{T} 1 2 3 1 0 0 0", "nanoseconds"),
         ("0 1 two 3 0 0 0 1", "y must be a number"),
         ('{"t": 0, "status": "ok"}', "line 1: 'position' is missing"),
         ('{"t": 0, "status": "o', "line 1: not a line of"),
@@ -62,6 +64,50 @@ def test_tum_as_people_save_it(tmp_path, way):
 def test_a_broken_trajectory_names_the_file_and_the_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"a.tum.*{cause}"):
         read_trajectory(write(tmp_path, "a.tum", text))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []",
+         f"{T},1.5,2,3,0.8,0,0,0.6"),
+        ("#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z [], "
+         "v_RS_R_x [m s^-1]", f"{T},1.5,2,3,0.8,0,0,0.6,9"),
+        ("timestamp,x,y,z,qw,qx,qy,qz,vx", f"{T},1.5,2,3,0.8,0,0,0.6,9"),
+        ("%time,field.header.stamp,field.header.frame_id,"
+         + ",".join(f"field.pose.{name}.{x}" for name, xs in (("position", "xyz"), ("orientation", "xyzw"))
+                    for x in xs), f"{T + 7},{T},map,1.5,2,3,0,0,0.6,0.8"),
+        ("Quat W\tQuat X\tQuat Y\tQuat Z\tPos X (mm)\tPos Y (mm)\tPos Z (mm)\tTime (ms)",
+         "0,8\t0\t0\t0,6\t1500\t2000\t3000\t1700000000123,456789"),
+        ("# time_s x_m y_m z_m q0 q1 q2 q3", "1700000000.123456789 1.5 2 3 0.8 0 0 0.6"),
+        ("t pos_err_x x y z w qx qy qz", "1700000000.123456789 7 1.5 2 3 0.8 0 0 0.6"),
+        ("Ground truth of run at time of day", "1700000000.123456789 1.5 2 3 0 0 0.6 0.8"),
+    ],
+    ids=lambda text: text[:16],
+)  # fmt: skip
+def test_a_header_states_the_order_and_the_units(tmp_path, header, row):
+    trajectory, _ = read_trajectory(write(tmp_path, "a.csv", f"{header}\n{row}\n,,,,\n"))
+    assert (trajectory.stamps.tolist(), trajectory.positions.tolist()) == ([T], [[1.5, 2, 3]])
+    assert trajectory.rotations[0, :, 0] == pytest.approx([0.28, 0.96, 0])
+
+
+def test_real_and_reported_files_with_w_first(data):
+    euroc, _ = read_trajectory(data / "euroc-imu/V1_01_truth.csv")
+    assert (len(euroc), euroc.stamps[0]) == (2895, 1403715273262142976)
+    assert euroc.rotations[:, 2, 0].min() > np.cos(
+        np.radians(26)
+    )  # Its notes: x is 11 to 25 degrees from up.
+    truth, _ = read_trajectory(data.parent / "cases/w-first/truth.csv")
+    assert [truth.pose(n).yaw for n in (0, 1)] == pytest.approx([0, np.pi / 2])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_a_status_in_any_case_is_read_and_a_strange_one_is_named(tmp_path, caplog, suffix):
+    write_fixes([GOOD, FAILED], tmp_path / f"out.{suffix}")
+    text = (tmp_path / f"out.{suffix}").read_text().replace("ok", "OK ").replace("status", "Status")
+    assert len(read_trajectory(write(tmp_path, f"a.{suffix}", text))[0]) == 1 and not caplog.text
+    read_trajectory(write(tmp_path, f"a.{suffix}", text.replace("too_few_leds", "good")))
+    assert "whose status is 'good'" in caplog.text
 
 
 def test_json_lines(capsys):

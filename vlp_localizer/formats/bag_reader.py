@@ -12,8 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from vlp_localizer.formats.bag_mcap import McapStorage
-from vlp_localizer.formats.bag_ros1 import Ros1Storage
+from vlp_localizer.formats.bag_indexed import McapStorage, Ros1Storage
 from vlp_localizer.formats.bag_sqlite import SqliteStorage
 from vlp_localizer.formats.bag_storage import ZSTD_MAGIC, Channel, Record, Storage, inflate, inflate_file
 from vlp_localizer.formats.bag_types import Codec
@@ -100,7 +99,10 @@ class BagReader:
         wanted = self.topics.keys() if topics is None else set(map(absolute_topic, topics))
         chosen = {storage: self._choose(storage, wanted) for storage in self._storages}
         skipped: Counter[str] = Counter()
-        for storage, (time, number, data) in _in_order(chosen):
+        files = (_announced(storage, channels) for storage, channels in chosen.items() if channels)
+        for storage, (time, number, data) in heapq.merge(*files, key=lambda item: item[1][0]):
+            if storage is None:
+                continue
             topic, codec = chosen[storage][number]
             try:
                 message = convert(codec, inflate("zstd", data) if _is_packed(storage, data) else data)
@@ -133,29 +135,16 @@ def absolute_topic(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _is_packed(storage: Storage, data: bytes | memoryview) -> bool:
+def _is_packed(storage: Storage, data: bytes) -> bool:
     """rosbag2 can compress each message. CDR never starts as zstd does."""
     return data[:4] == ZSTD_MAGIC and not isinstance(storage, Ros1Storage)
 
 
-def _in_order(chosen: dict[Storage, dict[int, tuple[str, Codec]]]) -> Iterator[tuple[Storage, Record]]:
-    """Merges the blocks of all files, opening each only when its first message is due."""
-    blocks = [
-        (s, block) for s, channels in chosen.items() for block in s.blocks if block.channels & channels.keys()
-    ]
-    blocks.sort(key=lambda item: item[1].first_time)
-    due: list[tuple[int, int, Record, Iterator[Record]]] = []
-    opened = 0
-    while due or opened < len(blocks):
-        if opened < len(blocks) and (not due or blocks[opened][1].first_time < due[0][0]):
-            storage, block = blocks[opened]
-            index, rest = opened, storage.read(block, chosen[storage])
-            opened += 1
-        else:
-            _, index, record, rest = heapq.heappop(due)
-            yield blocks[index][0], record
-        if following := next(rest, None):
-            heapq.heappush(due, (following[0], index, following, rest))
+def _announced(storage: Storage, channels: Collection[int]) -> Iterator[tuple[Storage | None, Record]]:
+    """A marker at the file's first time comes first, so that a merge opens each file only when it is due."""
+    yield None, (storage.first_time, 0, b"")
+    for record in storage.read(channels):
+        yield storage, record
 
 
 def _open_all(path: Path, cleanup: ExitStack) -> list[Storage]:

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from vlp_localizer.formats.bag_storage import Block, Channel, Record, Storage
+from vlp_localizer.formats.bag_storage import Channel, Record, Storage
 from vlp_localizer.model.types import InputError
 
 _GIVE_UP_AFTER = 2000  # Unreadable rows in a row: many pages' worth, so the end of the file.
@@ -28,7 +28,7 @@ class SqliteStorage(Storage):
         except _DAMAGE as error:
             raise InputError(f"{path}: not a readable rosbag2 database: {error}") from None
 
-    def read(self, block: Block, channels: Collection[int]) -> Iterator[Record]:
+    def read(self, channels: Collection[int]) -> Iterator[Record]:
         with closing(self._connect()) as database:
             for row, channel, time in self._keys(database, channels):
                 data = _row(database, "CAST(data AS BLOB)", row)
@@ -69,12 +69,9 @@ class SqliteStorage(Storage):
             declared = int.from_bytes(stream.read(32)[28:], "big")
         if declared > pages or self.path.stat().st_size % page_size:
             self.warn()
-        first_time = None
         for _, channel, time in self._keys_as_written(database):
+            self.first_time = min(self.first_time, time) if self.counts else time
             self.counts[channel] += 1
-            first_time = time if first_time is None else min(first_time, time)
-        if first_time is not None:
-            self.blocks.append(Block(first_time, frozenset(self.counts), 0, 0))
 
     def _keys(
         self, database: sqlite3.Connection, channels: Collection[int]

@@ -43,13 +43,13 @@ class Codec:
                 )
             self._store = known_types()
 
-    def decode(self, data: bytes | memoryview) -> Any:
+    def decode(self, data: bytes) -> Any:
         deserialize: Callable[..., Any] = (
             self._store.deserialize_ros1 if self._ros1 else self._store.deserialize_cdr
         )
         return deserialize(data, self._type)
 
-    def cdr(self, data: bytes | memoryview) -> bytes:
+    def cdr(self, data: bytes) -> bytes:
         """The message as ROS 2 sends it."""
         return bytes(self._ros2_store.ros1_to_cdr(data, self._type) if self._ros1 else data)
 

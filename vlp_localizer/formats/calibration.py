@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,13 +24,27 @@ _MODEL_SYNONYMS = {"": "plumb_bob", "none": "plumb_bob", "radtan": "plumb_bob"} 
     ("fisheye", "equi", "kannala_brandt"), "equidistant"
 )
 _MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4}
-_NAMES = {  # ROS and OpenCV files first, then a printed CameraInfo of ROS 2 and of ROS 1.
-    "width": ("image_width", "width"),
-    "height": ("image_height", "height"),
-    "camera_matrix": ("camera_matrix", "cameraMatrix", "k", "K"),
-    "distortion": ("distortion_coefficients", "dist_coeffs", "dist_coeff", "distCoeffs", "d", "D"),
-    "projection": ("projection_matrix", "p", "P"),
+_NAMES = {  # In lower case, without spaces and underscores.
+    "width": ("imagewidth", "width"),
+    "height": ("imageheight", "height"),
+    "size": ("imagesize", "resolution"),
+    "camera_matrix": ("cameramatrix", "k", "mtx", "intrinsicmatrix"),
+    "distortion": (
+        "distortioncoefficients",
+        "distcoeffs",
+        "distcoeff",
+        "d",
+        "dist",
+        "distortioncoeffs",
+        "distortion",
+    ),
+    "projection": ("projectionmatrix", "p", "projection"),
+    "model": ("distortionmodel",),
+    "fisheye": ("fisheyemodel",),
 }
+_INI_IMAGE = re.compile(r"^[ \t]*\[image\][ \t]*$", re.IGNORECASE | re.MULTILINE)
+_INI_ENTRY = re.compile(r"^[ \t]*([a-z]+(?: [a-z]+)?)((?:\s+[-+.\d]\S*)+)", re.IGNORECASE | re.MULTILINE)
+_INI_CAMERA = re.compile(r"\[([^\]\[]+)\]\s*camera matrix", re.IGNORECASE)
 
 
 def make_lens(
@@ -60,10 +75,19 @@ def lens_from_matrices(
     return make_lens(where, size, (k[0], k[4], k[2], k[5]), model, d)
 
 
-def load_calibration(path: Path | str, rectified: bool = False, camera: str | None = None) -> Lens:
-    """`camera` picks from a Kalibr chain; the default is its first."""
-    top = _load_xml(path) if Path(path).suffix.lower() == ".xml" else Section.load(path, None)
-    chain = [name for name, item in top.values.items() if isinstance(item, dict) and "intrinsics" in item]
+def load_calibration(
+    path: Path | str,
+    rectified: bool = False,
+    camera: str | None = None,
+    size: Sequence[int | None] = (None, None),
+) -> Lens:
+    """`camera` picks from a file of several; the default is its first. `size` serves a file that has none."""
+    top = _load(path)
+    chain = [
+        name
+        for name, item in top.values.items()
+        if isinstance(item, dict) and ("intrinsics" in item or "camera matrix" in item)
+    ]
     if chain:
         if camera is not None and camera not in chain:
             raise top.error(f"there is no camera {camera!r}; choose from {', '.join(map(str, chain))}")
@@ -71,18 +95,25 @@ def load_calibration(path: Path | str, rectified: bool = False, camera: str | No
             logger.warning(
                 "%s: using %s of %d cameras; `calibration_camera` picks one", path, chain[0], len(chain)
             )
+        top = top.section(camera or chain[0], None)
+    if chain and "intrinsics" in top:
         if rectified:
             raise top.error("`rectified: true` needs a projection matrix, and a Kalibr file has none")
-        return _kalibr(top.section(camera or chain[0], None))
+        return _kalibr(top)
     if _key(top, "camera_matrix") not in top:
         raise top.error("not a ROS, Kalibr or OpenCV calibration: it has no camera_matrix or intrinsics")
-    size = (top.integer(_key(top, "width")), top.integer(_key(top, "height")))
-    model = top.text("distortion_model", "equidistant" if top.flag("fisheye_model", False) else "plumb_bob")
+    if _key(top, "width") not in top and _key(top, "size") in top:
+        size = [int(side) for side in _matrix(top, "size", 2)]
+    width, height = (top.integer(_key(top, side), given) for side, given in zip(("width", "height"), size))
+    if width is None or height is None:
+        raise top.error("image_width or image_height is missing; give width and height in the receiver file")
+    fisheye = top.flag(_key(top, "fisheye"), False)
+    model = top.text(_key(top, "model"), "equidistant" if fisheye else "plumb_bob")
     k, p = _matrix(top, "camera_matrix", 9), _matrix(top, "projection", 12) if rectified else None
     d = _matrix(top, "distortion", None) if _key(top, "distortion") in top else None
     if d is None and not rectified:
         logger.warning("%s: has no distortion_coefficients; assuming no distortion", path)
-    return lens_from_matrices(top.where, size, k, p, model, d or (), rectified)
+    return lens_from_matrices(top.where, (width, height), k, p, model, d or (), rectified)
 
 
 def _kalibr(camera: Section) -> Lens:
@@ -94,7 +125,9 @@ def _kalibr(camera: Section) -> Lens:
 
 
 def _key(top: Section, quantity: str) -> str:
-    return next((name for name in _NAMES[quantity] if name in top), _NAMES[quantity][0])
+    """The key under which the file has it, in any case."""
+    keys = {re.sub(r"[\s_]", "", str(key).lower()): key for key in sorted(top.values, key=str) if key in top}
+    return next((keys[name] for name in _NAMES[quantity] if name in keys), quantity)
 
 
 def _matrix(top: Section, quantity: str, length: int | None) -> tuple[float, ...]:
@@ -111,13 +144,37 @@ def _matrix(top: Section, quantity: str, length: int | None) -> tuple[float, ...
     return numbers
 
 
-def _load_xml(path: Path | str) -> Section:
+def _load(path: Path | str) -> Section:
     text = read_text(path)
+    if text.lstrip().startswith("<"):
+        return Section(_from_xml(text, path), str(path), None)
+    if _INI_IMAGE.search(text):
+        return Section(_from_ini(text, path), str(path), None)
+    return Section.load(path, None)
+
+
+def _from_xml(text: str, path: Path | str) -> dict[str, Any]:
     if "<!DOCTYPE" in text:  # Its entities could expand without bound.
         raise InputError(f"{path}: not an OpenCV calibration: it has a DOCTYPE")
     try:
-        root = ElementTree.fromstring(text)
+        root = ElementTree.fromstring(text.lstrip())
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{path}: not valid XML: {error}") from None
-    values = {node.tag: node.findtext("data", "").split() or (node.text or "").strip() for node in root}
-    return Section(values, str(path), None)
+    return {node.tag: _words(node.findtext("data") or node.text or "") for node in root}
+
+
+def _from_ini(text: str, path: Path | str) -> dict[str, Any]:
+    """The ROS calibrator's: for each camera, [image] and then its name, with numbers under headings."""
+    cameras = {}
+    for part in _INI_IMAGE.split(re.sub(r"[#;].*", "", text))[1:]:
+        keys = {name.strip().lower(): _words(numbers) for name, numbers in _INI_ENTRY.findall(part)}
+        if len(keys.get("distortion", ())) == 4:  # It names no model, and gives any other five or more.
+            logger.warning("%s: has four distortion coefficients; reading it as a fisheye lens", path)
+            keys["distortion_model"] = "equidistant"
+        cameras[name[1] if (name := _INI_CAMERA.search(part)) else "camera"] = keys
+    return cameras
+
+
+def _words(text: str) -> Any:
+    words = text.split()
+    return words if len(words) > 1 else text.strip()

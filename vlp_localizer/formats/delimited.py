@@ -17,19 +17,31 @@ from vlp_localizer.model.types import InputError
 
 T = TypeVar("T")
 
-_SEPARATORS = ",;\t| "
+SEPARATORS = ";\t|, "
 MAX_TITLE_LINES = 100
 EMPTY_CELLS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "\\n"))
 _UNIT = re.compile(r"\s*[(\[]\s*(s|sec|seconds|m|px|pixels?|hz|deg|a\.?u\.?)\s*[)\]]$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_COULD_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+COULD_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ONE_MARK = "use one decimal mark and no thousands separator"
 
 
 def as_text(cell: str) -> str:
     """A cell that a spreadsheet will show, rather than run as a formula."""
     return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line."""
+    line = line.replace("\0", "").strip(" \n")
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+
+
+def guess_separator(line: str, score: Callable[[list[str]], int], among: str = SEPARATORS) -> str:
+    """The separator whose cells score best. In a tie the rarer wins, as a comma may be a decimal mark."""
+    return max(among, key=lambda separator: score(split(line, separator)))
 
 
 class Numbers:
@@ -40,6 +52,8 @@ class Numbers:
         self.line = 0
         self.separator = " "
         self._marks: dict[str, str] = {}
+        self._doubts: dict[str, tuple[int, str]] = {}
+        """Column -> the line and the cell that gave its mark, while all its cells could be thousands."""
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {cause}")
@@ -48,8 +62,9 @@ class Numbers:
         """NaN and infinity are numbers here."""
         return self._parse(column, cell, float, "a number")
 
-    def seconds(self, column: str, cell: str) -> int:
-        return self._parse(column, cell, parse_seconds, "a time in seconds")
+    def seconds(self, column: str, cell: str, power: int = 0) -> int:
+        """In nanoseconds. `power` is -3 for a cell in milliseconds."""
+        return self._parse(column, cell, lambda text: parse_seconds(text, power), "a time in seconds")
 
     def exact(self, column: str, cell: str) -> Decimal:
         """For ids and codes, which may have more digits than a float holds."""
@@ -59,6 +74,8 @@ class Numbers:
         plain, mark = (cell, "." * ("." in cell)) if _is_plain(cell) else _respell(cell)
         if mark and self._marks.get(column) != mark:
             self._adopt(column, cell, mark)
+        elif mark and column in self._doubts and not COULD_BE_THOUSANDS.fullmatch(cell):
+            del self._doubts[column]
         try:
             return convert(plain)
         except InputError as error:
@@ -67,13 +84,20 @@ class Numbers:
             raise self.error(f"{column} must be {kind}, not {cell[:40]!r}") from None
 
     def _adopt(self, column: str, cell: str, mark: str) -> None:
-        remedy = "use one decimal mark and no thousands separator"
         if column in self._marks:
-            raise self.error(f"{column} has both points and commas ({cell[:40]!r}); {remedy}")
-        likely = set(self._marks.values()) or {"." if self.separator == "," else mark}
-        if mark not in likely and _COULD_BE_THOUSANDS.fullmatch(cell):
-            raise self.error(f"{column} is {cell!r}, which could be a decimal or thousands; {remedy}")
+            raise self.error(f"{column} has both points and commas ({cell[:40]!r}); {_ONE_MARK}")
+        if COULD_BE_THOUSANDS.fullmatch(cell):
+            if mark not in (set(self._marks.values()) or {"." if self.separator == "," else mark}):
+                raise self.ambiguous(column, cell)
+            self._doubts[column] = self.line, cell
+        for other, (line, doubted) in self._doubts.items():
+            if mark not in doubted:
+                self.line = line
+                raise self.ambiguous(other, doubted)
         self._marks[column] = mark
+
+    def ambiguous(self, column: str, cell: str) -> InputError:
+        return self.error(f"{column} is {cell!r}, which could be a decimal or thousands; {_ONE_MARK}")
 
 
 class Sheet(Numbers):
@@ -89,10 +113,12 @@ class Sheet(Numbers):
         self._lines = read_lines(path)
         for line in islice(self._lines, MAX_TITLE_LINES):
             self.line += 1
-            self.separator, self._header, self.columns = max(
-                (_header(line, separator, synonyms) for separator in _SEPARATORS),
-                key=lambda header: sum(name in known for name in header[2]),
+            line = line.replace("\0", "").lstrip("#%")
+            self.separator = guess_separator(
+                line, lambda cells: sum(name in known for name in _names(cells, synonyms))
             )
+            self._header = split(line, self.separator)
+            self.columns = _names(self._header, synonyms)
             named = [name for name in self.columns if name in known]
             if len(named) >= 2 and (self.separator != " " or 2 * len(named) > len(self.columns)):
                 break
@@ -145,14 +171,9 @@ class Sheet(Numbers):
             raise self.error("a quote is left open")
 
 
-def _header(line: str, separator: str, synonyms: Mapping[str, str]) -> tuple[str, list[str], list[str]]:
-    """The separator, the cells as written and the column names, were this line the header."""
-    line = line.replace("\0", "").lstrip("#%").strip(" \n")
-    cells = [
-        cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
-    names = [re.sub(r"[\s-]+", "_", _UNIT.sub("", cell.lower().strip("'"))) for cell in cells]
-    return separator, cells, [name if synonyms.get(name, name) in names else synonyms[name] for name in names]
+def _names(headings: list[str], synonyms: Mapping[str, str]) -> list[str]:
+    names = [re.sub(r"[\s-]+", "_", _UNIT.sub("", cell.lower().strip("'"))) for cell in headings]
+    return [name if synonyms.get(name, name) in names else synonyms[name] for name in names]
 
 
 def _is_plain(cell: str) -> bool:

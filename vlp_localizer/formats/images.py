@@ -97,6 +97,7 @@ def _decode(data: bytes, where: str, flags: int) -> Array:
         pixels = None
     if pixels is None:
         raise InputError(f"{where}: the picture is truncated or damaged")
+    check_size(pixels.shape[1], pixels.shape[0], where)
     if pixels.dtype not in (np.uint8, np.uint16):
         raise InputError(f"{where}: has {pixels.dtype} pixels; save it with 8 or 16 unsigned bits")
     return pixels

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from vlp_localizer.formats.delimited import Sheet
+from vlp_localizer.formats.delimited import COULD_BE_THOUSANDS, Sheet
 from vlp_localizer.formats.keys import Section
 
 logger = logging.getLogger(__name__)
@@ -17,6 +17,7 @@ _NUMBERS = ("id", "tone_hz", "slot", "gain", "semi_angle_deg", "diameter", "posi
 _WORDS = ("code", "enabled", "name", "steady")
 _COLUMNS = (*_NUMBERS, *_WORDS, *_VECTORS["position"], *_VECTORS["normal"])
 _OF_ORDINARY_LAMPS = {"steady", "yaw_deg"}
+_LOWEST_LIKELY_TONE = 50.0
 _SYNONYMS = {"led": "id", "led_id": "id", "tone": "tone_hz", "semi_angle": "semi_angle_deg"} | {
     name: usual for axis in "xyz" for name, usual in ((f"{axis}_m", axis), (f"normal_{axis}", f"n{axis}"))
 }
@@ -33,6 +34,8 @@ def read_led_list(path: Path) -> Iterator[Section]:
         logger.info("%s: keeping the columns %s as meta", path, ", ".join(others))
     for row in sheet:
         entry: dict[str, Any] = {key: sheet.number(key, row[key]) for key in _NUMBERS if key in row}
+        if COULD_BE_THOUSANDS.fullmatch(row.get("tone_hz", "")) and entry["tone_hz"] < _LOWEST_LIKELY_TONE:
+            raise sheet.ambiguous("tone_hz", row["tone_hz"])
         entry |= {key: row[key] for key in _WORDS if key in row}
         for key, axes in _VECTORS.items():
             given = [sheet.number(axis, row[axis]) for axis in axes if axis in row and axis in ours]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import shutil
 import sys
 import tempfile
@@ -11,6 +12,20 @@ from pathlib import Path
 from typing import TextIO
 
 from vlp_localizer.model.types import InputError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_PARTIAL = ".partial"
+
+
+@contextmanager
+def blamed_when_full(path: Path | str) -> Iterator[None]:
+    """Names the file that found no room, where a failed write names none, or a draft."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM and _PARTIAL in str(error.filename or _PARTIAL):
+            error.filename = str(path)
+        raise
 
 
 @contextmanager
@@ -22,18 +37,20 @@ def atomic(path: Path | str) -> Iterator[Path]:
     """
     path = Path(path)
     if _is_stream(path):
-        yield path
+        with blamed_when_full(path):
+            yield path
         return
     target = path.resolve()
     home = target if target.is_dir() else target.parent
     try:
         home.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".vlp-", suffix=".partial", dir=home))
+        scratch = Path(tempfile.mkdtemp(prefix=".vlp-", suffix=_PARTIAL, dir=home))
     except OSError as error:
         raise InputError(f"{path}: cannot write in {home}: {error.strerror}") from None
     try:
         draft = scratch / (target.name if target.is_dir() else path.name)
-        yield draft
+        with blamed_when_full(path):
+            yield draft
         for source, destination in list(_moves(draft, target)):
             if destination.exists():
                 shutil.copymode(destination, source)

@@ -101,7 +101,7 @@ def _lens(section: Section, path: Path | str, rectified: bool) -> Lens | None:
         if written:
             raise section.error(f"give either calibration or {', '.join(written)}, not both")
         name = section.text("calibration_camera", None)
-        lens = load_calibration(section.file("calibration", path), rectified, name)
+        lens = load_calibration(section.file("calibration", path), rectified, name, size)
         for key, given in zip(_SIZE, size):
             if given not in (None, getattr(lens, key)):
                 raise section.error(

@@ -11,7 +11,7 @@ from typing import TextIO
 
 import numpy as np
 
-from vlp_localizer.formats.delimited import EMPTY_CELLS, MAX_TITLE_LINES, Numbers
+from vlp_localizer.formats.delimited import EMPTY_CELLS, MAX_TITLE_LINES, SEPARATORS, Numbers, guess_separator
 from vlp_localizer.formats.limits import MAX_LINE_CHARACTERS
 from vlp_localizer.formats.text import open_decoded
 from vlp_localizer.model.types import Array, InputError
@@ -79,10 +79,9 @@ class _Layout:
         pointless = not any("." in line for line in plain)
         decimal_comma |= quoted and any('"' in line for line in lines)
         decimal_comma |= lone and pointless and any(map(_SURELY_DECIMAL.fullmatch, plain[1:-1]))
-        marks = ";\t|" if decimal_comma else ";\t|,"
-        self._separator = next(
-            (mark for mark in marks if mark in lines[0] or mark in lines[len(lines) // 2]), None
-        )
+        sample = f"{lines[0]} {lines[len(lines) // 2]}"[:MAX_LINE_CHARACTERS].replace('"', "")
+        among = SEPARATORS.replace(",", "") if decimal_comma else SEPARATORS
+        self._separator = guess_separator(sample, lambda cells: len(cells) > 1, among).strip(" ") or None
         self.width = max(len(self._cells(line)) for line in lines[:MAX_TITLE_LINES])
 
     def choose(self, column: str | None, header: str) -> int | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
 from vlp_localizer.model.types import SECOND, InputError
 
@@ -10,11 +10,11 @@ _LATEST_SECONDS = (2**63 - 1) // SECOND
 _NANOSECOND = Decimal("1e-9")
 
 
-def parse_seconds(text: str) -> int:
-    """Decimal or scientific notation, rounded to the nearest nanosecond."""
+def parse_seconds(text: str, power: int = 0) -> int:
+    """Decimal or scientific notation, times 10 to the `power`, rounded to the nearest nanosecond."""
     try:
-        seconds = Decimal(text)
-    except InvalidOperation:
+        seconds = Decimal(text).scaleb(power)
+    except ArithmeticError:
         seconds = Decimal("NaN")
     if not seconds.is_finite():
         raise InputError(f"{text[:40]!r} is not a time in seconds")

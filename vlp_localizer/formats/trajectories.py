@@ -25,6 +25,7 @@ from vlp_localizer.formats.fixes import (
 )
 from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.text import read_lines
+from vlp_localizer.model.fix import Status
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import Array, InputError
 
@@ -35,6 +36,8 @@ _USUAL_TOPICS = {  # Most likely first.
     "truth": (r"truth|(^|[/_])gt($|[/_])", r"mocap|vicon|optitrack|vrpn"),
     "estimate": (r"/vlp/pose$", r"/vlp/fix$", r"/amcl_pose$"),
 }
+_SYNONYMS = {"time": "t", "timestamp": "t", "stamp": "t", "tx": "x", "ty": "y", "tz": "z"}
+_STATUSES = {status.value for status in Status}
 _NO_COVARIANCE = (math.nan,) * 36
 
 _Row = tuple[int, Sequence[float], Sequence[float], float]
@@ -84,13 +87,23 @@ def _collect(rows: Iterable[_Row], path: Path | str) -> tuple[Trajectory, Array 
     )
 
 
+def _is_ok(status: object, unknown: set[str], path: Path | str) -> bool:
+    """Warns once of each status that is none of ours, and notes it in `unknown`."""
+    word = str(status).strip(" '").lower()
+    if word not in _STATUSES and word not in unknown and len(unknown) < 5:
+        unknown.add(word)
+        logger.warning("%s: leaving out the rows whose status is %r; a pose needs `ok`", path, word[:40])
+    return word == "ok"
+
+
 def _json_rows(path: Path | str) -> Iterator[_Row]:
+    unknown: set[str] = set()
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip() or line.startswith(("#", "//")):
             continue
         try:
-            fix = json.loads(line, parse_float=Decimal)
-            if fix.get("status", "ok") == "ok":
+            fix = {key.lower(): value for key, value in json.loads(line, parse_float=Decimal).items()}
+            if _is_ok(fix.get("status", "ok"), unknown, path):
                 parts = (("position", 3), ("orientation", 4))
                 pose = np.concatenate([np.array(fix[key], float).reshape(size) for key, size in parts])
                 covariance = np.array(fix.get("covariance") or _NO_COVARIANCE, float).reshape(36)
@@ -105,15 +118,16 @@ def _json_rows(path: Path | str) -> Iterator[_Row]:
 def _sheet_of_fixes(path: Path | str) -> Sheet | None:
     """None for a plain list of poses, with or without a header, which the TUM reader takes."""
     try:
-        sheet = Sheet(path, (*tum.COLUMNS, "status"), tum.SYNONYMS, ",".join(tum.COLUMNS))
+        sheet = Sheet(path, (*tum.COLUMNS, "status"), _SYNONYMS, ",".join(tum.COLUMNS))
     except InputError:
         return None
     return sheet if set(sheet.columns) - {""} > set(tum.COLUMNS) and sheet.separator != " " else None
 
 
 def _csv_rows(sheet: Sheet) -> Iterator[_Row]:
+    unknown: set[str] = set()
     for cells in sheet:
-        if cells.get("status", "ok").lower() != "ok":
+        if not _is_ok(cells.get("status", "ok"), unknown, sheet.path):
             continue
         for column in tum.COLUMNS:
             if column not in cells:
@@ -123,7 +137,7 @@ def _csv_rows(sheet: Sheet) -> Iterator[_Row]:
         covariance[UPPER_TRIANGLE] = covariance.T[UPPER_TRIANGLE] = upper
         pose = [sheet.number(column, cells[column]) for column in tum.COLUMNS[1:]]
         radius = sheet.number("protection_radius", cells.get("protection_radius", "nan"))
-        yield sheet.seconds("t", cells["t"]), pose, covariance.ravel().tolist(), radius
+        yield tum.stamp(sheet, cells["t"], None), pose, covariance.ravel().tolist(), radius
 
 
 def _bag_rows(path: Path | str, topic: str | None, prefer: str) -> Iterator[_Row]:

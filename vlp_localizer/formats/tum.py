@@ -12,8 +12,15 @@ from typing import TextIO
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from vlp_localizer.formats.delimited import SPREADSHEET_ERROR, Numbers
+from vlp_localizer.formats.delimited import (
+    MAX_TITLE_LINES,
+    SEPARATORS,
+    SPREADSHEET_ERROR,
+    Numbers,
+    guess_separator,
+)
 from vlp_localizer.formats.messages import UNIT_TOLERANCE
+from vlp_localizer.formats.pose_headings import COLUMNS, Column, columns_under
 from vlp_localizer.formats.stamps import format_seconds
 from vlp_localizer.formats.text import read_lines
 from vlp_localizer.model.pose import FARTHEST, Pose, Trajectory
@@ -21,30 +28,45 @@ from vlp_localizer.model.types import Array, InputError
 
 logger = logging.getLogger(__name__)
 
-COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
-SYNONYMS = {"time": "t", "timestamp": "t", "stamp": "t", "tx": "x", "ty": "y", "tz": "z"}
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[-+\u2212]?[.,]?\d""")
+_NUMBER = re.compile(r"'?[-+\u2212]?([.,]?\d\S*(?<!,)|nan|inf)", re.IGNORECASE)
+_NANOSECONDS_SINCE_1970 = re.compile(r"\d{18,19}")
 
 
 def read_tum(path: Path | str) -> Trajectory:
-    """Cells may be divided by spaces, tabs, commas or semicolons. A header may give another order."""
-    numbers, columns = Numbers(path), list(COLUMNS)
-    stamps, values = array("q"), array("d")
+    """Cells may be divided as in a CSV file. A header may give another order, units and more columns."""
+    numbers = Numbers(path)
+    titles: list[str] = []
+    columns: list[Column] = []
+    stamps, values, separator = array("q"), array("d"), " "
     for line in read_lines(path):
         numbers.line += 1
-        cells = _split(line if SPREADSHEET_ERROR.match(line) else line.partition("#")[0])
-        if not stamps and not _is_data(cells):
-            names = [SYNONYMS.get(name, name) for name in _split(line.lower().lstrip("#% "))]
-            columns = names if set(names) >= set(COLUMNS) else columns
-        elif cells:
-            if not stamps and len(cells) == len(COLUMNS):  # The header's other words were only remarks.
-                columns = [name for name in dict.fromkeys(columns) if name in COLUMNS]
+        data = (line if SPREADSHEET_ERROR.match(line) else line.partition("#")[0]).replace('"', "")
+        if columns and not data.strip(SEPARATORS + "\n"):
+            continue
+        cells = _cells(data, separator)
+        if len(cells) != len(columns) or not all(map(_STARTS_WITH_NUMBER.match, cells)):
+            separator = guess_separator(data.replace("\t", " "), _count_numbers)
+            cells = _cells(data, separator)
+        if not columns and 2 * sum(bool(_STARTS_WITH_NUMBER.match(c)) for c in cells) <= max(len(cells), 4):
+            titles = [*titles[-MAX_TITLE_LINES:], line]
+        else:
+            columns = columns or columns_under(titles, len(cells), numbers)
             if len(cells) != len(columns):
-                raise numbers.error(f"{len(cells)} values; expected {len(columns)}: {' '.join(columns)}")
-            row = dict(zip(columns, cells))
-            stamps.append(numbers.seconds("t", row["t"]))
-            values.extend(numbers.number(column, row[column]) for column in COLUMNS[1:])
+                names = " ".join(name for name, _ in columns)
+                raise numbers.error(f"{len(cells)} values; expected {len(columns)}: {names}")
+            row = {name: (cell, power) for (name, power), cell in zip(columns, cells)}
+            stamps.append(stamp(numbers, *row["t"]))
+            values.extend(
+                numbers.number(name, row[name][0]) * 10 ** (row[name][1] or 0) for name in COLUMNS[1:]
+            )
     return trajectory_from_rows(stamps, np.array(values).reshape(-1, 7), str(path))[0]
+
+
+def stamp(numbers: Numbers, cell: str, power: int | None) -> int:
+    """Under a heading with no unit, as EuRoC's and rostopic's, so many digits can only be nanoseconds."""
+    in_nanoseconds = power is None and _NANOSECONDS_SINCE_1970.fullmatch(cell)
+    return numbers.seconds("t", cell, -9 if in_nanoseconds else power or 0)
 
 
 def write_tum(poses: Iterable[tuple[int, Pose]], stream: TextIO) -> None:
@@ -83,17 +105,10 @@ def trajectory_from_rows(stamps: Sequence[int], values: Array, where: str) -> tu
     return Trajectory(times[rows], Rotation.from_quat(values[rows, 3:]).as_matrix(), values[rows, :3]), rows
 
 
-def _split(line: str) -> list[str]:
-    line = line.replace('"', "").strip()
-    if ";" in line:
-        cells = line.split(";")
-    else:
-        cells = line.split()
-        if len(cells) < len(COLUMNS) or any(cell.endswith(",") for cell in cells):
-            cells = line.replace(",", " ").split()
-    return [cell.strip() for cell in cells if cell.strip()]
+def _cells(line: str, separator: str) -> list[str]:
+    parts = line.replace(separator, " ").split() if separator in ", " else line.split(separator)
+    return [cell for part in parts if (cell := part.strip())]
 
 
-def _is_data(cells: list[str]) -> bool:
-    """Tells a first pose, even a faulty one, from a title or a header."""
-    return 2 * sum(bool(_STARTS_WITH_NUMBER.match(cell)) for cell in cells) > max(len(cells), 4)
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
