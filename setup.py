@@ -18,5 +18,5 @@ setup(
     packages=find_packages(include=["vlp_localizer", "vlp_localizer.*"]),
     include_package_data=True,
     install_requires=[line for line in REQUIREMENTS if not line.startswith("#")],
-    entry_points={"console_scripts": ["vlp = vlp_localizer.cli.main:main"]},
+    entry_points={"console_scripts": ["vlp = vlp_localizer.executable:run"]},
 )

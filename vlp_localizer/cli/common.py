@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sized
 from pathlib import Path
 from typing import TypeVar
 
+from vlp_localizer.executable import INTERRUPTED as INTERRUPTED
+
 T = TypeVar("T")
 
-INTERRUPTED = 130
-"""The exit status after Ctrl-C."""
+_QUIET_SECONDS = 2.0
 
 
 def finite(text: str) -> float:
@@ -34,7 +36,13 @@ def add_site_and_receiver(parser: argparse.ArgumentParser, need_site: bool = Tru
 
 
 def progress(items: Iterable[T], what: str, total: int | None = None) -> Iterable[T]:
-    """`items`, with a bar on standard error once the work has taken two seconds."""
+    """`items`, with a bar once the work has taken two seconds, if standard error is a terminal."""
     from tqdm import tqdm
 
-    return tqdm(items, desc=what, total=total, delay=2.0, mininterval=0.5, leave=False)
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    rest, due = iter(items), time.monotonic() + _QUIET_SECONDS  # Humble's tqdm has no `delay`.
+    for done, item in enumerate(rest, 1):
+        yield item
+        if time.monotonic() > due:
+            yield from tqdm(rest, what, total, leave=False, mininterval=0.5, disable=None, initial=done)

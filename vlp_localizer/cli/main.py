@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import importlib
 import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
 
-from vlp_localizer.cli.common import INTERRUPTED
+from vlp_localizer.executable import INTERRUPTED, load, on_stop, stop_signals
+from vlp_localizer.formats.output import blamed_when_full
 from vlp_localizer.model.types import InputError
 
+VERSION = "0.2.0"
 COMMANDS = {
     "locate": "poses from a bag, pictures or tables",
     "detect": "find and identify the LEDs in pictures",
@@ -28,16 +29,19 @@ COMMANDS = {
     "demo": "simulate, locate and evaluate",
 }
 _OFFLINE_PACKAGES = ("rosbags", "matplotlib", "tqdm")
+_BROUGHT_BY_ROSBAGS = ("lz4", "backports")
+_STANDARD_OUTPUT = "standard output"
 
 
 def dispatch(argv: Sequence[str]) -> int:
     """Runs one subcommand. Only its module is imported, so that each needs only its own libraries."""
     parser = argparse.ArgumentParser(prog="vlp", description="Robot poses from the ceiling lights.")
+    parser.add_argument("--version", action="version", version=f"vlp {VERSION}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {name: subparsers.add_parser(name, help=job, description=job) for name, job in COMMANDS.items()}
     if not argv or argv[0] not in COMMANDS:
         parser.parse_args(argv)
-    command = importlib.import_module(f"vlp_localizer.cli.{argv[0]}")
+    command = load(f"cli.{argv[0]}")
     command.add_arguments(parsers[argv[0]])
     return command.run(parser.parse_args(argv)) or 0
 
@@ -51,21 +55,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
-    # SIGTERM unwinds as Ctrl-C does, so that unfinished output is removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return dispatch(argv)
+        with on_stop(_unwind), blamed_when_full(_STANDARD_OUTPUT):
+            status = dispatch(argv)
+            sys.stdout.flush()
+        return status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
     except InputError as error:
         logger.error("error: %s", error)
         return 2
     except OSError as error:
         logger.error("error: %s", f"{error.filename}: {error.strerror}" if error.filename else error)
+        if error.filename == _STANDARD_OUTPUT:
+            _drop_output()
         return 2
     except ModuleNotFoundError as error:
-        if (error.name or "").split(".")[0] not in _OFFLINE_PACKAGES:
+        if (error.name or "").split(".")[0] not in _OFFLINE_PACKAGES + _BROUGHT_BY_ROSBAGS:
             raise
         logger.error("error: %s. Run: pip install %s", error, " ".join(_OFFLINE_PACKAGES))
         return 2
@@ -73,5 +80,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         logger.error("interrupted")
         return INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, previous)
         logger.removeHandler(handler)
+
+
+def _unwind(*_: object) -> None:
+    """So that unfinished output is removed. A closing terminal hangs up twice, which would cut that short."""
+    for number in set(stop_signals()) - {signal.SIGINT}:
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def _drop_output() -> None:
+    """Or Python would try to write it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

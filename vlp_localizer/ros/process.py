@@ -15,17 +15,18 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
+from vlp_localizer.executable import stop_signals
 from vlp_localizer.model.types import InputError
 
 _SIGNAL_PERIOD = 0.5  # Seconds. Python handles a signal only when the wait for messages returns.
 
 
 class Stop:
-    """Ctrl-C or SIGTERM, noted instead of raised, so that no callback is cut short."""
+    """A signal to stop, noted instead of raised, so that no callback is cut short."""
 
     def __init__(self) -> None:
         self.requested = False
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stop_signals():
             signal.signal(number, self._request)
 
     def _request(self, *_: Any) -> None:
@@ -61,8 +62,8 @@ def run(make_node: Callable[[], Node], work: Callable[[Any, Stop], int | None]) 
     except (InputError, OSError) as error:
         logger.error("%s", error)
         return 2
-    except ModuleNotFoundError as error:  # rosdep has no rule for rosbags, which plays and writes bags.
-        if (error.name or "").split(".")[0] != "rosbags":
+    except ModuleNotFoundError as error:
+        if (error.name or "").split(".")[0] not in ("rosbags", "lz4", "backports"):
             raise
         logger.error("%s. Run: pip install rosbags", error)
         return 2
