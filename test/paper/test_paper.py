@@ -1,9 +1,12 @@
 import csv
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.integrate import dblquad
+from scipy.spatial.transform import Rotation
 
 from vlp_localizer.cli.main import main
 from vlp_localizer.paper import accuracy, faults
@@ -85,7 +88,7 @@ def test_the_command_writes_every_plot_and_table(tmp_path, capsys):
     assert main(["paper", "--out", str(tmp_path / "out"), "--runs", "40", "--jobs", "2"]) == 0
     assert len(list((tmp_path / "out").glob("*.png"))) == 8
     results = json.loads((tmp_path / "out" / "results.json").read_text())
-    assert capsys.readouterr().out.count("\n") == len(results["claims"]) + 2
+    assert capsys.readouterr().out.count("\n") == len(results["claims"]) + 2 == 63
     counts = [claim["ours"] for claim in results["claims"] if claim["experiment"] == "LEDs required"]
     assert counts[2:] == [4, 4, 3, 5, 3, 3]
     rows = csv.DictReader((tmp_path / "out" / "accuracy.csv").read_text().splitlines())
@@ -95,6 +98,45 @@ def test_the_command_writes_every_plot_and_table(tmp_path, capsys):
         if (row["offset_m"], row["dimensions"]) == ("0.2", "3")
     }
     assert far["refined"] < far["compensated"] < 0.05 < 0.2 < far["basic"]
+
+
+def test_the_manuals_solver_is_scored_and_its_trials_are_exported(tmp_path, vlp):
+    manual = (Path(__file__).resolve().parents[2] / "docs/paper.md").read_text()
+    (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    flags = ("--experiments", "tilt", "--solver", f"{tmp_path}/mine.py:centroid", "--trials", "--jobs=1")
+    assert vlp("paper", "--out", tmp_path, "--runs=9", *flags).status == 0
+    assert [path.name for path in tmp_path.glob("*.png")] == ["tilt.png"] and "centroid" not in METHODS
+    rows = list(csv.DictReader((tmp_path / "accuracy.csv").read_text().splitlines()))
+    assert {row["experiment"] for row in rows} == {"tilt"} and len(rows) == 4 * (len(METHODS) + 1)
+    for row in rows:
+        trials = np.genfromtxt(tmp_path / row["trials"], delimiter=",", names=True, deletechars="")
+        axes = "xyz"[: int(row["dimensions"])]
+        errors = np.linalg.norm([trials[f"{row['method']}_{axis}"] - trials[axis] for axis in axes], axis=0)
+        assert np.nanmean(errors) == pytest.approx(float(row["mean_m"]), rel=1e-4)
+    place, turn = (np.array(trials[list(names)].tolist()) for names in ("xyz", ("qx", "qy", "qz", "qw")))
+    rays = Rotation.from_quat(turn).inv().apply([2.5, 2.5, 3] - place)  # To LED 5. The noise is 0.8 px.
+    assert np.nanmax(np.abs(320 + 800 * rays[:, 0] / rays[:, 2] - trials["u5"])) < 4
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("def other(): pass", "has no function mine"),
+        ("def mine(observation, setting): return [1, 2, 3]", r"the shape \(3,\)"),
+        ("def mine(observation, setting):\n    return observation.truth", "line 2, in mine"),
+    ],
+)
+def test_a_faulty_solver_is_refused_before_the_run(tmp_path, vlp, source, cause):
+    (tmp_path / "mine.py").write_text(source)
+    done = vlp("paper", "--out", tmp_path / "out", "--solver", f"{tmp_path}/mine.py:mine")
+    assert done.status == 2 and re.search(cause, done.err) and not (tmp_path / "out").exists()
+
+
+def test_a_plot_that_fails_costs_neither_the_tables_nor_other_plots(tmp_path, vlp):
+    (tmp_path / "tilt.png").mkdir()
+    done = vlp("paper", "--out", tmp_path, "--runs=1", "--jobs=1", "--experiments", "tilt", "compensation")
+    assert done.status == 2 and "tilt.png was not drawn" in done.err
+    assert (tmp_path / "claims.md").read_text() == done.out and (tmp_path / "compensation.png").is_file()
 
 
 @pytest.mark.parametrize("flags", [["--runs", "0"], ["--jobs", "0"], ["--seed", "-1"]])

@@ -5,15 +5,19 @@ from __future__ import annotations
 import argparse
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from vlp_localizer.cli.common import progress
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.model.types import InputError
+from vlp_localizer.paper import own_solvers
+from vlp_localizer.paper.accuracy import Accuracy
 from vlp_localizer.paper.claims import claims, markdown
-from vlp_localizer.paper.plots import write_plots
-from vlp_localizer.paper.results import run_all
+from vlp_localizer.paper.results import EXPERIMENTS, Results, run_all
 from vlp_localizer.paper.tables import write_tables
+
+logger = logging.getLogger(__name__)
 
 _MAX_RUNS = 10_000_000
 _MAX_DEFAULT_JOBS = 8
@@ -25,13 +29,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--runs", type=int, default=100_000, help="random poses a cell (default: the paper's 100000)"
     )
+    parser.add_argument(
+        "--experiments",
+        nargs="+",
+        choices=EXPERIMENTS,
+        default=EXPERIMENTS,
+        metavar="NAME",
+        help=f"some of {', '.join(EXPERIMENTS)} (default: all)",
+    )
+    parser.add_argument(
+        "--solver",
+        action="append",
+        default=[],
+        metavar="FILE.py:FUNCTION",
+        help="a solver of your own, from (observation, setting) to (N, 3) positions; may be repeated",
+    )
+    parser.add_argument("--trials", action="store_true", help="also write every pose, measurement and answer")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--jobs", type=int, help=f"processes (default: one a core, up to {_MAX_DEFAULT_JOBS})"
     )
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     jobs = min(os.cpu_count() or 1, _MAX_DEFAULT_JOBS) if args.jobs is None else args.jobs
     if not 1 <= args.runs <= _MAX_RUNS:
         raise InputError(f"--runs must be from 1 to {_MAX_RUNS}, not {args.runs}")
@@ -39,12 +59,32 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--jobs must be at least 1, and --seed at least 0")
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: is not a folder")
-    with atomic(args.out) as folder:
-        folder.mkdir()
-        results = run_all(args.runs, args.seed, jobs, lambda parts, total: progress(parts, "cells", total))
-        write_tables(results, folder)
-        write_plots(results, folder)
-    print(markdown(claims(results)))
-    logging.getLogger(__name__).info(
-        "simulated, %d runs a cell; plots and tables are in %s", args.runs, args.out
-    )
+    with own_solvers.added(args.solver):
+        with atomic(args.out) as folder:
+            folder.mkdir()
+            results = run_all(
+                args.runs, args.seed, jobs, _bar, args.experiments, folder if args.trials else None
+            )
+            write_tables(results, folder)
+        logger.info("simulated, %d runs a cell; the tables are in %s", args.runs, args.out)
+        print(markdown(claims(results)))
+        return _plot(results, args.out)
+
+
+def _bar(cells: Iterable[Accuracy], total: int) -> Iterable[Accuracy]:
+    return progress(cells, "cells", total)
+
+
+def _plot(results: Results, folder: Path) -> int:
+    """The tables are safe by now, and one plot that fails does not cost the others."""
+    from vlp_localizer.paper.plots import write_plot
+
+    status = 0
+    for name in results.experiments:
+        try:
+            with atomic(folder / f"{name}.png") as draft:
+                write_plot(results, name, draft)
+        except Exception as error:
+            logger.error("error: %s.png was not drawn: %s", name, error)
+            status = 2
+    return status

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import chain, product
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.paper.faults import FAULTS, with_fault
 from vlp_localizer.paper.methods import METHODS
 from vlp_localizer.paper.setting import Setting, draw
+from vlp_localizer.paper.trials_file import append_trials
 
 DIMENSIONS = (2, 3)
 OFFSETS = (0.0, 0.01, 0.03, 0.06, 0.1, 0.2)
@@ -50,32 +54,41 @@ class Task:
     methods: tuple[str, ...]
     runs: int
     seed: int
+    export: Path | None = None
+    """The folder that gets the trials."""
 
 
 class Accuracy(dict[tuple[Setting, str], Errors]):
     def of(self, method: str, setting: Setting) -> Errors:
-        return self[_felt_by(method, setting), method]
+        return self[felt_by(method, setting), method]
 
 
 def faulty(fault: str, model_error: float) -> Setting:
     return Setting(fault=fault, model_error=model_error) if model_error else Setting()
 
 
-def experiments() -> dict[str, list[Setting]]:
+def experiments(chosen: Collection[str]) -> dict[str, list[Setting]]:
+    """The cells of those that draw random poses. `compensation` is read off the cells of `offset`."""
     near_and_far = [Setting(dimensions, offset) for dimensions in DIMENSIONS for offset in NEAR_AND_FAR]
-    return {
+    cells = {
         "offset": [Setting(dimensions, offset) for dimensions in DIMENSIONS for offset in FINE_OFFSETS],
         "tilt": near_and_far,
         "image_noise": [replace(cell, image_noise=noise) for cell in near_and_far for noise in IMAGE_NOISES],
         "model_error": [Setting()] + [faulty(fault, error) for fault in FAULTS for error in MODEL_ERRORS[1:]],
     }
+    wanted = {"offset" if name == "compensation" else name for name in chosen}
+    return {name: settings for name, settings in cells.items() if name in wanted}
 
 
-def tasks(runs: int, seed: int) -> list[Task]:
+def tasks(chosen: Collection[str], runs: int, seed: int, export: Path | None) -> list[Task]:
     """Each cell once, with the methods that feel what sets it apart. The longest come first."""
-    cells = dict.fromkeys(cell for cells in experiments().values() for cell in cells)
-    wanted = {cell: tuple(name for name in METHODS if _felt_by(name, cell) == cell) for cell in cells}
-    todo = [Task(cell, methods, runs, seed) for cell, methods in wanted.items()]
+    wanted: dict[Setting, set[str]] = {}
+    for cell, name in product(chain(*experiments(chosen).values()), METHODS):
+        wanted.setdefault(felt_by(name, cell), set()).add(name)
+    todo = [
+        Task(cell, tuple(n for n in METHODS if n in names), runs, seed, export)
+        for cell, names in wanted.items()
+    ]
     return sorted(todo, key=lambda task: -len(task.methods))
 
 
@@ -86,18 +99,21 @@ def run_task(task: Task) -> Accuracy:
         # Cells share their random numbers, so that curves differ by the setting and not by chance.
         rng = np.random.default_rng([task.seed, start])
         trials = with_fault(draw(setting, min(_BATCH, task.runs - start), rng), setting, rng)
+        found = {}
         for name in task.methods:
             with np.errstate(all="ignore"):
-                found = METHODS[name](trials, setting, np.random.default_rng([task.seed, start, 1]))
-            misses = (found - trials.positions)[:, : setting.dimensions]
+                found[name] = METHODS[name](trials, setting, np.random.default_rng([task.seed, start, 1]))
+            misses = (found[name] - trials.positions)[:, : setting.dimensions]
             errors[name][start : start + _BATCH] = np.linalg.norm(misses, axis=1)
+        if task.export is not None:
+            append_trials(task.export, setting, trials, found)
     return Accuracy({(setting, name): Errors.of(values) for name, values in errors.items()})
 
 
-def _felt_by(method: str, setting: Setting) -> Setting:
+def felt_by(method: str, setting: Setting) -> Setting:
     """The setting, with whatever the method does not sense put back to the reference's."""
     if method in ("pnp", "sqpnp"):
         return Setting(setting.dimensions, image_noise=setting.image_noise)
-    if method.startswith("rssr"):
+    if method in ("rssr-ideal", "rssr-portable"):
         return Setting(setting.dimensions, fault=setting.fault, model_error=setting.model_error)
     return setting

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -76,7 +76,17 @@ class Claim:
 
 
 def claims(results: Results) -> list[Claim]:
-    return [*_led_counts(results), *_coverage(results), *_accuracy(results.accuracy), *_times(results)]
+    accuracy = results.accuracy
+    rows = {  # Generators, so that only those of the experiments that ran are worked out.
+        "leds": _led_counts(results),
+        "coverage": _coverage(results),
+        "offset": _p80(accuracy, "Offset", _OFFSET_P80),
+        "tilt": _tilt(accuracy),
+        "image_noise": _image_noise(accuracy),
+        "compensation": _compensation(accuracy),
+        "time": _times(results),
+    }
+    return [claim for name in results.experiments for claim in rows.get(name, ())]
 
 
 def markdown(rows: list[Claim]) -> str:
@@ -124,20 +134,28 @@ def _coverage(results: Results) -> Iterator[Claim]:
         yield Claim("Coverage", subject, "over" if lead else "exactly", lead, ours, "points")
 
 
-def _accuracy(accuracy: Accuracy) -> Iterator[Claim]:
-    def sweep(method: str, dimensions: int, cm: float, field: str) -> np.ndarray:
-        cells = (Setting(dimensions, cm / 100, noise) for noise in IMAGE_NOISES)
-        return 100 * np.array([getattr(accuracy.of(method, cell), field) for cell in cells])
+def _p80(
+    accuracy: Accuracy, experiment: str, table: Iterable[tuple[str, int, int, str, int]]
+) -> Iterator[Claim]:
+    for method, dimensions, cm, relation, paper in table:
+        ours = 100 * accuracy.of(method, Setting(dimensions, cm / 100)).percentile(80)
+        yield Claim(experiment, f"P80, {_subject(method, dimensions, cm)}", relation, paper, ours, "cm")
 
-    for experiment, table in (("Offset", _OFFSET_P80), ("Tilt", _TILT_P80)):
-        for method, dimensions, cm, relation, paper in table:
-            ours = 100 * accuracy.of(method, Setting(dimensions, cm / 100)).percentile(80)
-            yield Claim(experiment, f"P80, {_subject(method, dimensions, cm)}", relation, paper, ours, "cm")
+
+def _tilt(accuracy: Accuracy) -> Iterator[Claim]:
+    yield from _p80(accuracy, "Tilt", _TILT_P80)
     for dimensions in DIMENSIONS:
         ours, ideal = (
             accuracy.of(method, Setting(dimensions)).percentile(80) for method in ("basic", "rssr-ideal")
         )
         yield Claim("Tilt", f"P80, eCA-RSSR over ideal RSSR, {dimensions}D", "under", 1, ours / ideal, "")
+
+
+def _image_noise(accuracy: Accuracy) -> Iterator[Claim]:
+    def sweep(method: str, dimensions: int, cm: float, field: str) -> np.ndarray:
+        cells = (Setting(dimensions, cm / 100, noise) for noise in IMAGE_NOISES)
+        return 100 * np.array([getattr(accuracy.of(method, cell), field) for cell in cells])
+
     for name, field, unit, rows in (
         ("mean", "mean", "cm", _WORST_MEAN),
         ("share over 1 m", "large", "%", _WORST_LARGE),
@@ -154,6 +172,9 @@ def _accuracy(accuracy: Accuracy) -> Iterator[Claim]:
         yield Claim(
             "Image noise", f"mean, CA-RSSR less eCA-RSSR, {dimensions}D, 10 cm", "about", 15, lead, "cm"
         )
+
+
+def _compensation(accuracy: Accuracy) -> Iterator[Claim]:
     for dimensions in DIMENSIONS:
         subject, paper_cm = (
             f"offset at which it gains 10 %, {dimensions}D",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -34,27 +36,27 @@ _STYLES = {
     "refined": ("refined", "#2a9d5f", "-"),
     "bound": ("Cramér-Rao bound", "black", ":"),
 }
+_OWN = ("#d62728", "#e377c2", "#7f7f7f", "#bcbd22")
 _P80 = "P80 of the error, cm"
 
 
-def write_plots(results: Results, folder: Path) -> None:
-    figures = {
-        "leds": _led_counts(results),
-        "coverage": _coverage(results),
-        "offset": _distributions(results, accuracy.OFFSETS, "Offset of the photodiode from the camera"),
-        "tilt": _distributions(results, accuracy.NEAR_AND_FAR, "Random tilt up to 30°"),
-        "image_noise": _image_noise(results),
-        "model_error": _model_error(results),
-        "compensation": _compensation(results),
-        "time": _time(results),
+def write_plot(results: Results, experiment: str, path: Path) -> None:
+    drawers: dict[str, Callable[[Results], Figure]] = {
+        "leds": _led_counts,
+        "coverage": _coverage,
+        "offset": partial(_distributions, accuracy.OFFSETS, "Offset of the photodiode from the camera"),
+        "tilt": partial(_distributions, accuracy.NEAR_AND_FAR, "Random tilt up to 30°"),
+        "image_noise": _image_noise,
+        "model_error": _model_error,
+        "compensation": _compensation,
+        "time": _time,
     }
-    for name, figure in figures.items():
-        handles, labels = figure.axes[0].get_legend_handles_labels()
-        figure.legend(
-            handles, labels, loc="lower center", ncol=min(len(labels), 5), frameon=False, fontsize=9
-        )
-        figure.tight_layout(rect=(0, (0.3 if len(labels) <= 5 else 0.5) / figure.get_figheight(), 1, 1))
-        figure.savefig(folder / f"{name}.png")
+    figure = drawers[experiment](results)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="lower center", ncol=min(len(labels), 5), frameon=False, fontsize=9)
+    legend_inches = 0.1 + 0.2 * math.ceil(len(labels) / 5)
+    figure.tight_layout(rect=(0, legend_inches / figure.get_figheight(), 1, 1))
+    figure.savefig(path)
 
 
 def _panels(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
@@ -67,7 +69,8 @@ def _panels(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
 
 
 def _line(axes: Axes, method: str, x: Sequence[float] | Array, y: Sequence[float] | Array) -> None:
-    label, colour, dashes = _STYLES[method]
+    own = [name for name in METHODS if name not in _STYLES]
+    label, colour, dashes = _STYLES.get(method) or (method, _OWN[own.index(method) % len(_OWN)], "-.")
     axes.plot(x, y, dashes, color=colour, label=label)
 
 
@@ -99,7 +102,7 @@ def _coverage(results: Results) -> Figure:
     return figure
 
 
-def _distributions(results: Results, offsets: Sequence[float], title: str) -> Figure:
+def _distributions(offsets: Sequence[float], title: str, results: Results) -> Figure:
     figure, panels = _panels(title, 2, len(offsets))
     for axes, (dimensions, offset) in zip(panels, product(DIMENSIONS, offsets)):
         for method in METHODS:

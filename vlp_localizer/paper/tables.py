@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from vlp_localizer.paper import coverage, faults, timing
-from vlp_localizer.paper.accuracy import experiments
-from vlp_localizer.paper.claims import claims
+from vlp_localizer.paper.accuracy import experiments, felt_by
+from vlp_localizer.paper.claims import claims, markdown
 from vlp_localizer.paper.methods import METHODS
 from vlp_localizer.paper.results import Results
+from vlp_localizer.paper.trials_file import file_name
 
 Row = dict[str, Any]
 
@@ -23,12 +24,14 @@ def write_tables(results: Results, folder: Path) -> None:
     tables = {
         name: [{key: _plain(cell) for key, cell in row.items()} for row in rows]
         for name, rows in _tables(results)
+        if rows
     }
     for name, rows in tables.items():
         with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as stream:
             writer = csv.DictWriter(stream, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
+    (folder / "claims.md").write_text(markdown(claims(results)) + "\n", encoding="utf-8")
     whole = {"simulated": True, "runs": results.runs, "seed": results.seed, **tables}
     (folder / "results.json").write_text(
         json.dumps(whole, indent=1, allow_nan=False) + "\n", encoding="utf-8"
@@ -50,7 +53,7 @@ def _tables(results: Results) -> Iterator[tuple[str, list[Row]]]:
 
 
 def _accuracy(results: Results) -> Iterator[Row]:
-    for experiment, cells in experiments().items():
+    for experiment, cells in experiments(results.experiments).items():
         for cell in cells:
             for method in METHODS:
                 errors = results.accuracy.of(method, cell)
@@ -67,6 +70,7 @@ def _accuracy(results: Results) -> Iterator[Row]:
                     "mean_m": errors.mean,
                     **{f"p{percent}_m": errors.percentile(percent) for percent in (50, 80, 95)},
                     "share_over_1m": errors.large,
+                    "trials": file_name(felt_by(method, cell)),
                 }
 
 
