@@ -134,3 +134,16 @@ def test_a_dimmed_lamp_is_no_packet(hertz):
         0, 0.05, RATE // 2
     )
     assert heard(demodulate(tdm_site(EVERY_ID), samples, RATE)) == set()
+
+
+@pytest.mark.parametrize("mains", [50.0, 50.15, 59.8])
+@pytest.mark.parametrize("shape", ["sine", "rectified", "half wave"])
+def test_weak_leds_under_mains_ripple_when_packets_repeat_at_its_harmonic(shape, mains):
+    def ripple(t):
+        wave = np.sin(2 * np.pi * (mains * t + 0.05 * t * t) + 1.0)
+        return 0.8 * {"sine": wave**2, "rectified": np.abs(wave), "half wave": np.maximum(wave, 0)}[shape]
+
+    swings = {1: 0.08, 2: 1.0, 3: 0.5, 4: 0.25}
+    site = tdm_site({led: led - 1 for led in swings}, chip_rate=6000, id_bits=6, packets=3)
+    epochs = listen(site, swings, 48_000, 0.3, 0.004, seeds=2, ambient=ripple)
+    assert np.abs(table(epochs, swings) / list(swings.values()) - 1).max() < 0.1

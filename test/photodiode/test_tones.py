@@ -161,3 +161,10 @@ def test_real_waveform(data):
     assert np.isfinite(rss[blocked, :5]).all()
     clipped = t[[any(reading.clipped for reading in epoch.readings) for epoch in epochs]]
     assert ((clipped > 22) & (clipped < 38)).all()
+
+
+@pytest.mark.parametrize("mains", [99.8, 120.2])
+def test_a_weak_tone_near_a_harmonic_that_a_smooth_ripple_lacks(mains):
+    swings = {1: 0.1, 2: 1.0}
+    epochs = listen((3 * mains + 4, 1130), swings, 20_000, ambient=lambda t: np.sin(2 * np.pi * mains * t))
+    assert np.abs(table(epochs, swings) / list(swings.values()) - 1).max() < 0.1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from vlp_localizer.model.types import Array
 from vlp_localizer.photodiode.heard import MAINS_FLICKER_HZ
@@ -14,13 +14,15 @@ STEPS = 4
 """Points per chip at which the light is looked at."""
 _DRIFT_TERMS = 5
 _FLICKER_HARMONICS = 12
-_WANDERING_HARMONICS = 3
+_WANDERING_HARMONICS = 4
 """These also get terms for a mains frequency that is a little off."""
 _FLICKERS = 0.1
 """Share of the light's RMS that 100 or 120 Hz must have for its harmonics to be fitted."""
 _BY_CHANCE = 20.0
 """Over the number of chips: the share of their power that packets may put on one frequency."""
 _CHIPS_PER_TERM = 8
+_QUIETEST = 0.02
+"""Share of the strongest packets under which a slot is trusted no further."""
 
 
 class ChipLight:
@@ -36,11 +38,19 @@ class ChipLight:
         sums += part * (total[whole + 1] - sums)
         self._raw = (sums[STEPS:] - sums[:-STEPS]) / per_chip
         self._raw -= self._raw.sum() / len(self._raw)
-        self._ambient = _ambient_basis(len(self._raw), chip_rate, self._mains(chip_rate))
-        light = self._raw - self._ambient_in(self._raw)
-        # A packet is half on, so its mean is ambient light, whoever sends.
-        self.values = light - uniform_filter1d(light, STEPS * packet_chips)
+        self._packet = STEPS * packet_chips
+        trust = self._trust(self._raw)
+        self.mains = self._mains(chip_rate, trust)
+        """The frequency at which the light flickers, if it does."""
+        self._ambient = _ambient_basis(len(self._raw), chip_rate, self.mains)
+        self.values = self._raw - self._ambient_in(self._raw, trust)
         """At `STEPS` points per chip."""
+        self._known: Array | float = 0.0
+        self.level()
+
+    def level(self) -> None:
+        """A packet is half on, so its mean is ambient light, whoever sends. Known ones are left out of it."""
+        self.values = self.values - uniform_filter1d(self.values - self._known, self._packet)
 
     def at(self, times: Array) -> Array:
         steps = np.minimum(np.maximum(times * STEPS, 0), len(self.values) - 1.001)
@@ -48,23 +58,51 @@ class ChipLight:
         before = self.values[whole]
         return before + (steps - whole) * (self.values[whole + 1] - before)
 
-    def refit_ambient(self, times: Array, packets: Array) -> None:
-        """Fits again without the packets, of which it took a part: (K, chips) levels at rising `times`."""
+    def refit_ambient(self, times: Array, packets: Array, members: Array) -> None:
+        """Fits again without the packets, of which it took a part: (K, chips) levels at rising `times`.
+
+        `members` (I, K) marks each sender's.
+        """
         knots, levels = np.empty((2, len(times), times.shape[1] + 2))
         knots[:, 1:-1], knots[:, 0], knots[:, -1] = times, times[:, 0] - 0.5, times[:, -1] + 0.5
         levels[:, 1:-1], levels[:, 0], levels[:, -1] = packets, 0.0, 0.0
         known = np.interp(np.arange(len(self._raw)) / STEPS, knots.ravel(), levels.ravel(), 0.0, 0.0)
-        self.values = self._raw - self._ambient_in(self._raw - known)
+        self._known, rest = known, self._raw - known
+        if not self.mains:
+            self.values = self._raw - self._ambient_in(rest, None)
+            return
+        # The flicker also took a part of each sender's strength, so that is fitted with it.
+        nearest = np.searchsorted((knots[1:, 0] + knots[:-1, -1]) / 2, np.arange(len(rest)) / STEPS)
+        senders = (members[:, nearest] * known).astype(np.float32)
+        self.values = self._raw - self._ambient_in(rest, self._trust(rest), senders)
 
-    def _ambient_in(self, light: Array) -> Array:
-        return (self._ambient @ light.astype(np.float32)) @ self._ambient
+    def _trust(self, light: Array) -> Array:
+        """One over the size of the chips around each point.
 
-    def _mains(self, chip_rate: float) -> float | None:
-        """The frequency at which the light flickers, if it does."""
-        light = self._raw.astype(np.float32)
-        drift = _ambient_basis(len(light), chip_rate, None)
-        light -= (drift @ light) @ drift
-        powers = ((_fundamentals(len(light), chip_rate) @ light) ** 2).reshape(2, -1).sum(0)
+        Packets can repeat at a harmonic of the mains. A fit that trusted all slots alike would take a strong
+        LED for flicker, and subtract it from the slots of the weak ones.
+        """
+        bends = np.zeros(len(light), np.float32)
+        bends[STEPS:-STEPS] = 2.0 * light[STEPS:-STEPS] - light[: -2 * STEPS] - light[2 * STEPS :]
+        power = maximum_filter1d(uniform_filter1d(bends * bends, self._packet // 2), self._packet // 2)
+        return (power / (power.max() + 1e-30) + _QUIETEST**2) ** -0.5
+
+    def _ambient_in(self, light: Array, trust: Array | None, *others: Array) -> Array:
+        light = light.astype(np.float32)
+        if trust is None or not self.mains:
+            return (self._ambient @ light) @ self._ambient
+        terms = np.vstack([self._ambient, *others]) * trust
+        gram = (terms @ terms.T).astype(float)
+        gram[np.diag_indices(len(gram))] *= 1.0 + 1e-5
+        return (
+            np.linalg.solve(gram, terms @ (light * trust))[: len(self._ambient)].astype("f4") @ self._ambient
+        )
+
+    def _mains(self, chip_rate: float, trust: Array) -> float | None:
+        light, drift = self._raw.astype(np.float32), _ambient_basis(len(trust), chip_rate, None)
+        light = (light - (drift @ light) @ drift) * trust
+        terms = _fundamentals(len(light), chip_rate) * trust
+        powers = ((terms @ light) ** 2).reshape(2, -1).sum(0) * len(trust) / (trust @ trust)
         share = max(_FLICKERS**2, _BY_CHANCE * STEPS / len(light))
         return MAINS_FLICKER_HZ[powers.argmax()] if powers.max() > share * (light @ light) else None
 
@@ -92,7 +130,9 @@ def _ambient_basis(length: int, chip_rate: float, mains: float | None) -> Array:
     across = np.linspace(-1, 1, length)
     terms = np.polynomial.legendre.legvander(across, min(_DRIFT_TERMS, most // 2) - 1).T
     if mains is not None:
-        hertz = mains * np.arange(1, _FLICKER_HARMONICS + 1)
+        hertz = (
+            mains * np.r_[1, 0.5, 2, 3, 1.5, 4 : _FLICKER_HARMONICS + 1]
+        )  # Half-wave lamps add the halves.
         hertz = hertz[hertz < chip_rate / 2][: most // 2]
         wandering = _sinusoids(hertz[: min(_WANDERING_HARMONICS, most // 16)], length, chip_rate) * across
         terms = np.vstack([terms, _sinusoids(hertz, length, chip_rate), wandering])

@@ -107,10 +107,14 @@ def _flicker_doubt(waves: Waves, spectrum: Array, bin_hz: float) -> Array:
     beside = np.rint(on_tooth[..., None] + spacings[..., None] * _COMB_NEIGHBOURS).astype(np.intp)
     beside = np.clip(beside, 0, len(spectrum) - 1)
     # A tooth may have been taken for a tone and subtracted, but then the first tooth is there as well.
-    first = np.abs(spectrum[np.minimum(np.rint(spacings).astype(np.intp), len(spectrum) - 1)])
+    first, second = (
+        np.abs(spectrum[np.minimum(np.rint(tooth * spacings).astype(np.intp), len(spectrum) - 1)])
+        for tooth in (1, 2)
+    )
     heights = np.minimum(np.abs(spectrum[beside]), (first / teeth)[..., None])
     heights = np.maximum(heights, np.abs(waves.residual[beside])) * (beside > 1)
-    rectified = first * (teeth > 1) * 3 / (4 * teeth**2 - 1)  # The teeth of |sin|.
+    # The teeth of |sin|, whose second is a fifth of its first. A smooth ripple has none.
+    rectified = np.minimum(first, 6.0 * second) * (teeth > 1) * 3 / (4 * teeth**2 - 1)
     return (np.maximum(np.sort(heights, axis=-1)[..., -2], rectified) * leakage(distances)).max(0)
 
 

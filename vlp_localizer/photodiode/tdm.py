@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,16 @@ _EDGE_JITTER = 0.3
 """Misfit, times the samples per chip, that comes from edges falling between samples."""
 _NOISE_MARGIN = 2.0
 _MAX_MISSING = 0.1
+_MAX_SEARCHES = 4
+_MASKING = 1000.0
+"""Times the noise, from which a packet's power can hide a weak neighbour that noise would not."""
+
+
+class _Found(NamedTuple):
+    packets: Packets
+    sure: Array  # (I,) bool
+    sizes: Array  # (K,) half of each packet's swing
+    noise: float
 
 
 class TdmDecoder:
@@ -52,10 +63,21 @@ class TdmDecoder:
             valid = np.flatnonzero(~missing)
             samples = np.interp(np.arange(len(samples)), valid, samples[valid])
         light = ChipLight(samples, self._chip_rate, self._rate, self._chips)
-        found = find_packets(light, self._chips)
-        usable = self._shares(missing, found.middles) <= _MAX_MISSING
-        packets = read_packets(light, found, self._chips, self._slot_of, usable)
-        heard = [] if packets is None else self._measure(light, packets, found.noise, clipped, middle)
+        best = self._search(light, missing)
+        # Once the packets that were found no longer disturb the fit of the ambient light, weaker ones may show.
+        for _ in range(_MAX_SEARCHES - 1):
+            if best is None or best.sure.sum() >= self._slots:
+                break
+            if not light.mains and best.sizes.max() ** 2 < _MASKING * best.noise:
+                break
+            values = light.values
+            light.level()
+            again = self._search(light, missing)
+            if again is None or (again.sure.sum(), len(again.sizes)) <= (best.sure.sum(), len(best.sizes)):
+                light.values = values
+                break
+            best = again
+        heard = [] if best is None or not best.sure.any() else self._measure(light, best, clipped, middle)
         self._heard_before = {one.led for one in heard}
         return heard
 
@@ -66,15 +88,21 @@ class TdmDecoder:
         ends = (middles[:, None] + (-self._chips / 2 + 0.5, self._chips / 2 - 0.5)) * self._per_chip
         return np.diff(np.searchsorted(np.flatnonzero(marked), ends))[:, 0] / (self._chips * self._per_chip)
 
-    def _measure(
-        self, light: ChipLight, packets: Packets, noise: float, clipped: Array, middle: float
-    ) -> list[Heard]:
-        sure, sizes = weigh(light, packets, noise)
+    def _search(self, light: ChipLight, missing: Array) -> _Found | None:
+        """If any packets are found, the ambient light is then fitted without them."""
+        found = find_packets(light, self._chips)
+        usable = self._shares(missing, found.middles) <= _MAX_MISSING
+        packets = read_packets(light, found, self._chips, self._slot_of, usable)
+        if packets is None:
+            return None
+        sure, sizes = weigh(light, packets, found.noise)
         for index in np.flatnonzero(sure & (packets.members @ packets.paired == 0)):
             sure[index] = self._trusts_lone(packets, np.flatnonzero(packets.members[index]))
-        if not sure.any():
-            return []
-        light.refit_ambient(packets.times, packets.signs * sizes[:, None])
+        light.refit_ambient(packets.times, packets.signs * sizes[:, None], packets.members)
+        return _Found(packets, sure, sizes, found.noise)
+
+    def _measure(self, light: ChipLight, found: _Found, clipped: Array, middle: float) -> list[Heard]:
+        packets, sure, sizes, noise = found
         shapes = light.at(packets.middles[:, None] + packets.stretches[:, None] * self._gauge_offsets)
         leds, members = list(compress(packets.leds, sure)), packets.members[sure]
         cut = members @ self._shares(clipped, packets.middles) > 0
