@@ -48,10 +48,11 @@ def test_parts_of_a_word_add_up_over_frames(site, size):
     assert first < last == 5
 
 
-def test_words_that_the_site_lacks_get_no_id():
+@pytest.mark.parametrize("blurred", [{}, {"rows_per_chip": 1.5, "blur_last": True, "blur": 0.5}])
+def test_words_that_the_site_lacks_get_no_id(blurred):
     bad_parity = packet(9)[:-2] + packet(9)[-2:][::-1]
     for site, chips in [(CODES, "10101111010000"), (TDM, packet(29)), (TDM, bad_parity)]:
-        for blob in watch(site, chips, 90, frames=8):
+        for blob in watch(site, chips, 90, frames=8, **blurred):
             assert (blob.led, blob.channels, blob.striped) == (None, (), True)
 
 

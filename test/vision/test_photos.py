@@ -45,6 +45,15 @@ def test_every_striped_led_is_named_and_no_clutter_is(data, name):
     assert max(offsets) < 4
     assert worst_tone < 0.05
 
+    # Half the size and an eighth of the grey levels: two or three stripes stand clear of the black.
+    dim = cv2.convertScaleAbs(
+        cv2.resize(photo, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), alpha=0.125
+    )
+    lens = Lens(*dim.shape[::-1], 2810, 2810, width / 4, height / 4)
+    blobs = Detector(TONES, Camera(lens, 23770, "columns" if portrait else "rows")).detect(dim, 0)
+    places = {blob.led: (2 * blob.u, 2 * blob.v) for blob in blobs if blob.led is not None}
+    assert places == {blob.led: pytest.approx((blob.u, blob.v), abs=12) for blob in named}
+
 
 def test_all_coded_discs_are_named_and_stand_still(data):
     site = Site(tuple(Led(i, code=code) for i, code in enumerate(CODES)), Signal("codes", 10000))
@@ -63,3 +72,22 @@ def test_all_coded_discs_are_named_and_stand_still(data):
     assert len(centres) == 6
     assert spread < 0.4
     assert np.abs(np.mean(centres, axis=0) - list(CODES.values())).max() < 1.5
+
+
+@pytest.mark.parametrize("rows_per_chip", [1.2, 1.3, 1.5, 1.8])
+def test_coded_discs_at_few_rows_a_chip(data, rows_per_chip):
+    """From 1.3 rows a chip one frame names a lamp, and at 1.2 a few frames do."""
+    site = Site(tuple(Led(i, code=code) for i, code in enumerate(CODES)), Signal("codes", 10000))
+    width, height = (round(side * rows_per_chip / 2.46) for side in (2048, 1536))
+    detector = Detector(
+        site, Camera(Lens(width, height, 700, 700, width / 2, height / 2), 1e4 * rows_per_chip)
+    )
+    names = []
+    for n, path in enumerate(sorted((data / "scut-ook-frames").glob("*.jpg"))):
+        frame = cv2.resize(
+            cv2.imread(str(path), cv2.IMREAD_GRAYSCALE), (width, height), interpolation=cv2.INTER_AREA
+        )
+        blobs = detector.detect(frame, n * 33_000_000 * (rows_per_chip < 1.3))
+        names.append([blob.led for blob in sorted(blobs, key=lambda blob: blob.v)])
+    assert all(led in (None, i) for frame in names for i, led in enumerate(frame))
+    assert all(frame == [0, 1, 2] for frame in names[2 * (rows_per_chip < 1.3) :])

@@ -64,7 +64,7 @@ class TdmDecoder:
             samples = np.interp(np.arange(len(samples)), valid, samples[valid])
         light = ChipLight(samples, self._chip_rate, self._rate, self._chips)
         best = self._search(light, missing)
-        # Once the packets that were found no longer disturb the fit of the ambient light, weaker ones may show.
+        # Weaker packets may show once those that were found no longer disturb the ambient light.
         for _ in range(_MAX_SEARCHES - 1):
             if best is None or best.sure.sum() >= self._slots:
                 break

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from vlp_localizer.model.site import Led, Site
@@ -15,7 +16,7 @@ from vlp_localizer.vision.stripes import Identity, Stripes, crossings
 
 _MIN_CONTRAST = 0.2
 _DARK, _DARK_ROWS = 0.2, 3  # blur dims a tip, but not this far over this many rows
-_MIN_ROWS_PER_CHIP = 1.2  # finer chips alias
+_MIN_ROWS_PER_CHIP = 1.15  # finer chips alias
 _MAX_ERROR = 0.065  # of the chip rate: a row rate 5 % off, and a driver's clock 1 % off
 _MIN_COHERENCE = 0.7  # of the edges with the chip clock; 1 is perfect
 _MIN_EDGES = 3  # two are just a bar across a lamp
@@ -24,6 +25,9 @@ _EXCLUDED = 0.6  # clearly wrong chips that rule a word out
 _MAX_COST = 3.0  # so that later frames can outweigh a misreading
 _MIN_SHARE, _MIN_CHIPS = 0.6, 7  # of a word, to be read before it is believed
 _MAX_CANDIDATES = 256
+_OPEN = 0.8  # share of clear chips under which the stripes are sharpened and read again
+_FINE = 4  # points a row of sharpened stripes
+_TIP = 1.5  # rows at the ends of a lamp that sharpening darkens whatever it sends
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +69,29 @@ class Words:
             return Chips()
         dark = float(stripes.levels.min())
         signal = (stripes.levels - dark) * (2.0 / (1.0 - dark)) - 1.0
+        chips = self._slice(signal, 1)
+        if chips.count < _OPEN * len(signal) / self._rows_per_chip:
+            sharp = self._slice(_sharpened(signal, self._rows_per_chip), _FINE)
+            chips = sharp if sharp.count > chips.count and self.is_ample(sharp) else chips
+        return chips
+
+    def _slice(self, signal: Array, fine: int) -> Chips:
+        """From levels between -1 and 1, at `fine` points a row."""
         places, steps = crossings(signal, 0.0)
+        places, last = places / fine, (len(signal) - 1) / fine
         clock = self._clock(places, steps) if len(places) >= _MIN_EDGES else None
         if clock is None:
             return Chips()
         start, rows_per_chip = clock
-        middles = np.arange((start + rows_per_chip / 2) % rows_per_chip, len(signal) - 1, rows_per_chip)
+        middles = np.arange((start + rows_per_chip / 2) % rows_per_chip, last, rows_per_chip)
         if self._packets:  # the slot may begin or end within the lamp
             reach = self._longest_run * rows_per_chip
-            steady = (places[0] > reach, places[-1] < len(signal) - 1 - reach)
+            steady = (places[0] > reach, places[-1] < last - reach)
             middles = middles[((middles > places[0]) | ~steady[0]) & ((middles < places[-1]) | ~steady[1])]
-        chips = np.interp(middles, np.arange(len(signal)), signal)
+        chips = np.interp(middles * fine, np.arange(len(signal)), signal)
         clarity = np.clip((np.abs(chips) - _DOUBTFUL) / (_CLEAR - _DOUBTFUL), 0.0, 1.0)
+        if fine > 1:
+            clarity *= (chips > 0) | (np.minimum(middles, last - middles) > _TIP)
         costs = np.concatenate([book.costs(chips > 0, clarity) for book in self._books])
         best = float(costs.min())
         if best >= _EXCLUDED + len(chips) // 60:
@@ -156,6 +171,15 @@ class _Book:
         shared = off @ self._always + on @ self._never
         shifts = shared < shared.min() + 2 * _EXCLUDED
         return ((off - on)[shifts] @ self._ones.T + on[0].sum()).min(0)
+
+
+def _sharpened(signal: Array, rows_per_chip: float) -> Array:
+    """Blur and a long exposure leave a lone chip near the threshold. This takes its neighbours' light out."""
+    size = (_FINE * len(signal), 1)
+    fine = cv2.resize(signal[None].astype(np.float32), size, interpolation=cv2.INTER_LANCZOS4)[0]
+    lag = round(_FINE * rows_per_chip)
+    padded = np.pad(fine, lag, mode="edge")
+    return np.clip(2.0 * fine - (padded[: -2 * lag] + padded[2 * lag :]) / 2, -1.0, 1.0)
 
 
 def _longest_run(word: str, chip: str) -> int:

@@ -6,11 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cv2
 import numpy as np
 
 from vlp_localizer.model.types import Array
 from vlp_localizer.vision.centroid import halo_centre
 from vlp_localizer.vision.edges import Edges, Shape, find_edges
+from vlp_localizer.vision.masks import kernel
 from vlp_localizer.vision.outline import Outliner, is_soft
 from vlp_localizer.vision.patch import Patch, cut_patch, halves, separate
 from vlp_localizer.vision.spots import Spot
@@ -23,7 +25,7 @@ _FAINT_PART = 0.45  # of the brightest piece of a spot
 _MIN_ROWS = 6  # the fewest that can show two lit stripes and two dark ones
 _MIN_BROKEN_POINTS = 30  # fewer edge points fit some outline by chance
 _GLOW_RATIO = 1.4  # a glow this much wider than its core is worth reading
-_HALO_FLOOR = 0.04  # of the brightest row, under which a halo's rows are not read
+_HALO_FLOOR = 0.01  # of the brightest row, under which a halo's rows are not read
 _MAX_HALO_ELONGATION = 9.0
 
 
@@ -83,7 +85,7 @@ class LampMeter:
         glows = spot.glow[2] > _GLOW_RATIO * spot.box[2] or (not regular and is_soft(edges))
         return (
             self._with_glow(lamp, picture, spot, glows and not edges.cut)
-            if glows or patch.saturated
+            if glows or patch.saturated or is_soft(edges)
             else lamp
         )
 
@@ -182,5 +184,13 @@ def _flank_profile(glow: Patch, middle: float) -> tuple[Array, float]:
     )
     weights /= np.maximum(weights.sum(1, keepdims=True), 1e-3)
     profile, noise = (weights @ glow.light.T).min(0), glow.noise * math.sqrt((weights**2).sum(1).max())
-    rows = np.flatnonzero(profile > max(_HALO_FLOOR * profile.max(), 6.0 * noise, 3.0))
-    return profile[rows[0] : rows[-1] + 1] if len(rows) else profile[:0], noise
+    floor = max(_HALO_FLOOR * profile.max(), 5.0 * noise, 1.0)
+    rows = np.flatnonzero(profile > floor)
+    crests = rows[profile[rows] > 0.5 * cv2.dilate(profile[None], kernel(1, 5))[0, rows]]
+    if len(crests) < 4:
+        return profile[:0], noise
+    # A halo fades within a stripe or two, faster than an envelope can follow, so its bell is divided out.
+    bell = np.polyfit(crests - rows.mean(), np.log(profile[crests]), 2)
+    read = np.arange(rows[0], rows[-1] + 1)
+    shading = np.exp(np.polyval(bell * (bell[0] < 0), read - rows.mean())) + floor
+    return (profile[read] / shading).astype(np.float32), noise / float(np.median(shading))
