@@ -1,5 +1,6 @@
 # Every target sets itself up in .env/: on a sourced ROS 2 if there is one, and otherwise on ROS 2 wheels.
-ENV := .env/$(or $(ROS_DISTRO),wheels)
+export WHEELS ?= wheels
+ENV := .env/$(or $(ROS_DISTRO),$(WHEELS))
 RUN := tools/run
 ISOLATED := tools/isolate $(RUN)
 # Our arrays are small, so thread pools only fight over the cores.
@@ -13,14 +14,14 @@ QUICK ?=
 OLDEST_PYTHON ?= python3.10
 NEWEST_PYTHON ?= python3
 
-.PHONY: help env demo lint test test-oldest test-newest benchmark campaign soak clean
+.PHONY: help env demo lint test test-oldest test-newest test-kilted benchmark campaign soak clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
 
 env: $(ENV)/built  ## set up and build; then `tools/run COMMAND` runs anything with ROS
 
-$(ENV)/installed: $(addprefix tools/requirements/,library.txt test.txt checks.txt ros-wheels.txt)
+$(ENV)/installed: $(addprefix tools/requirements/,library.txt test.txt checks.txt ros-$(WHEELS).txt)
 	@tools/make-venv $(ENV)/venv
 	@touch $@
 
@@ -51,6 +52,10 @@ test-oldest test-newest:
 	$(PYTHON) -m venv .env/$@
 	tools/install .env/$@ $(VERSIONS) --editable . -r tools/requirements/test.txt
 	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo$(if $(QUICK), and not slow)"
+
+test-kilted:  ## the main tests of the running node on ROS 2 Kilted's wheels; no ROS may be sourced
+	$(MAKE) env WHEELS=wheels-kilted
+	WHEELS=wheels-kilted $(ISOLATED) $(PYTEST) -m kilted test/ros/live
 
 benchmark: env  ## speed and memory beside the peers; TOPICS="node" picks some
 	$(RUN) python -m pip install --quiet --no-deps -r tools/requirements/peers.txt
