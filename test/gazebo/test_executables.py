@@ -25,6 +25,8 @@ def test_the_world_command_writes_its_files_or_says_why_not(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {
         "world.sdf",
         "floor.stl",
+        "map.yaml",
+        "map.pgm",
         "site.yaml",
         "receiver.yaml",
     }

@@ -71,6 +71,8 @@ def test_a_run_cut_short_leaves_no_process_and_no_half_bag(tmp_path, victim, num
     assert {path.name for path in run.out.iterdir()} == {
         "world.sdf",
         "floor.stl",
+        "map.yaml",
+        "map.pgm",
         "site.yaml",
         "receiver.yaml",
         "gazebo.log",

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from support.gazebo import AWKWARD_TEXT, REPO, SCENARIO, save, scenario
 
+from vlp_localizer.formats.occupancy import FREE, OCCUPIED, load_occupancy
 from vlp_localizer.formats.receiver_file import load_receiver
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.types import InputError
@@ -103,7 +104,7 @@ def test_ros_gz_bridges_the_topics_that_the_world_has(tmp_path):
     bridges = yaml.safe_load((REPO / "config/gazebo_bridge.yaml").read_text())
     directions = {bridge["topic_name"]: bridge["direction"] for bridge in bridges}
     launch = ElementTree.parse(REPO / "launch/gazebo.launch.xml")
-    topic, types = launch.find("node[@pkg='ros_gz_bridge']").get("args").split("@")
+    topic, types = launch.find(".//node[@pkg='ros_gz_bridge']").get("args").split("@")
     directions[topic] = "ROS_TO_GZ" if types.endswith("]gz.msgs.Twist") else None
     assert directions == dict.fromkeys(sent, "GZ_TO_ROS") | dict.fromkeys(heard, "ROS_TO_GZ")
 
@@ -123,3 +124,10 @@ def test_a_steady_twin_tube_is_two_bars(tmp_path):
     bars = world.findall("world/model[@name='lamps']/link/visual")
     assert sorted(numbers(bar, "pose")[1] for bar in bars) == [-0.075, 0.075]
     assert numbers(bars[0], "geometry/box/size")[:2] == [1.2, 0.05]
+
+
+def test_the_map_for_nav2_has_the_boxes_that_stand_on_the_floor(tmp_path):
+    boxes = [{"low": [2, 4, 0], "high": [3, 5, 1]}, {"low": [5, 1, 2], "high": [6, 2, 2.2]}]
+    world_of(load_course(scenario(tmp_path, world={"boxes": boxes})), tmp_path)
+    places = np.array([(2.1, 4.9), (2.1, 5.1), (1.9, 4.9), (5.5, 1.5)])
+    assert load_occupancy(tmp_path / "out/map.yaml").at(places).tolist() == [OCCUPIED, FREE, FREE, FREE]

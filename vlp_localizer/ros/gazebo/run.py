@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.utilities import remove_ros_args
 
 from vlp_localizer.cli.common import INTERRUPTED, positive, progress
 from vlp_localizer.model.types import SECOND, InputError, nanoseconds
@@ -39,7 +40,9 @@ def main() -> int:
         help="only the robot, for a localizer and a driver that you start, at most this many times real time",
     )
     use_large_segment()
-    return process.run(lambda: Node(parser.prog), partial(_run, parser.parse_args()))
+    return process.run(
+        lambda: Node(parser.prog), partial(_run, parser.parse_args(remove_ros_args(sys.argv)[1:]))
+    )
 
 
 def _run(args: argparse.Namespace, node: Node, stop: process.Stop) -> int:

@@ -13,6 +13,7 @@ from vlp_localizer.formats.companions import with_companions
 from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
+from vlp_localizer.formats.yaml_file import save_yaml
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import unit
 from vlp_localizer.model.types import SECOND, Array
@@ -23,7 +24,8 @@ from vlp_localizer.simulation.gazebo.server import LIGHTS_OUT_TOPIC, POSE_PERIOD
 from vlp_localizer.simulation.scene import Lamp, Scene
 
 WORLD_FILE, SITE_FILE, RECEIVER_FILE = "world.sdf", "site.yaml", "receiver.yaml"
-_FLOOR_FILE = "floor.stl"
+_FLOOR_FILE, _MAP_FILE, _MAP_PICTURE = "floor.stl", "map.yaml", "map.pgm"
+_MAP_CELL, _MOST_MAP_CELLS, _ROBOT_HEIGHT = 0.05, 4e6, 0.5  # Metres. A vast floor gets larger cells.
 _LABELS = "urn:vlp_localizer"
 _CEILING_GREY = 0.05
 _LAMP_GREY = 0.8
@@ -35,8 +37,10 @@ _FLAT_OUT = 0  # The real-time factor that sets no limit.
 
 
 def write_world(course: Course, folder: Path, real_time: bool) -> None:
-    """The world, and the site and receiver files that the localizer needs in it."""
-    outputs = [folder / name for name in (WORLD_FILE, SITE_FILE, RECEIVER_FILE, _FLOOR_FILE)]
+    """The world, the site and receiver files that the localizer needs in it, and nav2's map."""
+    outputs = [
+        folder / name for name in (WORLD_FILE, SITE_FILE, RECEIVER_FILE, _FLOOR_FILE, _MAP_FILE, _MAP_PICTURE)
+    ]
     refuse_to_overwrite(outputs, with_companions(course.scenario.sources))
     tree = ElementTree(_world(course, real_time))
     indent(tree)
@@ -47,6 +51,23 @@ def write_world(course: Course, folder: Path, real_time: bool) -> None:
             (draft / _FLOOR_FILE).write_bytes(_floor_mesh(course))
         save_site(course.site, draft / SITE_FILE)
         save_receiver(course.receiver, draft / RECEIVER_FILE)
+        _write_map(course, draft)
+
+
+def _write_map(course: Course, folder: Path) -> None:
+    """The floor's edge, and the boxes that the robot cannot pass under."""
+    low, high = _extent(course)
+    cell = max(_MAP_CELL, float(np.sqrt(np.prod(high - low) / _MOST_MAP_CELLS)))
+    free = np.zeros(np.ceil((high - low) / cell).astype(int), np.uint8)
+    free[1:-1, 1:-1] = 255
+    for box in course.scene.boxes:
+        corners = np.sort([box.low, box.high], axis=0)
+        if corners[0, 2] < course.scenario.route.height + _ROBOT_HEIGHT:
+            (left, front), (right, back) = ((corners[:, :2] - low) / cell).clip(0).astype(int)
+            free[left : right + 1, front : back + 1] = 0
+    (folder / _MAP_PICTURE).write_bytes(b"P5 %d %d 255\n" % free.shape + np.rot90(free).tobytes())
+    place = {"image": _MAP_PICTURE, "resolution": cell, "origin": (*low.tolist(), 0.0)}
+    save_yaml(place | {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.25}, folder / _MAP_FILE)
 
 
 def _world(course: Course, real_time: bool) -> Element:
