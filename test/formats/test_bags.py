@@ -336,6 +336,22 @@ def test_real_bags_read_as_rosbags_reads_them(data, caplog, name, count):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("lost", [0, 9])
+def test_latched_topics_whole_and_cut(data, tmp_path, lost):
+    with rosbag1.Writer(tmp_path / "a.bag") as writer:
+        for topic, latching in (("/tf", 0), ("/tf_static", 1)):
+            store = get_typestore(Stores.ROS1_NOETIC)
+            writer.write(
+                writer.add_connection(topic, STRING, typestore=store, latching=latching), 1, bytes(4)
+            )
+    _, database = record(tmp_path, "sqlite3", [("/tf", 1, ""), ("/tf_static", 1, "")])
+    with closing(sqlite3.connect(database)) as connection, connection:
+        connection.execute("UPDATE topics SET offered_qos_profiles = '- durability: 1' WHERE name != '/tf'")
+    for path in (tmp_path / "a.bag", database, data / "bags/evo/nav2_turtlebot.mcap"):
+        with BagReader(write(tmp_path, f"copy{path.suffix}", path.read_bytes()[: -lost or None])) as bag:
+            assert bag.latched & {"/tf", "/tf_static"} == {"/tf_static"}
+
+
 def test_real_ros_1_messages_become_ros_2_bytes(data):
     def transforms(name):
         with BagReader(data / "bags/evo" / name) as bag:

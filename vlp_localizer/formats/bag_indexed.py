@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1, rosbag2
+from rosbags.interfaces import Connection, ConnectionExtRosbag1, QosDurability
 
 from vlp_localizer.formats.bag_salvage import McapSalvage, Ros1Salvage, Salvage
 from vlp_localizer.formats.bag_storage import DECOMPRESSORS, Channel, Record, Storage, inflate
@@ -29,8 +30,7 @@ class _Indexed(Storage):
         self._whole = False
         with suppress(Exception), self._READER(path) as reader:  # Damage makes it fail in many ways.
             for item in reader.connections:
-                encoding = getattr(item.ext, "serialization_format", "ros1")
-                self.channels[item.id] = Channel(item.topic, item.msgtype, encoding, item.msgdef.data)
+                self.channels[item.id] = _channel(item)
                 self.counts[item.id] = item.msgcount
             self.first_time = reader.start_time
             self._whole = self.counts.total() == reader.message_count > 0  # An MCAP index may be partial.
@@ -54,6 +54,13 @@ class _Indexed(Storage):
     @cached_property
     def _salvage(self) -> Salvage:
         return self._SALVAGE(self.path)
+
+
+def _channel(item: Connection) -> Channel:
+    if isinstance(item.ext, ConnectionExtRosbag1):
+        return Channel(item.topic, item.msgtype, "ros1", item.msgdef.data, bool(item.ext.latching))
+    latched = any(qos.durability == QosDurability.TRANSIENT_LOCAL for qos in item.ext.offered_qos_profiles)
+    return Channel(item.topic, item.msgtype, item.ext.serialization_format, item.msgdef.data, latched)
 
 
 class McapStorage(_Indexed):

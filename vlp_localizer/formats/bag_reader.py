@@ -57,6 +57,8 @@ class BagReader:
         self.path = Path(path)
         self.topics: dict[str, tuple[str, int]] = {}
         """Name, with its leading slash -> the type, as in sensor_msgs/msg/Image, and the message count."""
+        self.latched: set[str] = set()
+        """The topics that were recorded as transient-local, or in ROS 1 as latching."""
         self._storages: list[Storage] = []
         self._codecs: dict[Channel, Codec] = {}
         self._cleanup = ExitStack()
@@ -71,6 +73,8 @@ class BagReader:
                 kind, count = self.topics.get(absolute_topic(channel.topic), (channel.type, 0))
                 if kind == channel.type:
                     self.topics[absolute_topic(channel.topic)] = (kind, count + storage.counts[number])
+                if channel.latched:
+                    self.latched.add(absolute_topic(channel.topic))
         return self
 
     def __exit__(self, *exception: object) -> None:

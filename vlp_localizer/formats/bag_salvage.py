@@ -21,7 +21,7 @@ import numpy as np
 from rosbags.rosbag1.reader import Header, ReaderError, RecordType
 from rosbags.typesys.msg import normalize_msgtype
 
-from vlp_localizer.formats.bag_storage import Channel, Record, Storage, inflate
+from vlp_localizer.formats.bag_storage import TRANSIENT_LOCAL, Channel, Record, Storage, inflate
 from vlp_localizer.formats.limits import MAX_BAG_RECORD_BYTES
 from vlp_localizer.formats.text import open_bytes
 
@@ -127,7 +127,8 @@ class McapSalvage(Salvage):
         elif opcode == _CHANNEL:
             (number, schema), topic, encoding = _unpack(fields, "HH"), self._text(fields), self._text(fields)
             name, definition = self._schemas[schema]
-            self.channels.setdefault(number, Channel(topic, name, encoding, definition))
+            latched = bool(TRANSIENT_LOCAL.search(self._text(fields)))
+            self.channels.setdefault(number, Channel(topic, name, encoding, definition, latched))
         self._ended |= opcode == _FOOTER and stream.tell() + len(self.MAGIC) == self._size
         return []
 
@@ -155,7 +156,9 @@ class Ros1Salvage(Salvage):
             fields = Header.read(io.BytesIO(struct.pack("<I", length) + data))
             definition = fields.get("message_definition", b"").decode("utf-8", "replace")
             name = normalize_msgtype(fields.get_string("type"))
-            channel = Channel(header.get_string("topic"), name, "ros1", definition)
+            channel = Channel(
+                header.get_string("topic"), name, "ros1", definition, fields.get("latching") == b"1"
+            )
             self.channels.setdefault(header.get_uint32("conn"), channel)
         return []
 

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from vlp_localizer.formats.bag_storage import Channel, Record, Storage
+from vlp_localizer.formats.bag_storage import TRANSIENT_LOCAL, Channel, Record, Storage
 from vlp_localizer.model.types import InputError
 
 _GIVE_UP_AFTER = 2000  # Unreadable rows in a row: many pages' worth, so the end of the file.
@@ -25,7 +25,7 @@ class SqliteStorage(Storage):
             with closing(self._connect()) as database:
                 self._read_topics(database)
                 self._survey(database)
-        except _DAMAGE as error:
+        except (*_DAMAGE, LookupError) as error:
             raise InputError(f"{path}: not a readable rosbag2 database: {error}") from None
 
     def read(self, channels: Collection[int]) -> Iterator[Record]:
@@ -54,12 +54,14 @@ class SqliteStorage(Storage):
             definitions = dict(
                 database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions")
             )
-        for number, topic, kind, encoding in database.execute(
-            "SELECT id, name, type, serialization_format FROM topics"
-        ):
-            self.channels[number] = Channel(
-                str(topic), str(kind), str(encoding), str(definitions.get(kind) or "")
+        database.row_factory = sqlite3.Row
+        for row in map(dict, database.execute("SELECT * FROM topics")):  # The oldest bags have no QoS.
+            topic, kind, encoding = (str(row[name]) for name in ("name", "type", "serialization_format"))
+            latched = bool(TRANSIENT_LOCAL.search(str(row.get("offered_qos_profiles"))))
+            self.channels[row["id"]] = Channel(
+                topic, kind, encoding, str(definitions.get(kind) or ""), latched
             )
+        database.row_factory = None
 
     def _survey(self, database: sqlite3.Connection) -> None:
         (pages,), (page_size,) = (

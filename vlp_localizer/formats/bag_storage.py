@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import logging
+import re
 import sys
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -29,6 +30,8 @@ DECOMPRESSORS = {
     "lz4": lz4.frame.LZ4FrameDecompressor,
     "bz2": bz2.BZ2Decompressor,
 }
+TRANSIENT_LOCAL = re.compile(r"durability: (1|transient_local)\b")
+"""In the QoS profiles that rosbag2 records."""
 _DAMAGED = "cut short or damaged; reading what it holds"
 _INFLATE_STEP = 2**24
 
@@ -44,6 +47,7 @@ class Channel:
     """cdr or ros1, in a bag that we can decode."""
     definition: str
     """Empty when the bag has none."""
+    latched: bool
 
 
 class Storage(ABC):

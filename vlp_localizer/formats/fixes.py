@@ -103,5 +103,5 @@ def _write_bag(fixes: Iterable[Fix], path: Path, frame_id: str) -> None:
             fields = (fix.status.value, fix.detail, fix.method or "", np.array(fix.leds, np.int32))
             bag.write(STATUS_TOPIC, fix.t, make("vlp_localizer/Status", header(fix.t, frame_id), *fields))
             trust = (math.inf if value is None else value for value in _trust(fix).values())
-            integrity = (header(fix.t, frame_id), fix.status.value, *trust, np.zeros(0, np.int32), [])
+            integrity: Any = (header(fix.t, frame_id), fix.status.value, *trust, np.zeros(0, np.int32), [])
             bag.write(INTEGRITY_TOPIC, fix.t, make("vlp_localizer/Integrity", *integrity))
