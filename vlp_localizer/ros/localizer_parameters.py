@@ -3,19 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields
 
-from vlp_localizer.model.options import METHODS, Options
-from vlp_localizer.ros.parameters import Setting, Settings
+from vlp_localizer.model.options import OPTIONS, Options
+from vlp_localizer.model.settings import Setting
+from vlp_localizer.ros.parameters import Settings
 
 _FAR = 1e7  # Metres: room for UTM coordinates.
-_DEFAULTS = Options()
-
-
-def _option(name: str, description: str, limits: tuple[float, float] | None = None) -> Setting:
-    default = getattr(_DEFAULTS, name)
-    return Setting(name, math.nan if default is None else default, description, limits, live=True)
-
 
 SETTINGS = (
     Setting("site", "", "The site file: LEDs and their signals."),
@@ -27,23 +20,7 @@ SETTINGS = (
     ),
     Setting("odom_topic", "odom", "nav_msgs/Odometry, used while TF has no odometry. Empty: TF only."),
     Setting("max_rate", 0.0, "The most pictures a second to process. 0: all.", (0, 1e3), live=True),
-    Setting("method", _DEFAULTS.method, "The solver.", choices=METHODS, live=True),
-    _option("refine", "Refine each fix with all of its measurements."),
-    _option(
-        "compensation_threshold", "Metres from camera to photodiode past which eCA-RSSR compensates.", (0, 10)
-    ),
-    _option("height", "The base frame's z in the map, in metres. NaN: not known.", (-1e4, 1e4)),
-    _option("height_sigma", "How well height is known, in metres.", (1e-6, 10)),
-    _option("level", "The base stays level."),
-    _option("tilt_sigma_deg", "How well level, or the odometry's tilt, holds.", (1e-4, 45)),
-    _option("max_rss_age", "Seconds from a picture past which RSS is stale.", (0.001, 10)),
-    _option(
-        "lost_sigma", "Metres of position standard deviation past which the robot is lost.", (0.001, 1e3)
-    ),
-    _option("max_protection_radius", "Metres of that radius past which it is lost. 0: no limit.", (0, 1e3)),
-    _option("max_blind_distance", "Metres without a lamp past which it is lost. 0: no limit.", (0, 1e6)),
-    _option("odometry_sigma", "The odometry's random error, in metres after driving 1 m.", (1e-5, 10)),
-    _option("odometry_yaw_sigma", "The odometry's random error, in radians after 1 m.", (1e-5, 10)),
+    *OPTIONS,
     Setting(
         "tf_broadcast", True, "Publish the transform from the global frame to the odometry's.", live=True
     ),
@@ -68,7 +45,6 @@ SETTINGS = (
 
 
 def options(settings: Settings) -> Options:
-    values = {field.name: settings[field.name] for field in fields(Options)}
-    if math.isnan(values["height"]):
-        values["height"] = None
-    return Options(**values)
+    """A parameter that is NaN is not known."""
+    known = (item.name for item in OPTIONS if not (item.optional and math.isnan(settings[item.name])))
+    return Options(**{name: settings[name] for name in known})

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from sys import float_info
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
@@ -14,48 +13,8 @@ from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from vlp_localizer.model.settings import Setting
 from vlp_localizer.model.types import InputError
-
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-
-
-@dataclass(frozen=True)
-class Setting:
-    name: str
-    default: bool | int | float | str
-    """Also gives the type. A default of NaN stands for "not known"."""
-    description: str
-    limits: tuple[float, float] | None = None
-    choices: tuple[str, ...] = ()
-    live: bool = False
-    """A change acts at once. Other settings are read when the node is configured."""
-
-    def checked(self, value: Any) -> Any:
-        if isinstance(self.default, float) and type(value) is int:  # People write `height: 0`.
-            value = float(value)
-        kind, given = type(self.default), type(value)
-        if given is not kind:
-            raise InputError(f"parameter {self.name} must be {_KINDS[kind]}, not {value!r}")
-        if self.choices and value not in self.choices:
-            raise InputError(f"parameter {self.name} must be one of {', '.join(self.choices)}, not {value!r}")
-        if self.limits and not self.limits[0] <= value <= self.limits[1] and not self._is_unknown(value):
-            low, high = self.limits
-            raise InputError(f"parameter {self.name} must be from {low:g} to {high:g}, not {value:g}")
-        return value
-
-    def descriptor(self) -> ParameterDescriptor:
-        descriptor = ParameterDescriptor(description=self.description, dynamic_typing=True)
-        if self.choices:
-            descriptor.additional_constraints = f"One of {', '.join(self.choices)}."
-        if self.limits:
-            low, high = map(float, self.limits)
-            descriptor.additional_constraints = f"From {low:g} to {high:g}."
-            if isinstance(self.default, float) and not math.isnan(self.default):  # rclpy would refuse NaN.
-                descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
-        return descriptor
-
-    def _is_unknown(self, value: float) -> bool:
-        return math.isnan(value) and math.isnan(float(self.default))
 
 
 class Settings:
@@ -108,9 +67,21 @@ class Settings:
         return value
 
 
+def _descriptor(setting: Setting) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=setting.description, additional_constraints=setting.allowed, dynamic_typing=True
+    )
+    if setting.limits and isinstance(setting.default, float) and not setting.optional:  # rclpy refuses NaN.
+        low, high = map(float, setting.limits)
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=low, to_value=min(high, float_info.max))
+        ]
+    return descriptor
+
+
 def _declare(node: Node, setting: Setting) -> Any:
     try:
-        value = node.declare_parameter(setting.name, setting.default, setting.descriptor()).value
+        value = node.declare_parameter(setting.name, setting.default, _descriptor(setting)).value
     except ParameterException as error:
         raise InputError(str(error)) from None
     return setting.checked(value)
