@@ -5,6 +5,7 @@ import csv
 import cv2
 import pytest
 from support.painter import paint, tone
+from support.video import film
 
 FRAMES = 20
 
@@ -21,14 +22,6 @@ def detect(vlp, tmp_path):
     lens = "width: 320, height: 240, fx: 500, fy: 500, cx: 159.5, cy: 119.5"
     receiver.write_text(f"format: 1\ncamera: {{{lens}, row_rate_hz: 30000}}")
     return lambda *arguments: vlp("detect", *arguments, "--site", site, "--receiver", receiver)
-
-
-def film(path, pictures, codec="MJPG"):
-    writer = cv2.VideoWriter(str(path), cv2.CAP_FFMPEG, cv2.VideoWriter_fourcc(*codec), 25, (320, 240))
-    for picture in pictures:
-        writer.write(cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR))
-    writer.release()
-    return path
 
 
 def column(outcome, name):

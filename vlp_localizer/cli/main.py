@@ -25,6 +25,7 @@ COMMANDS = {
     "calibrate": "fit gains, beams and the receiver to a recording",
     "survey": "LED positions from a drive",
     "doctor": "say what is wrong with a set-up",
+    "view": "what the camera sees, and what to change",
     "beacon": "set a lamp driver board from the site file",
     "demo": "simulate, locate and evaluate",
 }

@@ -1,0 +1,1 @@
+"""What the camera sees, and what to change."""
