@@ -18,5 +18,6 @@ setup(
     packages=find_packages(include=["vlp_localizer", "vlp_localizer.*"]),
     include_package_data=True,
     install_requires=[line for line in REQUIREMENTS if not line.startswith("#")],
+    extras_require={"sound": ["sounddevice>=0.4.6"]},
     entry_points={"console_scripts": ["vlp = vlp_localizer.executable:run"]},
 )

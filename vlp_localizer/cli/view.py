@@ -94,7 +94,7 @@ def _looks(
     kind: str, files: list[Path], site: Site | None, receiver: Receiver | None, args: argparse.Namespace
 ) -> Iterator[Look]:
     if kind == "camera":
-        camera = receiver and receiver.camera
+        camera = receiver.camera if receiver else None
         exposure = args.exposure or (camera and camera.exposure) or webcam.EXPOSURE_STEP
         size = args.size or ((camera.lens.width, camera.lens.height) if camera and camera.lens else None)
         pictures = webcam.camera_pictures(files[0], exposure, args.gain, size)
