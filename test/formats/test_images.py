@@ -170,6 +170,17 @@ def test_picture_files(tmp_path, suffix, settings):
     assert np.abs(read_picture(write(tmp_path, f"é{suffix}", data)) - GREY.astype(int)).mean() < 2
 
 
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".pnm", ".bmp", ".webp"])
+def test_every_depth_and_colour_that_opencv_writes(tmp_path, suffix):
+    depths = [GREY] if suffix in (".bmp", ".webp") else [GREY, WIDE * 257]
+    for pixels in (np.dstack([depth] * channels) for depth in depths for channels in (1, 3, 4)):
+        if pixels.shape[2] == 4:
+            pixels[..., 3] = np.iinfo(pixels.dtype).max
+        if (suffix, pixels.shape[2]) != (".pnm", 4):
+            path = write(tmp_path, f"a{suffix}", cv2.imencode(suffix, pixels)[1].tobytes())
+            assert np.abs(read_picture(path) - GREY.astype(int)).max() <= 1
+
+
 def test_size_is_checked_before_decoding(tmp_path, monkeypatch):
     png = compressed(".png", GREY).data
     header = b"IHDR" + struct.pack(">II", 20000, 20000) + png[24:29]

@@ -45,7 +45,7 @@ def read_tum(path: Path | str) -> Trajectory:
         if columns and not data.strip(SEPARATORS + "\n"):
             continue
         cells = _cells(data, separator)
-        if len(cells) != len(columns) or not all(map(_STARTS_WITH_NUMBER.match, cells)):
+        if len(cells) != len(columns):
             separator = guess_separator(data.replace("\t", " "), _count_numbers)
             cells = _cells(data, separator)
         if not columns and 2 * sum(bool(_STARTS_WITH_NUMBER.match(c)) for c in cells) <= max(len(cells), 4):

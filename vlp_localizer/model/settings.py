@@ -45,6 +45,6 @@ class Setting:
             value = float(value)
         if type(value) is not type(self.default):
             raise InputError(f"parameter {self.name} must be {_KINDS[type(self.default)]}, not {value!r}")
-        if not (self.allows(value) or (self.optional and math.isnan(value))):
+        if not (self.allows(value) or (self.optional and math.isnan(float(value)))):
             raise InputError(f"parameter {self.name} must be {self.allowed}, not {value!r}")
         return value
