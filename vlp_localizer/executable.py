@@ -23,7 +23,9 @@ def stop_signals() -> list[signal.Signals]:
 
 @contextmanager
 def on_stop(handler: Callable[..., None]) -> Iterator[None]:
-    previous = {number: signal.signal(number, handler) for number in stop_signals()}
+    """A signal that is ignored, as Ctrl-C is for a script's background job, stays so."""
+    heeded = (number for number in stop_signals() if signal.getsignal(number) != signal.SIG_IGN)
+    previous = {number: signal.signal(number, handler) for number in heeded}
     try:
         yield
     finally:

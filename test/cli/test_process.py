@@ -40,6 +40,7 @@ def test_one_version(vlp, capsys):
 def test_ctrl_c_during_the_imports_is_quiet(script, status):
     before = (
         "import signal, sys\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "sys.addaudithook(lambda event, what: event == 'import' and what[0].split('.')[0]"
         " in ('numpy', 'rclpy') and signal.raise_signal(signal.SIGINT))"
     )

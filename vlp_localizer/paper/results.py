@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import signal
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,10 +55,19 @@ def run_all(
 
 def _in_processes(todo: list[Task], jobs: int) -> Iterator[Accuracy]:
     # Forked, because a spawned worker would run the caller's script again unless that guards against it.
-    with multiprocessing.get_context("fork").Pool(jobs, _leave_signals_to_parent) as pool:
+    signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())  # Until a worker has its own handlers.
+    with ExitStack() as stack:
+        try:
+            pool = stack.enter_context(
+                multiprocessing.get_context("fork").Pool(jobs, _leave_signals_to_parent)
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, stop_signals())
         yield from pool.imap_unordered(run_task, todo)
 
 
 def _leave_signals_to_parent() -> None:
-    for number in stop_signals():
+    numbers = stop_signals()
+    for number in numbers:
         signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
