@@ -34,6 +34,16 @@ class Blob:
 
 
 @dataclass(frozen=True)
+class Expected:
+    """Where the tracked pose puts a lamp in the next picture, give or take `radius` pixels."""
+
+    led: int
+    u: float
+    v: float
+    radius: float
+
+
+@dataclass(frozen=True)
 class Reading:
     """The strength of one LED or channel at the photodiode: linear, any unit, ambient light removed."""
 

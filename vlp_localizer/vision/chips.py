@@ -48,7 +48,7 @@ class Words:
         assert site.signal.chip_rate_hz is not None
         self._site, self._row_rate = site, row_rate_hz
         self._rows_per_chip = row_rate_hz / site.signal.chip_rate_hz
-        self._packets = site.signal.scheme == "tdm"
+        self._packets = self.takes_turns = site.signal.scheme == "tdm"
         senders = [led for leds in site.channels.values() for led in (leds if self._packets else leds[:1])]
         entries = sorted(((self._word(led), led) for led in senders), key=lambda entry: len(entry[0]))
         self._senders = [led for _, led in entries]

@@ -29,21 +29,18 @@ _COMPASS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)], np.float32)
 def measure_fittings(parts: Parts, ceiling: Ceiling) -> list[tuple[Blob, float]]:
     """Each fitting, and its grey levels over the ceiling."""
     places = ceiling.places(parts.points)
-    outlines = np.split(places.astype(np.float32), parts.starts[1:])
+    flat, ends = places.astype(np.float32), [*parts.starts.tolist(), len(places)]
     fittings, rows = [], []
     for members in _groups(parts, places):
-        hull = cv2.convexHull(np.concatenate([outlines[part] for part in members]))[:, 0]
+        hull = cv2.convexHull(np.concatenate([flat[ends[part] : ends[part + 1]] for part in members]))[:, 0]
         sums = cv2.moments(hull)
         if sums["m00"] < 1.0:
             continue
         x, y = sums["m10"] / sums["m00"], sums["m01"] / sums["m00"]
         (box_x, box_y), sides, _ = cv2.minAreaRect(hull)
         width, length = sorted(sides)
-        if (
-            length > 0.15 * ceiling.height
-            and math.hypot(x, y) > 0.6 * ceiling.height
-            and _is_upright(hull, x, y)
-        ):
+        tapers = sums["m00"] < 0.95 * length * width and 4.0 * width > length
+        if tapers and 0.6 * ceiling.height < math.hypot(x, y) < 4.0 * length and _is_upright(hull, x, y):
             continue
         angle = math.atan2(2.0 * sums["mu11"], sums["mu20"] - sums["mu02"]) / 2
         if length > _TUBE * width:  # Its ends place it better than its area, which bloom may swell at one.

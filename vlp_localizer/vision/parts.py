@@ -6,7 +6,7 @@ glow that it casts fades slowly.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +27,10 @@ _MAX_REGIONS, _MAX_PARTS = 128, 32  # the parts of one region; both bound the wo
 _SQUARE = np.array([[[0, 0]], [[0, 1]], [[1, 1]], [[1, 0]]])
 _BLOOM = 2.0  # pixels that a sharp lens adds to a lamp several times brighter than white
 _WHITE = 6.0  # grey levels under the peak that still count as white
+
+
+Wanted = Callable[[Array, Array], Array]
+"""From the (N, 2) middles and half sizes of bright patches, in pixels, to (N,) whether to outline each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +60,13 @@ class _Cut(NamedTuple):
     v: float = np.nan
 
 
-def find_parts(luma: Array, masked: Array | None, cells: Cells, taken: list[Box]) -> Parts | None:
+def find_parts(
+    luma: Array, masked: Array | None, cells: Cells, taken: list[Box], wanted: Wanted
+) -> Parts | None:
     """In an (H, W) uint8 picture, outside the `taken` boxes of pixels. None if nothing shines."""
     found = [
         (outline, cut)
-        for region, box, base, labels in _regions(cells, taken)
+        for region, box, base, labels in _regions(cells, taken, wanted)
         for outline, cut in _outlines(luma, masked, cells, box, base)
         if _label(labels, outline, cells.size) == region
     ]
@@ -101,7 +107,7 @@ def find_parts(luma: Array, masked: Array | None, cells: Cells, taken: list[Box]
     )
 
 
-def _regions(cells: Cells, taken: list[Box]) -> Iterator[tuple[int, Box, float, Array]]:
+def _regions(cells: Cells, taken: list[Box], wanted: Wanted) -> Iterator[tuple[int, Box, float, Array]]:
     """Of each bright patch of cells: its label, its box, the ceiling's grey level, and every cell's label."""
     base = cv2.max(cells.backdrop, cells.ceiling)  # type: ignore[call-overload,unused-ignore]
     rise = cv2.min(cv2.subtract(cells.brightest, base), cells.rise)
@@ -122,7 +128,10 @@ def _regions(cells: Cells, taken: list[Box]) -> Iterator[tuple[int, Box, float, 
     regions, first = np.unique(labels.take(crests[enough]), return_index=True)
     levels = under[enough][first].tolist()
     whole = (0, 0, rise.shape[1] + 1, rise.shape[0] + 1)
-    for index in np.argsort(-stats[regions, 4], kind="stable")[:_MAX_REGIONS].tolist():
+    order = np.argsort(-stats[regions, 4], kind="stable")
+    corners, sizes = np.hsplit(cells.size * stats[regions[order], :4], 2)
+    order = order[wanted(corners + sizes / 2, sizes / 2)] if len(order) else order
+    for index in order[:_MAX_REGIONS].tolist():
         x, y, w, h, _ = stats[regions[index]].tolist()
         yield regions.item(index), grown((x, y, w, h), 1, 1, whole), levels[index], labels
 

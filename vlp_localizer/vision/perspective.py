@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.types import Array
 
-_GRID = 64  # points a side
+_GRID, _FINER = 64, 4  # points a side, and times as many in the table of rays
+_FARTHEST = 4.0  # heights from the zenith
 _RESIDUE = 0.2  # of the terms: the picture is egg-shaped, and stripes choose which part of it is fitted
 _MIN_ELEVATION = 0.15  # sine; towards the horizon too much depends on the base being level
 _LOOKS_UP = 0.5  # sine of the elevation under which a camera is taken to face its lamps instead
@@ -27,14 +28,23 @@ class Ceiling:
         rays = lens.bearings(pixels) @ self._axes.T
         # Scaled so that they are linear in the pixels of a pinhole, or nearly so in those of a fisheye.
         scale = 1.0 if lens.model == "equidistant" else rays @ self._axes[:, 2:]
-        self._rays = np.ascontiguousarray(np.moveaxis(rays / scale, -1, 0))
+        # OpenCV interpolates in steps of 1/32, so the table is first made finer.
+        side, finer = _FINER * (_GRID - 1) + 1, np.eye(2, 3) * _FINER
+        self._rays = cv2.warpAffine(
+            (rays / scale).astype(np.float32), finer, (side, side), borderMode=cv2.BORDER_REPLICATE
+        )
         self._table = self._offsets(rays)
 
     def places(self, pixels: Array) -> Array:
         """(P, 2) -> (P, 2); NaN near the horizon."""
-        grid = (pixels / self._steps).T
-        x, y, z = (map_coordinates(axis, grid, order=1, mode="nearest") for axis in self._rays)
-        scale = self.height / np.where(z > _MIN_ELEVATION * np.hypot(x, y), z, np.nan)
+        grid = np.zeros((-(-len(pixels) // 64), 64, 2), np.float32)  # OpenCV limits a row's length
+        grid.reshape(-1, 2)[: len(pixels)] = pixels[:, ::-1] * (
+            _FINER / self._steps[1],
+            _FINER / self._steps[0],
+        )
+        rays = cv2.remap(self._rays, grid, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload,unused-ignore]
+        x, y, z = rays.reshape(-1, 3)[: len(pixels)].T.astype(float)
+        scale = self.height / np.where(_FARTHEST * z > np.sqrt(x * x + y * y), z, np.nan)
         return np.array([x * scale, y * scale]).T
 
     def pixels(self, places: Array) -> Array:

@@ -42,6 +42,8 @@ class Scheme(Protocol[Evidence]):
     """Rows within which every lamp is fully lit at least once."""
     periodic: bool
     """Its stripes are evenly spaced."""
+    takes_turns: bool
+    """A lamp shows stripes only in its slot."""
 
     def read(self, stripes: Stripes) -> Evidence | None:
         """None if these are not the stripes of a modulated lamp."""

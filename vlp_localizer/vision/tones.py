@@ -41,7 +41,7 @@ class Tone:
 
 
 class Tones:
-    periodic = True
+    periodic, takes_turns = True, False
 
     def __init__(self, site: Site, row_rate_hz: float) -> None:
         self._site, self._row_rate = site, row_rate_hz

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.vision.lights import Light
 from vlp_localizer.vision.stripes import Scheme
 
 _MAX_GAP = 0.35  # seconds for which a lamp is remembered unseen
@@ -19,18 +19,6 @@ _MAX_SURPRISE = 0.15  # radians from its predicted place, however long the gap
 _CLEARANCE = 3.0  # every rival must be this many times farther than the match
 _USUAL_SWEEP = 1.5  # rad/s; a rival that this much motion would bring here makes the match a guess
 _SIZE_RATIO = 1.5
-
-
-class Light(NamedTuple):
-    """A blob before it is named."""
-
-    blob: Blob
-    level: float
-    """Grey levels over the background."""
-    span: float
-    """Pixels across the readout, which stripes do not change."""
-    evidence: Any = None
-    """What the scheme read from its stripes. None: it shows none."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +43,13 @@ class Tracks:
     def reset(self) -> None:
         self._tracks = []
 
-    def update(self, lamps: Sequence[Light], t: int) -> list[Any]:
+    def update(self, lights: Sequence[Light], t: int) -> list[Any]:
         """Each lamp's evidence from this frame and earlier ones; None where there is none."""
         if any(track.t >= t for track in self._tracks):
             self.reset()
         old = [track for track in self._tracks if t - track.t <= _MAX_GAP * SECOND]
-        new = [_Track(t, lamp.blob.u, lamp.blob.v, lamp.span, lamp.evidence) for lamp in lamps]
-        read = [lamp.evidence for lamp in lamps]
+        read = [light.lamp and light.lamp.evidence for light in lights]
+        new = [_Track(t, light.blob.u, light.blob.v, light.span, own) for light, own in zip(lights, read)]
         if read and all(evidence is not None and self._scheme.is_ample(evidence) for evidence in read):
             old = []  # every lamp speaks for itself
         if old and new:

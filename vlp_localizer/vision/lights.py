@@ -1,0 +1,135 @@
+"""Measures the lights of a picture: modulated ones by their rows, and steady ones by their outlines."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vlp_localizer.model.measurements import Blob
+from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.vision.fittings import measure_fittings
+from vlp_localizer.vision.lamps import Lamp, LampMeter
+from vlp_localizer.vision.masks import Box, crop
+from vlp_localizer.vision.parts import find_parts
+from vlp_localizer.vision.perspective import Ceiling
+from vlp_localizer.vision.spots import Cells, Spot, find_spots, shrink, sweep
+from vlp_localizer.vision.stripes import Scheme, deepest_dip
+
+_FLAT = 6.0  # variance along the rows over that across them, from which stripes may be tubes side by side
+_LONG = 3.0  # length over width from which a striped panel shows a direction
+
+
+class Light(NamedTuple):
+    """A blob before it is named."""
+
+    blob: Blob
+    level: float
+    """Grey levels over the background."""
+    span: float
+    """Pixels across the readout, which stripes do not change."""
+    lamp: Lamp | None = None
+    """If its rows were measured and read."""
+    spot: Spot | None = None
+
+
+class LightMeter:
+    """An *upright* picture or box has its readout running down."""
+
+    def __init__(self, camera: Camera, scheme: Scheme[Any] | None) -> None:
+        lens, mask = camera.lens, camera.mask
+        assert lens is not None
+        if mask is not None and mask.shape != (lens.height, lens.width):
+            size = f"{mask.shape[1]}x{mask.shape[0]}"
+            raise InputError(f"camera.mask is {size}, but the pictures are {lens.width}x{lens.height}")
+        self.scheme, self.focal_length, self.turned = scheme, lens.fy, camera.readout.startswith("columns")
+        self.masked = None if mask is None else (mask == 0).astype(np.uint8) * np.uint8(255)
+        self._ignored = None if self.masked is None else shrink(self.masked)
+        upright_mask = None if self.masked is None else self.upright(self.masked)
+        self._lamps = LampMeter(scheme, upright_mask, camera.readout.endswith("reversed"))
+        self.dark_rows = self._lamps.dark_rows
+        up = np.array([0.0, 0.0, 1.0]) if camera.mount is None else camera.mount.rotation[2]
+        self._ceiling = Ceiling(lens, up, int(not self.turned))
+
+    def upright(self, picture: Array) -> Array:
+        return picture.T if self.turned else picture
+
+    def sweep(self, luma: Array) -> Cells | None:
+        return sweep(luma, self._ignored)
+
+    def everything(self, luma: Array, cells: Cells) -> list[Light]:
+        lights: list[Light] = []
+        taken = []
+        spots = find_spots(cells, self.turned, self.dark_rows) if self.scheme else []
+        for spot in spots:
+            if (found := self.striped(luma, spot)) is not None:
+                lights += found
+                taken.append(spot.box)
+        if spots and len(taken) == len(spots):
+            return lights
+        return lights + self.steady(luma, cells, taken)
+
+    def striped(self, luma: Array, spot: Spot) -> list[Light] | None:
+        """None if the spot's light is steady."""
+        upright = self.upright(luma)
+        lamps = self._lamps.measure(upright, spot)
+        if any(self._may_be_modulated(lamp, spot) for lamp in lamps):
+            return [self._light(lamp, spot) for lamp in lamps]
+        return [] if not lamps and self._is_cut(upright, spot) else None
+
+    def steady(self, luma: Array, cells: Cells, taken: list[Box], near: Array | None = None) -> list[Light]:
+        """Outside the upright boxes that are `taken`, and only `near` these (N, 3) u, v and radii."""
+
+        def wanted(middles: Array, halves: Array) -> Array:
+            overhead = np.isfinite(self._ceiling.places(middles)[:, 0])
+            if near is None:
+                return overhead
+            outside = np.abs(middles[:, None] - near[:, :2]) - halves[:, None]
+            return overhead & (outside.max(2) < near[:, 2]).any(1)
+
+        boxes = [(y, x, h, w) for x, y, w, h in taken] if self.turned else taken
+        parts = find_parts(luma, self.masked, cells, boxes, wanted)
+        fittings = measure_fittings(parts, self._ceiling) if parts else []
+        return [Light(blob, level, blob.length or blob.size) for blob, level in fittings]
+
+    def _may_be_modulated(self, lamp: Lamp, spot: Spot) -> bool:
+        assert self.scheme is not None
+        if lamp.evidence is None:  # It may be too small to show whole stripes.
+            size = max(lamp.width, lamp.shape.bottom - lamp.shape.top)
+            small = spot.foreign is None and size < 3.0 * self.dark_rows
+            banded = 0 < lamp.shape.misfit < 0.5 and not lamp.shape.cornered
+            return (small or banded) and lamp.level > spot.backdrop
+        xx, _, yy = lamp.shape.moments
+        return xx <= _FLAT * yy or self.scheme.is_ample(lamp.evidence)
+
+    def _is_cut(self, upright: Array, spot: Spot) -> bool:
+        """Whether a spot without an outline is what the border left of a modulated lamp."""
+        rows = crop(upright, spot.box).max(1) - np.float32(spot.backdrop)
+        few = np.count_nonzero(rows > rows.max() / 2) < 2.0 * self.dark_rows
+        return rows.max() > 2.0 * spot.backdrop and (few or deepest_dip(rows) > rows.max() / 4)
+
+    def _light(self, lamp: Lamp, spot: Spot) -> Light:
+        shape, striped = lamp.shape, lamp.evidence is not None
+        u, v = (shape.y, shape.x) if self.turned else (shape.x, shape.y)
+        uu, uv, vv = moments = shape.moments[::-1] if self.turned else shape.moments
+        du, dv, error = self._ceiling.offset(u, v, moments)
+        mean, difference = (uu + vv) / 2, math.hypot((uu - vv) / 2, uv)
+        scale = 0.0 if shape.misfit == math.inf else 12.0 if shape.cornered else 16.0
+        length, width = math.sqrt(scale * (mean + difference)), math.sqrt(scale * max(mean - difference, 0.0))
+        long = shape.cornered and length > _LONG * width
+        blob = Blob(
+            u=float(u + du),
+            v=float(v + dv),
+            sigma=math.hypot(shape.sigma, error),
+            size=float(shape.bottom - shape.top),
+            striped=striped,
+            saturated=lamp.saturated,
+            contrast=lamp.contrast if striped else 0.0,
+            direction=math.atan2(2.0 * uv, uu - vv) / 2 % math.pi if long else None,
+            direction_sigma=Blob.direction_sigma + (2.0 * shape.sigma / length if long else 0.0),
+            length=length,
+            width=width,
+        )
+        return Light(blob, lamp.level, lamp.width, lamp, spot)
