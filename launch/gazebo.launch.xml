@@ -18,14 +18,13 @@
 
   <!-- A substitution has finished before any process starts, so the files are there in time. -->
   <let name="generator" value="$(find-pkg-prefix vlp_localizer)/lib/vlp_localizer/vlp_gazebo_world"/>
-  <let name="course"
-       value="&quot;$(var scenario)&quot; --site &quot;$(var site)&quot; --receiver &quot;$(var receiver)&quot; --out &quot;$(var out)&quot;"/>
-  <let name="generate" value="&quot;$(var generator)&quot; $(var course)"/>
+  <let name="generate"
+       value="&quot;$(var generator)&quot; &quot;$(var scenario)&quot; --site &quot;$(var site)&quot; --receiver &quot;$(var receiver)&quot; --out &quot;$(var out)&quot;"/>
   <let name="generated" value="$(command $(var generate) warn)"/>
 
   <let name="stepped" value="$(eval '$(var pace) > 0')"/>
   <node pkg="vlp_localizer" exec="vlp_gazebo" output="screen" if="$(var stepped)"
-        args="$(var course) --serve $(var pace)"/>
+        args="$(var scenario) --site=$(var site) --receiver=$(var receiver) --out=$(var out) --serve=$(var pace)"/>
 
   <group unless="$(var stepped)">
     <let name="mode" value="-r" if="$(var gui)"/>
