@@ -56,7 +56,7 @@ def test_a_cut_video_keeps_its_whole_frames(detect, pictures, tmp_path, name, co
     found = column(outcome, "u")
     assert 7 <= len(found) <= 10
     assert found == pytest.approx([60 + 5 * n for n in range(len(found))], abs=1)
-    assert f"{name}: cut short; using the first {len(found)} of {FRAMES} frames" in outcome.err
+    assert f"{name}: cut short or trimmed; using the first {len(found)} of the {FRAMES} frames" in outcome.err
 
 
 @pytest.mark.parametrize("share", [0, 0.5])

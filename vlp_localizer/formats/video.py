@@ -41,7 +41,7 @@ class Video:
         """The frames that the header promises."""
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
-        held, seconds = None, -self._period
+        held, first, seconds, step = None, 0.0, 0.0, self._period
         for index in itertools.count():
             found, frame = self._capture.read()
             if not found:
@@ -49,8 +49,12 @@ class Video:
             if held:
                 yield held
             stated = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000  # Zero for the last frames of some.
-            seconds = stated if stated > seconds else seconds + self._period
-            t = index / self._frame_rate if self._frame_rate else round(seconds, 6)
+            if index == 0:
+                first = seconds = stated
+            else:
+                step = stated - seconds if stated > seconds else step
+                seconds += step
+            t = index / self._frame_rate if self._frame_rate else round(seconds - first, 6)
             held = nanoseconds(t), cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
         self._capture.release()
         # Where frames come unevenly, the header's count may be no more than its length over the period.
@@ -59,7 +63,10 @@ class Video:
             raise InputError(f"{self._path}: the video is damaged or cut short: it holds no whole frame")
         if is_cut:  # The decoder fills in what the last frame lacks, so that one is not used.
             logger.warning(
-                "%s: cut short; using the first %d of %d frames", self._path, index - 1, self.total
+                "%s: cut short or trimmed; using the first %d of the %d frames in its header",
+                self._path,
+                index - 1,
+                self.total,
             )
         else:
             yield held
