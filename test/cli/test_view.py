@@ -127,6 +127,16 @@ def test_a_cut_video_keeps_what_was_read(vlp, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_tdm_lamp_outside_its_slot_is_no_fault(vlp, tmp_path):
+    assert (
+        vlp("simulate", "tdm", "--duration=0.7", "--out", tmp_path / "bag", "--files", tmp_path).status == 0
+    )
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    outcome = vlp("view", tmp_path / "bag", *files, "--out", tmp_path / "out")
+    assert "chips/s" in outcome.out and "pose: x" in outcome.out and not subjects_in(outcome)
+
+
+@pytest.mark.slow
 def test_a_bag_needs_no_other_file(vlp, tmp_path):
     assert vlp("simulate", "demo", "--duration=0.4", "--out", tmp_path / "bag").status == 0
     outcome = vlp("view", tmp_path / "bag", "--frames=2", "--out", tmp_path / "out")

@@ -45,7 +45,7 @@ class Known:
 
 def advise(look: Look, known: Known) -> dict[str, str]:
     """By subject."""
-    striped = [lamp for lamp in look.lamps if lamp.rows]
+    striped = [lamp for lamp in look.lamps if lamp.rows and lamp.blob.striped]
     lamps = striped or [lamp for lamp in look.lamps if lamp.blob.led is not None] or list(look.lamps[:3])
     saturated = bool(lamps) and median(lamp.saturation for lamp in lamps) > _SATURATED
     if look.background > _BRIGHT_ROOM or (saturated and known.stripes_are_due and not _clear(striped)):
@@ -86,7 +86,7 @@ def _on_stripes(striped: list[Lamp], known: Known) -> Iterator[tuple[str, str]]:
     if not striped:
         return
     finest = min(lamp.rows for lamp in striped if lamp.rows)
-    if min(lamp.blob.contrast for lamp in striped) < _FAINT:
+    if known.stripes_are_due and min(lamp.blob.contrast for lamp in striped) < _FAINT:
         goal = (
             f"to {round(0.5e6 * finest / known.row_rate, -1):.0f} us or less" if known.row_rate else "by half"
         )

@@ -75,7 +75,7 @@ class Tally:
             if self._seen[key] >= min(_RARE * self.pictures, 10):
                 usual = sorted([lamp for lamp in seen if lamp.rows] or seen, key=lambda lamp: lamp.rows or 0)
                 lamp = usual[len(usual) // 2]
-                often = f", in {self._seen[key]} pictures" if self.pictures > 1 else ""
+                often = f", in {self._seen[key]} of them" if self.pictures > 1 else ""
                 lines.append(f"at ({lamp.blob.u:.0f}, {lamp.blob.v:.0f}): {self.known.label(lamp)}{often}")
         if self._row_rates:
             lines.append(
