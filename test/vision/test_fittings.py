@@ -125,6 +125,24 @@ def test_a_cut_lamp_owns_its_error_or_shows_the_wrong_size(kind):
         assert error < 3 * np.hypot(blob.sigma, 0.5) or 0 < blob.length < whole.length - error
 
 
+def test_a_twin_tube_with_one_tube_out_of_view_owns_its_error():
+    (blob,) = Detector(EMPTY, PINHOLE).detect(pictured([replace(TWIN, position=(0, 2.4, 3), yaw_deg=0)]), 0)
+    assert blob.length == 0 and abs(blob.v - 479.5) < blob.sigma
+
+
+@pytest.mark.parametrize("white", [255, 235])
+def test_smeared_lamps_and_dim_lamps_on_a_lit_ceiling(white):
+    leds = [
+        replace(TWIN, id=i, position=(1.6 * i, 0, 3), gain=gain)
+        for i, gain in [(-1, 1), (0, 0.08), (1, 0.15)]
+    ]
+    picture = pictured(leds, imaging=replace(NORMAL, background=45))
+    blobs = Detector(EMPTY, PINHOLE).detect(
+        cv2.convertScaleAbs(cv2.blur(picture, (3, 1)), alpha=white / 255), 0
+    )
+    assert sorted(blob.u for blob in blobs) == pytest.approx([159.5, 319.5, 479.5], abs=0.5)
+
+
 def test_a_window_and_a_reflection_are_no_lamps():
     window = Lamp((3, 0.4, 2.2), "square", 1.2, normal=(-1, 0, 0))
     reflection = Lamp((-1.5, 1, 3), "tube", 0.2, brightness=0.08)

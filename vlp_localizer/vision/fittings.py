@@ -15,9 +15,11 @@ from vlp_localizer.vision.perspective import Ceiling
 
 _GAP = 0.3  # of the sides with which two parts face each other, up to which they are one fitting
 _TUBE = 2.5  # length over width from which parts that lie end to end stay apart
+_BARE = 8.0  # length over width of a bare tube
 _LONG = 1.4  # length over width from which a fitting shows a direction
 _SPECK, _CROWD = 4.5, 16.0  # pixels across a speck, and to other light that makes it a glint
 _SCRAP = 15.0  # times its area, that a neighbour must have for a part to be a reflection of it
+_GLOW = 0.2  # share of an outline that fades slowly, from which it is that of a glow
 _GLARE = 5000.0  # square pixels
 _LOPSIDED = 0.08  # of a fitting's size; a whole one looks the same when turned by half a turn
 _HALF_LAMP = 0.1  # radians that a cut lamp's middle may lie from the part in view
@@ -57,18 +59,22 @@ def measure_fittings(parts: Parts, ceiling: Ceiling) -> list[tuple[Blob, float]]
     lopsided = np.abs(reaches[:, :8] - reaches[:, 8:]).max(1)
     cos, sin = np.cos(angles), np.sin(angles)
     arms = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1) * sizes[:, :, None] / 2
-    pixels = ceiling.pixels(centres[:, None] + np.concatenate([np.zeros_like(arms[:, :1]), arms, -arms], 1))
-    chords = pixels[:, 1:3] - pixels[:, 3:]
+    beside = arms[:, 1:] * (2.0 * _GAP * sizes[:, :1] / sizes[:, 1:])[..., None]
+    arms = np.concatenate([arms, beside], 1)
+    pixels = ceiling.pixels(centres[:, None] + np.concatenate([np.zeros_like(beside), arms, -arms], 1))
+    chords = pixels[:, 1:3] - pixels[:, 4:6]
+    # A lone tube along the border may have a twin beyond it.
+    lone = (sizes[:, 0] > _BARE * sizes[:, 1]) & ~ceiling.lens.contains(pixels[:, 3::3]).all(1)
     found = []
-    for members, (u, v), (along, across), (length, width), skew in zip(
-        fittings, pixels[:, 0].tolist(), chords.tolist(), sizes.tolist(), lopsided.tolist()
+    for members, (u, v), (along, across), (length, width), skew, halved in zip(
+        fittings, pixels[:, 0].tolist(), chords.tolist(), sizes.tolist(), lopsided.tolist(), lone.tolist()
     ):
         long, wide = math.hypot(*along), math.hypot(*across)
         if not long * wide > 0:
             continue
         skew *= min(long / length, wide / width)
-        cut, glow = (any(map(flags.item, members)) for flags in (parts.cut, parts.glow))
-        partial = cut or skew > 1.0 + _LOPSIDED * math.sqrt(long * wide)
+        cut, glow = any(map(parts.cut.item, members)), max(map(parts.glow.item, members)) > _GLOW
+        partial = cut or (halved and len(members) == 1) or skew > 1.0 + _LOPSIDED * math.sqrt(long * wide)
         if (cut and (glow or width > _WIDEST_CUT * ceiling.height)) or (partial and max(long, wide) < _CROWD):
             continue
         direction, sigma = None, math.hypot(max(skew - 0.5, 0.05), 0.03 * wide * glow)
@@ -119,7 +125,8 @@ def _groups(parts: Parts, places: Array) -> list[list[int]]:
     scrap = ((areas > _SCRAP * areas[:, None]) & (gaps < 0.6 * np.sqrt(areas))).any(1)
     thickness = areas / np.sqrt(np.abs(xx + yy))[:, 0]
     behind = (4.0 * squares < along * along) & (thickness[:, None] > 2.0 * thickness)
-    halo = (((joined & parts.glow[:, None]) | behind) & ~parts.glow & ~scrap).any(1)
+    softer = parts.glow[:, None] > parts.glow + _GLOW
+    halo = (((joined & softer) | (behind & (parts.glow < _GLOW))) & ~scrap).any(1)
     usable = np.isfinite(areas) & ~(scrap | halo | (crowded & ((high - low).max(1) < _SPECK)))
     groups = {part: [part] for part in np.flatnonzero(usable).tolist()}
     for a, b in np.argwhere(np.triu(joined, 1) & usable & usable[:, None]).tolist():

@@ -43,7 +43,7 @@ class Parts:
     saturated: Array  # (N,)
     bloom: Array  # (N,) pixels by which overexposure has widened it
     cut: Array  # (N,) it meets the border, the mask or the black rim of an undistorted picture
-    glow: Array  # (N,) it is the white middle of a glow, whose lamp shows no edge
+    glow: Array  # (N,) share of its outline beyond which the light fades slowly
 
 
 class _Cut(NamedTuple):
@@ -66,8 +66,8 @@ def find_parts(
     """In an (H, W) uint8 picture, outside the `taken` boxes of pixels. None if nothing shines."""
     found = [
         (outline, cut)
-        for region, box, base, labels in _regions(cells, taken, wanted)
-        for outline, cut in _outlines(luma, masked, cells, box, base)
+        for region, box, base, dim, labels in _regions(cells, taken, wanted)
+        for outline, cut in _outlines(luma, masked, cells, box, base, dim)
         if _label(labels, outline, cells.size) == region
     ]
     if any(len(outline) > _LONG for outline, _ in found):
@@ -98,17 +98,17 @@ def find_parts(
     # Beyond a lamp it is dark, or bright again past its housing. Beyond a glow it is a little dimmer.
     step = 0.08 * (level - base)[owner]
     fading = (beside > own_level - step) & (beyond <= beside) & (beyond > own_level - 4.0 * step)
-    glow = (soft > 0) & (count(fading) > 0.2 * count(~hidden))
+    glow = soft * count(fading) / np.maximum(count(~hidden), 1.0)
     share = np.minimum((inside - own_level) / np.maximum(inside - beside, 1.0), 1.0)
-    edge, saturated = points + outward * share[:, None], peak >= SATURATED
+    edge, saturated = points + outward * share[:, None], peak >= _white(cells)
     edge = np.where(reach[owner, None] > 0, edge, table[owner, 5:] + outward)
     return Parts(
         edge, starts, peak - base, saturated, _BLOOM * (saturated & (base > _LIT)), count(hidden) > 1, glow
     )
 
 
-def _regions(cells: Cells, taken: list[Box], wanted: Wanted) -> Iterator[tuple[int, Box, float, Array]]:
-    """Of each bright patch of cells: its label, its box, the ceiling's grey level, and every cell's label."""
+def _regions(cells: Cells, taken: list[Box], wanted: Wanted) -> Iterator[tuple[int, Box, float, bool, Array]]:
+    """Of each bright patch of cells: label, box, the ceiling's grey, whether it is dim, and all labels."""
     base = cv2.max(cells.backdrop, cells.ceiling)  # type: ignore[call-overload,unused-ignore]
     rise = cv2.min(cv2.subtract(cells.brightest, base), cells.rise)
     top = cv2.minMaxLoc(rise)[1]
@@ -124,7 +124,8 @@ def _regions(cells: Cells, taken: list[Box], wanted: Wanted) -> Iterator[tuple[i
     crests = np.flatnonzero(cv2.compare(rise, cv2.convertScaleAbs(summits, alpha=0.75), cv2.CMP_GT) & lit)
     rises, under = rise.take(crests), base.take(crests).astype(float)
     least = np.maximum(np.minimum(under * under / _LIT, _NEAR_TOP * top), 0.25 * under)
-    enough = rises > least
+    enough = rises > np.minimum(least, under)
+    bright = set(labels.take(crests[rises > least]).tolist())
     regions, first = np.unique(labels.take(crests[enough]), return_index=True)
     levels = under[enough][first].tolist()
     whole = (0, 0, rise.shape[1] + 1, rise.shape[0] + 1)
@@ -133,24 +134,27 @@ def _regions(cells: Cells, taken: list[Box], wanted: Wanted) -> Iterator[tuple[i
     order = order[wanted(corners + sizes / 2, sizes / 2)] if len(order) else order
     for index in order[:_MAX_REGIONS].tolist():
         x, y, w, h, _ = stats[regions[index]].tolist()
-        yield regions.item(index), grown((x, y, w, h), 1, 1, whole), levels[index], labels
+        region = regions.item(index)
+        yield region, grown((x, y, w, h), 1, 1, whole), levels[index], region not in bright, labels
 
 
 def _outlines(
-    luma: Array, masked: Array | None, cells: Cells, box: Box, base: float
+    luma: Array, masked: Array | None, cells: Cells, box: Box, base: float, dim: bool
 ) -> Iterator[tuple[Array, _Cut]]:
     box = scaled(box, cells.size)
     grey = crop(luma, box)
     if masked is not None:
         grey = cv2.subtract(grey, crop(masked, box))
     peak = cv2.minMaxLoc(grey)[1]
-    saturated = peak >= SATURATED
+    saturated = peak >= _white(cells)
     base, peak = base - cells.noise, peak - cells.noise * (not saturated)  # both were maxima
     rise = peak - base
     level = base + (0.5 if saturated else _EDGE) * rise
     found = outlines(above(grey, level), box[:2])
     points = sum(map(len, found))
-    if 0 < points < _POINT and len(found) == 1:  # Most of its light is in pixels that it only partly covers.
+    if (
+        not dim and 0 < points < _POINT and len(found) == 1
+    ):  # Most of its light is in pixels that it only partly covers.
         light = np.maximum(grey - np.float32(base + max(0.08 * rise, 2.0 * cells.noise)), 0)
         sums = cv2.moments(light)
         if np.count_nonzero(light > 0.05 * rise) >= 3:  # fewer are hot pixels
@@ -159,7 +163,7 @@ def _outlines(
         return
     skirt = cv2.inRange(grey, level - 0.25 * rise, level)  # type: ignore[call-overload,unused-ignore]
     soft = cv2.countNonZero(skirt) > (_SOFT + 10.0 * cells.noise / rise) * points
-    if soft and not saturated and peak < 0.5 * cells.top:  # a patch of lit ceiling
+    if soft and not saturated and (dim or peak < 0.5 * cells.top):  # a patch of lit ceiling
         return
     if saturated and (soft or points > _LONG):
         white = peak - _WHITE if soft else base + _CORE * rise
@@ -169,12 +173,21 @@ def _outlines(
         )
         cores = [ring for n, ring in enumerate(rings) if links[0, n, 3] < 0]
         more, fewer = (sum(len(one) > _LONG / 2 for one in some) for some in (cores, found))
-        if soft or more > max(fewer, 1):
+        # A smeared tube only just reaches white, in a line that is too thin to outline.
+        smeared = fewer == len(found) and all(cv2.contourArea(core) < len(core) for core in cores)
+        if not smeared and (soft or more > max(fewer, 1)):
             level, found = white, cores
-    found = sorted((outline for outline in found if len(outline) > 2), key=len)[-_MAX_PARTS:]
-    reach = max(4, len(found[-1]) // 120) if found else 0
+    found = sorted((outline for outline in found if len(outline) > (_LONG if dim else 2)), key=len)[
+        -_MAX_PARTS:
+    ]
+    reach = max(4, len(found[-1]) // 70) if found else 0
     for outline in found:
         yield outline, _Cut(level, base, peak, reach, soft)
+
+
+def _white(cells: Cells) -> float:
+    """Video is often white at 235."""
+    return min(SATURATED, max(cells.top - _WHITE, 228.0))
 
 
 def _is_glint(outline: Array, cut: _Cut) -> bool:

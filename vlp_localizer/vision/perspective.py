@@ -20,7 +20,7 @@ class Ceiling:
 
     def __init__(self, lens: Lens, up: Array, readout: int) -> None:
         """`up` is the base's z axis in the optical frame, and `readout` the pixel axis that is read along."""
-        self._lens, self.height, self.readout = lens, lens.fy, readout
+        self.lens, self.height, self.readout = lens, lens.fy, readout
         up = up if up[2] > _LOOKS_UP else np.array([0.0, 0.0, 1.0])
         self._axes = np.vstack([np.linalg.svd(up[None])[2][1:], up])
         self._steps = du, dv = max(lens.width - 1, 1) / (_GRID - 1), max(lens.height - 1, 1) / (_GRID - 1)
@@ -49,7 +49,7 @@ class Ceiling:
 
     def pixels(self, places: Array) -> Array:
         """(..., 2) -> (..., 2)."""
-        return self._lens.project(places @ self._axes[:2] + self.height * self._axes[2])
+        return self.lens.project(places @ self._axes[:2] + self.height * self._axes[2])
 
     def offset(self, u: float, v: float, moments: tuple[float, float, float]) -> tuple[float, float, float]:
         """Pixels from the centre of a lamp's picture to the picture of its centre, and their error.
