@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+import gzip
 import itertools
+import os
+import sys
+import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -13,7 +18,7 @@ import pupil_apriltags
 from scipy.spatial.transform import Rotation
 
 from benchmarks import aruco
-from benchmarks.timing import Row, side_by_side
+from benchmarks.timing import Row, cpu_seconds, side_by_side
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose
@@ -25,8 +30,7 @@ from vlp_localizer.simulation.render import Imaging, Renderer
 from vlp_localizer.simulation.scene import Scene
 from vlp_localizer.vision.detector import Detector
 
-SIZES = {(640, 480): None, (1280, 960): 0.1, (1920, 1080): 0.1}
-"""With the largest share of AprilTag's time that is wanted."""
+SIZES = ((640, 480), (1280, 960), (1920, 1080))
 PLACES = ((1.0, 1.0), (1.0, 4.0), (4.0, 4.0), (4.0, 1.0), (2.5, 2.5))
 SITE = Site(
     tuple(Led(i, (x, y, 3.0), 3000 + 900 * i, diameter=0.2) for i, (x, y) in enumerate(PLACES)),
@@ -35,7 +39,7 @@ SITE = Site(
 BASE = Pose(Rotation.from_euler("z", 0.1).as_matrix(), np.array([2.4, 2.6, 0.2]))
 NOISE = 2.0
 FRAME = SECOND // 30
-FRAMES = 8  # different pictures, so that stripes move and no picture stays in the cache
+FRAMES = 16  # different pictures, so that stripes move and none is taken for a frozen one
 
 
 class _Family(ctypes.Structure):
@@ -60,7 +64,8 @@ class _AprilTag(pupil_apriltags.Detector):
 
 def run() -> list[Row]:
     rows, apriltag = [], _AprilTag()
-    for (width, height), target in SIZES.items():
+    for width, height in SIZES:
+        tracking, first, of_aruco = (0.05, 0.1, 0.5) if width == 1280 else (None, None, None)
         focal = 0.52 * height
         lens = Lens(
             width, height, focal, focal, (width - 1) / 2, (height - 1) / 2, coefficients=(-0.05, 0.01)
@@ -74,7 +79,7 @@ def run() -> list[Row]:
         if (found := len(apriltag.detect(tags))) != 5:
             raise RuntimeError(f"AprilTag found {found} of the five tags")
         jobs = [
-            _feed(localizer.locate_picture, pictures),
+            _in_runs(_feed(localizer.locate_picture, pictures)),
             _feed(Localizer(SITE, Receiver(camera), independent=True).locate_picture, pictures),
             partial(apriltag.detect, tags),
             _feed(Detector(SITE, camera).detect, pictures),
@@ -82,12 +87,48 @@ def run() -> list[Row]:
         ]
         pose, alone, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
         rows += [
-            Row(name, pose, "ms", "AprilTag 3", peer, target),
-            Row(f"{name}, with no earlier pose", alone, "ms", "AprilTag 3", peer, target),
-            Row(name, pose, "ms", "ArUco", aruco.milliseconds(tags)),
+            Row(f"{name}, tracking", pose / FRAMES, "ms", "AprilTag 3", peer, tracking),
+            Row(f"{name}, with no earlier pose", alone, "ms", "AprilTag 3", peer, first),
+            Row(f"{name}, tracking", pose / FRAMES, "ms", "ArUco", aruco.milliseconds(tags), of_aruco),
             Row(f"Picture to blobs, {width}×{height}", blobs, "ms", "one pass over the pixels", limit),
         ]
-    return rows
+    return rows + _fisheye(apriltag)
+
+
+def _fisheye(apriltag: pupil_apriltags.Detector) -> list[Row]:
+    """Andy Sloane's real video of office panels, where `VLP_TEST_DATA` has it."""
+    folder = (
+        Path(os.environ.get("VLP_TEST_DATA", Path(__file__).parents[2] / "shared/data")) / "cycloid-ceiling"
+    )
+    if not folder.is_dir():
+        print(f"no {folder}: the real video is left out", file=sys.stderr)
+        return []
+    video = np.frombuffer(gzip.decompress((folder / "data.raw.gz").read_bytes()), np.uint8).reshape(
+        -1, 480, 640
+    )
+    u, v, turn = np.loadtxt(folder / "golden.txt")[0]
+    height, grid = 2.5146, itertools.product(range(-8, 9), repeat=2)
+    site = Site(
+        tuple(Led(n, (3.048 * i, 3.6576 * j, height)) for n, (i, j) in enumerate(grid)), position_sigma=0.05
+    )
+    lens = Lens(640, 480, 188.89, 188.89, 316.05, 227.16, "equidistant", (0.015,))
+    camera = Camera(lens, mount=Pose(Rotation.from_euler("y", 22, degrees=True).as_matrix()))
+    localizer, tags = Localizer(site, Receiver(camera)), _tags(apriltag, 640, 480)
+    ours, peer, located = [], [], 0
+    localizer.set_initial_pose(Pose.planar(-u * height, -v * height, -turn))
+    for n, picture in enumerate(video):
+        start = time.process_time()
+        located += localizer.locate_picture(picture, n * FRAME).pose.ok
+        ours.append(time.process_time() - start)
+        if n % 40 == 0:
+            peer.append(cpu_seconds(partial(apriltag.detect, tags), 0.0))
+    name = f"Picture to pose, real fisheye video ({located} of {len(video)} located)"
+    return [Row(name, 1e3 * float(np.mean(ours)), "ms", "AprilTag 3", 1e3 * float(np.mean(peer)), 0.5)]
+
+
+def _in_runs(work: Callable[[], object]) -> Callable[[], object]:
+    """So that every timing holds its share of sweeps."""
+    return lambda: [work() for _ in range(FRAMES)]
 
 
 def _feed(consume: Callable[[Array, int], object], pictures: list[Array]) -> Callable[[], object]:

@@ -85,7 +85,15 @@ def test_a_change_in_a_window_brings_a_sweep_at_once(change):
 
 
 def test_expectations_outside_the_picture_are_survived():
-    detector, picture = Detector(SITE, camera()), paint(scene(0))
+    detector = Detector(SITE, camera())
     for frame, u in enumerate([50, -400, 50, 319, 50, 900]):
         expected = [Expected(led, u, 60, 4.0) for led in (1, 3, 4)]
-        assert 1 in [blob.led for blob in detector.detect(picture, frame * FRAME, expected)]
+        assert 1 in [
+            blob.led for blob in detector.detect(paint(scene(0), seed=frame), frame * FRAME, expected)
+        ]
+
+
+def test_a_repeated_picture_gives_the_same_blobs_wherever_lamps_are_expected():
+    detector, picture = Detector(SITE, camera()), paint(scene(0))
+    blobs = [detector.detect(picture, n * FRAME, [Expected(1, 50 + n, 60, 4.0)]) for n in range(3)]
+    assert len({tuple((blob.u, blob.v) for blob in frame) for frame in blobs}) == 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -42,6 +43,7 @@ class Windows:
         )
         self._held: dict[int, _Held] = {}
         self._t, self._bright = 0, 0.0
+        self._samples: deque[bytes] = deque(maxlen=8)
 
     def reset(self) -> None:
         self._held = {}
@@ -78,8 +80,10 @@ class Windows:
 
     def measure(self, luma: Array, t: int, expected: Sequence[Expected]) -> list[Light] | None:
         """None when it is time for a sweep, or when the windows do not hold what they did."""
-        meter = self._meter
-        if not self._held or not expected or not 0 < t - self._t < _SWEEP_EVERY * SECOND:
+        meter, sample = self._meter, luma[::31, ::31].tobytes()
+        repeated = sample in self._samples  # A frozen camera must give the same blobs again, to be noticed.
+        self._samples.append(sample)
+        if repeated or not self._held or not expected or not 0 < t - self._t < _SWEEP_EVERY * SECOND:
             return None
         if not all(lamp.radius < _MAX_DOUBT * meter.focal_length for lamp in expected):
             return None
