@@ -240,7 +240,9 @@ def _rescaled(model: M, linear: Linear) -> tuple[M, float]:
     for name, scale in (usual | linear.noise(model)).items():
         term = terms[name]
         if term.least_scale is not None:
-            terms[name] = replace(term, scale=max(scale, term.least_scale, term.scale / 3))
+            # Where a term has little to spare, only its outliers tell, and they would make it any size.
+            scale = min(max(scale, term.scale / 3), 3 * term.scale)
+            terms[name] = replace(term, scale=max(scale, term.least_scale))
             change = max(change, abs(np.log(terms[name].scale / term.scale)))
     return replace(model, terms=terms), change
 
