@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, select
+from vlp_localizer.commissioning.calibrate.selection import Parameter, covariances, select
 from vlp_localizer.commissioning.least_squares import SHARED, Linear, Model, Term, Unknown, fit
 
 RNG = np.random.default_rng(0)
@@ -23,7 +23,7 @@ def test_outliers_move_neither_the_line_nor_its_noise():
 
 def test_the_variance_of_a_mean_is_the_textbook_one():
     model = linear(np.ones((400, 1)), NOISE)
-    variance = covariance(model, [Parameter("mean", "p", (0,), 1.0)])[0, 0]
+    variance = covariances(model, "p")[0].item()
     assert np.sqrt(variance) == pytest.approx(0.1 / 20, rel=0.2)
 
 
@@ -39,7 +39,7 @@ def test_noise_allows_for_what_the_unknowns_absorb():
 def test_of_two_confused_parameters_the_first_is_fitted_and_a_needless_one_is_kept():
     parameters = [Parameter(name, "p", (n,), 0.1, 0.0) for n, name in enumerate(("slope", "twin", "bend"))]
     model, verdicts = select(linear(np.c_[X, 2 * X, X**2], 3 * X + NOISE), parameters)
-    assert [verdict.state for verdict in verdicts] == ["fitted", "undetermined", "confirmed"]
+    assert [verdict.state for verdict in verdicts.values()] == ["fitted", "undetermined", "confirmed"]
     assert model["p"][0, 0] == pytest.approx(3, abs=0.03)
     assert not model["p"][0, 1:].any()
 

@@ -25,6 +25,7 @@ ROOM = Site(
 )
 LENS = Lens(1280, 960, 500, 500, 639.5, 479.5)
 RECEIVER = Receiver(Camera(LENS), Photodiode(offset=(0.01, 0.0, 0.0)))
+RAMP = {"ramps": [{"foot": [5, 1.2], "top": [8, 1.2], "slope_deg": 5}]}
 WHU_TONES = (735, 215, 640, 305, 865, 520)
 WHU_LEDS = [
     (4.5604, 0.7996),
@@ -103,6 +104,14 @@ def driven(name="demo", odometry=True, **changes):
     drive = Drive(load_scenario(name, changes))
     recording = recorded(drive.receiver, list(drive.epochs()), drive.odometry if odometry else None)
     return drive, replace(recording, rss=[epoch for epoch in drive.readings() if epoch.readings])
+
+
+def hall(seed, delay=0.0, **changes):
+    """Two turns under one or two LEDs, on 0.6 degrees of floor, with the camera 1 degree and 2 cm off."""
+    flaws = {"slope_deg": 0.6, "mount_deg": 1, "mount": 0.02, "delay": delay}
+    return driven(
+        "hall", **{"seed": seed, "duration": 30, "camera": {"rate_hz": 4}, "flaws": flaws} | changes
+    )
 
 
 @cache

@@ -114,6 +114,8 @@ def _harmonic_clashes(tones: Array, sample_rate: float | None, window: float) ->
 
 def stripe_rate(site: Site, led: Led) -> float | None:
     """Stripes a second, dark and light counted apart: twice the tone, or the chip rate."""
+    if led.steady:
+        return None
     if site.signal.scheme == "tones":
         return 2 * led.tone_hz if led.tone_hz else None
     return site.signal.chip_rate_hz if site.signal.scheme != "none" else None

@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.commissioning import RECEIVER, ROOM, driven, measure, recorded, scattered, with_leds
+from support.commissioning import RAMP, RECEIVER, ROOM, driven, hall, measure, recorded, scattered, with_leds
 
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
-from vlp_localizer.commissioning.calibrate.readings import repeated_extreme
+from vlp_localizer.commissioning.calibrate.camera_model import bundle
+from vlp_localizer.commissioning.calibrate.light_model import Light
+from vlp_localizer.commissioning.calibrate.readings import flatten, repeated_extreme
 from vlp_localizer.commissioning.calibrate.row_rate import stripe_rate
-from vlp_localizer.model.light import Photodiode
+from vlp_localizer.commissioning.calibrate.sightings import identify
+from vlp_localizer.commissioning.least_squares import Linear
+from vlp_localizer.model.light import Photodiode, received_power
 from vlp_localizer.model.measurements import Blob, Epoch
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.signal import Signal
@@ -17,6 +21,7 @@ from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import InputError
 
 GAINS, ANGLES = np.array([1.0, 1.4, 0.8, 1.15, 0.9]), np.array([60.0, 45.0, 70.0, 38.0, 55.0])
+PHOTODIODE = Receiver(None, Photodiode())
 UNEVEN = with_leds(ROOM, gain=GAINS.tolist(), semi_angle_deg=ANGLES.tolist())
 
 
@@ -95,21 +100,53 @@ def test_a_drive_shows_the_mount_the_row_rate_and_both_delays():
         "row_rate_hz": 20000,
     }
     true = {"camera": camera, "photodiode": {"time_offset": 0.45}}
-    drive, recording = driven(true_receiver=true, route={"wobble_deg": 0})
+    drive, recording = driven(true_receiver=true, route={"wobble_deg": 0}, flaws={"slope_deg": 0})
     fit = calibrate(recording, drive.site).fit
     camera = fit.receiver.camera
-    assert camera.mount.position == pytest.approx([0.14, 0.03, 0.3], abs=0.005)
-    assert np.degrees(camera.mount.rpy) == pytest.approx([1, -1.5, 94], abs=0.3)
+    true = drive.true_receiver.camera
+    assert camera.mount.position[:2] == pytest.approx(true.mount.position[:2], abs=0.005)
+    assert np.degrees(camera.mount.rpy - true.mount.rpy) == pytest.approx([0, 0, 0], abs=0.3)
     assert camera.row_rate_hz == pytest.approx(20000, rel=0.04)
-    assert camera.time_offset == pytest.approx(0.03, abs=0.005)
+    assert camera.time_offset == pytest.approx(true.time_offset, abs=0.005)
     assert fit.receiver.photodiode.time_offset == pytest.approx(0.45, abs=0.02)
+
+
+@pytest.mark.parametrize("delay", [1.0, -0.3])
+@pytest.mark.slow
+def test_an_uneven_floor_and_a_ramp_under_one_or_two_leds_are_not_taken_for_the_mount(delay):
+    drive, recording = hall(7, delay, world=RAMP, receiver={"photodiode": None}, duration=80)
+    fit, true = calibrate(recording, drive.site).fit, drive.true_receiver.camera
+    camera = fit.receiver.camera
+    turn = np.degrees(np.linalg.norm((camera.mount.inverse() @ true.mount).rotation_vector))
+    shift, late = np.hypot(*(camera.mount.position - true.mount.position)[:2]), camera.time_offset + delay
+    print(f"\nsimulated hall with a ramp: mount {turn:.2f} deg, {100 * shift:.2f} cm; delay {late:.3f} s")
+    assert turn < 0.3 and shift < 0.01 and abs(late) < 0.01
+    assert fit.site == drive.site
+
+
+def test_the_slopes_are_those_of_the_errors():
+    drive, recording = driven(duration=4, camera={"rate_hz": 4})
+    found = bundle(
+        identify(recording, drive.site, drive.receiver), drive.site, drive.receiver, drive.odometry
+    )
+    found, diode = found.fitted(found.model), drive.receiver.photodiode
+    light = Light.of(flatten(recording.rss, drive.site, diode), found.track(), drive.site, diode, True)
+    rng = np.random.default_rng(0)
+    for model in (found.model, light.model()):
+        for name, unknown in model.unknowns.items():
+            values = unknown.values + rng.normal(0, 0.003, unknown.values.shape)
+            model = model.changed(name, values=values, free=np.ones(values.shape, bool))
+        plain = replace(model, terms={name: replace(term, slopes=None) for name, term in model.terms.items()})
+        given, true = (Linear(each).jacobian.toarray() for each in (model, plain))
+        assert (np.abs(given - true).max(0) <= 0.05 * np.abs(true).max(0)).all()
 
 
 def test_truth_at_other_stamps_gives_the_cameras_height_too():
     true = {"camera": {"mount": {"xyz": [0.1, 0, 0.36], "rpy_deg": [0, 0, 90]}}}
     drive, recording = driven(odometry=False, true_receiver=true, duration=6)
     calibration = calibrate(recording, drive.site, drive.truth.sample(drive.truth.stamps[::7]))
-    assert calibration.fit.receiver.camera.mount.position == pytest.approx([0.1, 0, 0.36], abs=0.004)
+    place = calibration.fit.receiver.camera.mount.position
+    assert place == pytest.approx(drive.true_receiver.camera.mount.position, abs=0.004)
     before, after = (errors.figures()["median"] for errors in calibration.errors[1])
     assert before > 3 and after < 2
 
@@ -142,6 +179,50 @@ def test_an_unheard_led_keeps_its_values_and_the_others_keep_their_scale():
     calibration = calibrate(recorded(receiver, measure(UNEVEN, receiver, poses)), stated, poses)
     assert calibration.fit.site.by_id[9] == far and states(calibration)["gain", 9] == "undetermined"
     assert calibration.fit.site.map.gains[:5] == pytest.approx(2 * GAINS, rel=0.03)
+
+
+def along(start, end, count=200):
+    """Level poses a second apart."""
+    return replace(
+        scattered(count, 0),
+        rotations=np.tile(np.eye(3), (count, 1, 1)),
+        positions=np.linspace(start, end, count),
+    )
+
+
+def in_a_real_room(site, poses, seed):
+    """Reflections add 5 % of error to each LED, in waves a few metres long."""
+    rng = np.random.default_rng(seed)
+    waves, phases = rng.normal(0, 1.5, (3, len(site.leds), 8)), rng.uniform(0, 7, (len(site.leds), 8))
+    factors = np.exp(0.025 * np.sin(np.tensordot(poses.positions, waves, 1) + phases).sum(-1))
+    return [
+        replace(e, readings=tuple(replace(r, rss=r.rss * own[r.led - 1]) for r in e.readings))
+        for e, own in zip(measure(site, PHOTODIODE, poses, rss_noise=0.01), factors)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_pass_through_a_real_room_gives_lamps_of_one_type_one_beam_and_no_tilt(seed):
+    true, path = with_leds(UNEVEN, semi_angle_deg=[45.0] * 5), along((0.3, 2.0, 0), (4.7, 2.3, 0))
+    fit = calibrate(recorded(PHOTODIODE, in_a_real_room(true, path, seed)), ROOM, path).fit
+    angles, elsewhere = [led.semi_angle_deg for led in fit.site.leds], scattered(200, 1)
+    rss = [
+        received_power(site.map, receiver.photodiode.unbounded, elsewhere.rotations, elsewhere.positions)
+        for site, receiver in ((fit.site, fit.receiver), (true, PHOTODIODE))
+    ]
+    errors = np.std(np.log(rss[0] / rss[1]), axis=1).mean()
+    print(f"\nsimulated, one pass: semi-angles {min(angles)} to {max(angles)}, {errors:.1%} off elsewhere")
+    assert np.ptp(angles) < 6 and np.median(angles) == pytest.approx(45, abs=4) and errors < 0.05
+    assert [led.normal for led in fit.site.leds] == [led.normal for led in ROOM.leds]
+
+
+def test_an_unheard_lamp_borrows_the_beam_of_its_type_and_a_steady_one_lacks_nothing():
+    others = Led(8, (40.0, 40.0, 3.0)), Led(9, (2.0, 2.0, 3.0), semi_angle_deg=50, steady=True)
+    poses, narrow = scattered(100, 4), with_leds(ROOM, semi_angle_deg=[25.0] * 5)
+    recording = recorded(PHOTODIODE, measure(narrow, PHOTODIODE, poses))
+    calibration = calibrate(recording, Site((*ROOM.leds, *others)), poses)
+    assert [led.semi_angle_deg for led in calibration.fit.site.leds] == pytest.approx([25] * 6 + [50], abs=1)
+    assert states(calibration)["semi_angle_deg", 8] == "fitted" and ("gain", 9) not in states(calibration)
 
 
 def test_a_map_that_is_worse_than_it_says_gets_a_wider_sigma():

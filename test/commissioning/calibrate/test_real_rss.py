@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.commissioning import massey, recorded, rss_epochs, whu
+from support.commissioning import massey, recorded, rss_epochs, whu, with_leds
 
 from vlp_localizer.commissioning.calibrate.calibration import calibrate
 from vlp_localizer.model.lens import Lens
-from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.light import Photodiode, semi_angle_deg
 from vlp_localizer.model.observation import observe
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
@@ -47,6 +47,42 @@ def test_a_tenth_of_massey_locates_the_rest_from_rss_alone(data, floor_cells):
     solutions = solve(observation, fit.receiver, Options(height=0.0))
     share, median = scored(f"real, massey, floor cells {floor_cells}", solutions, truth[~tenth])
     assert share > 0.99 and median <= 8.0
+
+
+def plain_fit(site, truth, rss):
+    """The peer: a gain for each LED and one beam for all, by reweighted linear regression."""
+    spokes = site.map.positions - truth.positions[:, None]
+    ranges = np.linalg.norm(spokes, axis=2)
+    heard, cosines = np.isfinite(rss), spokes[..., 2] / ranges
+    design = np.c_[np.eye(rss.shape[1])[heard.nonzero()[1]], np.log(cosines[heard])]
+    values, roots = np.log(rss * ranges**2 / cosines)[heard], np.ones(heard.sum())
+    for _ in range(8):
+        *gains, order = found = np.linalg.lstsq(design * roots[:, None], values * roots, rcond=None)[0]
+        errors = values - design @ found
+        sigma = 1.48 * np.median(np.abs(errors))
+        roots = 1 / np.hypot(1, errors / sigma / 3)
+    gains = np.where(heard.any(0), gains, np.median(gains))
+    site = with_leds(site, gain=np.exp(gains).tolist(), semi_angle_deg=[semi_angle_deg(order)] * len(gains))
+    return site, Receiver(None, Photodiode(rss_sigma=sigma, rss_scale=1.0, fov_deg=75))
+
+
+@pytest.mark.slow
+def test_one_narrow_path_of_massey_carries_over_to_the_whole_floor(data):
+    site, truth, rss = massey(data)
+    rss, rows, (x, y, _) = np.where(rss > FLOOR, rss, np.nan), np.arange(len(rss)), truth.positions.T
+    strips = [np.abs(across) < 0.15 for across in (y - 2.3, y - 3.5, x - 3.5, x - 5.3, 0.75 * (x - y))]
+    medians = []
+    for path in (*strips, *((rows >= first) & (rows < first + 150) for first in (1000, 4000))):
+        fit, rest = calibrated(site, truth, rss, path), ~path & (rows % 23 == 5)
+        assert np.ptp([led.semi_angle_deg for led in fit.site.leds]) < 15
+        for leds, receiver in ((fit.site, fit.receiver), plain_fit(site, truth[path], rss[path])):
+            observation = observe(leds.map, receiver, every_led(rss[rest]), rss=rss[rest])
+            solutions = solve(observation, receiver, Options(height=0.0))
+            errors = np.linalg.norm(solutions.positions - truth.positions[rest], axis=1)
+            medians.append(100 * np.median(np.where(solutions.ok, errors, np.inf)))
+    ours, plain = np.reshape(medians, (-1, 2)).T
+    print(f"\nreal, massey, medians in cm: {ours.round(1)}, mean {ours.mean():.1f}; plain {plain.mean():.1f}")
+    assert ours.mean() <= plain.mean()
 
 
 @pytest.mark.parametrize(("recording", "step"), [(massey, 10), (whu, 2)], ids=["massey", "whu"])

@@ -81,6 +81,15 @@ def test_a_steady_lamp(doctor, healthy):
     assert (finding["kind"], finding["leds"]) == ("not_modulated", [1])
 
 
+@pytest.mark.parametrize("steady", [[1], [1, 2, 4], [1, 2, 3, 4, 5]])
+def test_lamps_that_are_meant_to_be_steady_are_no_fault(doctor, steady):
+    scenario = short(duration=1.3).scenario
+    site = with_leds(scenario.site, steady=dict.fromkeys(steady, True), tone_hz=dict.fromkeys(steady))
+    outcome = doctor(Drive(replace(scenario, site=site)), None, "--initial-pose", 1.5, 1.4, 0)
+    report = json.loads(outcome.out)
+    assert report["findings"] == [] and "positions" in report["checked"]
+
+
 def test_a_dark_room(doctor):
     drive = short(duration=0.2, world={"blackouts": [[0, 1]]}, receiver={"photodiode": None})
     finding = only_finding(doctor(drive))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_localizer.commissioning.calibrate import camera_fit
+from vlp_localizer.commissioning.calibrate.glitches import without_glitches
 from vlp_localizer.commissioning.calibrate.light_fit import FLOOR, fit_light
 from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.readings import flatten, rss_floor
@@ -65,6 +66,9 @@ def calibrate(recording: Recording, site: Site, truth: Trajectory | None = None)
     """`truth` is map_from_base. It is needed when the recording has no pixels."""
     stated = recording.receiver
     _check(recording, truth)
+    recording, glitches = without_glitches(recording)
+    for problem in glitches.values():
+        logger.warning("%s; that is left out", problem)
     sightings = identify(recording, site, stated) if recording.frames else None
     whole = _fit(recording, site, sightings, truth)
     if whole is None:

@@ -8,30 +8,25 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle, bundle
 from vlp_localizer.commissioning.calibrate.row_rate import StripeRate
-from vlp_localizer.commissioning.calibrate.selection import Parameter, Verdict, select
+from vlp_localizer.commissioning.calibrate.selection import LIKELY, Parameter, Verdict, select
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track
-from vlp_localizer.commissioning.least_squares import Linear, Model, fit
+from vlp_localizer.commissioning.least_squares import Linear
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.site import Site
 
 _DEGREE = np.radians(1.0)
-MOUNT_TILT = Parameter(
-    "camera.mount tilt", "mount", (3, 4), 0.3 * _DEGREE, 0.1 * _DEGREE, "odometry or --truth"
-)
-MOUNT_YAW = Parameter(
-    "camera.mount yaw", "mount", (5,), 0.5 * _DEGREE, 0.1 * _DEGREE, "a drive with odometry, or --truth"
-)
-MOUNT_PLACE = Parameter("camera.mount x, y", "mount", (0, 1), 0.01, 0.003, "turns with odometry, or --truth")
+_TURNS = "turns with odometry, or --truth"
+MOUNT_TILT = Parameter("camera.mount tilt", "mount", (3, 4), _DEGREE, 0.1 * _DEGREE, _TURNS, LIKELY)
+MOUNT_YAW = Parameter("camera.mount yaw", "mount", (5,), 0.5 * _DEGREE, 0.1 * _DEGREE, _TURNS, LIKELY)
+MOUNT_PLACE = Parameter("camera.mount x, y", "mount", (0, 1), 0.016, 0.003, _TURNS, LIKELY)
 MOUNT_HEIGHT = Parameter("camera.mount z", "mount", (2,), 0.01, 0.005, "--truth")
-LAG = Parameter("camera.time_offset", "lag", (0,), 0.01, 0.003, "turns with odometry or --truth")
+LAG = Parameter("camera.time_offset", "lag", (0,), 0.02, 0.003, _TURNS, LIKELY)
 ROW_RATE = Parameter("camera.row_rate_hz", "readout", (0,), 0.1, 0.08, "stripes, or quick turns")
-PIXEL_SIGMA = Parameter("camera.pixel_sigma", "", (), 0.0, needs="pictures of four LEDs, or odometry")
-POSITION_SIGMA = Parameter("position_sigma", "", (), 0.0)
+PIXEL_SIGMA = Parameter("camera.pixel_sigma", needs="pictures of four LEDs, or of three with odometry")
+POSITION_SIGMA = Parameter("position_sigma")
 PARAMETERS = (MOUNT_TILT, MOUNT_YAW, MOUNT_PLACE, MOUNT_HEIGHT, LAG, ROW_RATE)
-_UNRELATED = {"place": 0.15, "attitude": 0.1, "travel": 15.0, "heading": 15.0}
-"""Errors at which the base's poses cannot be those of this drive in this map."""
 _LEAST_PIXEL_SIGMA = 0.15
 """Another drive shakes the camera in ways that this one did not."""
 _LEAST_READOUT = 0.25
@@ -61,29 +56,26 @@ def fit_camera(
     found = bundle(sightings, site, receiver, base, is_truth)
     if found is None:
         return None
-    model = fit(found.model if stripes is None else found.model.holding("readout"))
-    if not agrees_with_base(model):
+    found = found.fitted(found.model if stripes is None else found.model.holding("readout"))
+    if not found.agrees_with_base:
         return fit_camera(sightings, site, receiver, stripes, None, False)
-    model, verdicts = select(model, PARAMETERS)
-    found = replace(found, model=model)
+    model, chosen = select(found.model, PARAMETERS)
+    found, verdicts = replace(found, model=model), list(chosen.values())
     assert receiver.camera is not None
     camera = replace(receiver.camera, time_offset=round(receiver.camera.time_offset + found.lag, 4))
     if any(verdict.state == "fitted" and verdict.parameter.unknown == "mount" for verdict in verdicts):
         camera = replace(camera, mount=found.mount)
     camera, verdicts[-1] = _row_rate(camera, found, stripes, verdicts[-1])
-    noise = Linear(model).noise().get("pixels")
+    pixels = model.terms["pixels"]
+    shown = "pixels" in Linear(model).noise() and not pixels.scale == pixels.least_scale == camera.pixel_sigma
+    noise = pixels.scale if shown else None
     if noise is not None:
         own = max(noise**2 - np.median(found.sightings.sigmas[found.sightings.seen]) ** 2, noise**2 / 2)
         camera = replace(camera, pixel_sigma=round(max(float(np.sqrt(own)), _LEAST_PIXEL_SIGMA), 3))
     verdicts.append(Verdict(PIXEL_SIGMA, "undetermined" if noise is None else "fitted"))
     widened = _with_map_error(site, found)
     verdicts += [Verdict(POSITION_SIGMA, "fitted")] * (widened is not site)
-    return CameraFit(camera, widened, verdicts, found.track().shifted(found.lag), len(model.terms) > 1)
-
-
-def agrees_with_base(model: Model) -> bool:
-    misses = {name: np.linalg.norm(model.errors(name), axis=1) for name in _UNRELATED if name in model.terms}
-    return all(np.percentile(misses[name], 75) < _UNRELATED[name] for name in misses)
+    return CameraFit(camera, widened, verdicts, found.track().shifted(found.lag), found.base is not None)
 
 
 def _row_rate(

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial.transform import Rotation
 
 from vlp_localizer.commissioning.calibrate.sightings import Sightings, first_fixes
-from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, times
+from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, times, travel, turns
 from vlp_localizer.model import rotations
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
@@ -17,10 +18,9 @@ from vlp_localizer.model.types import Array, nanoseconds
 
 _BASELINE = nanoseconds(0.6)
 _LEAST_TRAVEL = 0.05
-_LEAST_TURN = 0.4
-_MOST_PAIRS = 300
+_MOST_PAIRS = 1500
 _FEWEST = 5
-_WILD_TILT = np.radians(6.0)
+_WILD_TILT = np.radians(12.0)
 _WILD_HEIGHT = 0.15
 
 
@@ -61,7 +61,7 @@ def _aligned(fixes: Trajectory, base: Track, stated: Pose) -> Guess:
     before, after = fixes[first], fixes[second]
     lag = _lag(before, after, base)
     start, end = (base.at(poses.stamps + nanoseconds(lag)) for poses in (before, after))
-    seen, driven = _travel(before, after), _travel(start, end)
+    seen, driven = travel(before, after), travel(start, end)
     lengths = np.linalg.norm([seen, driven], axis=2) + 1e-9
     moved = lengths[1] > _LEAST_TRAVEL
     moved &= moved.sum() >= _FEWEST
@@ -71,25 +71,22 @@ def _aligned(fixes: Trajectory, base: Track, stated: Pose) -> Guess:
     return Guess(Pose(_wahba(in_base, in_optical, stated.rotation), stated.position), lag, scale)
 
 
-def _travel(before: Trajectory, after: Trajectory) -> Array:
-    return times(before.rotations.transpose(0, 2, 1), after.positions - before.positions)
-
-
 def _lag(before: Trajectory, after: Trajectory, base: Track) -> float:
-    """From the turns, which depend on neither the mount nor the units."""
-    seen = rotations.yaw(after.rotations @ before.rotations.transpose(0, 2, 1))
+    """From the turns and the distances, which hardly depend on the mount."""
+    turned, moved = turns(before, after), np.linalg.norm(after.positions - before.positions, axis=1)
     clock = (base.poses.stamps - before.stamps[0]).astype(float)
-    heading = np.unwrap(rotations.yaw(base.poses.rotations))
+    courses = np.unwrap(rotations.yaw(base.poses.rotations)), *base.poses.positions.T
     ends = np.array([before.stamps, after.stamps]) - before.stamps[0]
 
-    def misfit(lag: float) -> float:
-        start, end = np.interp(ends + nanoseconds(lag), clock, heading, np.nan, np.nan)
-        misses = np.minimum(np.abs(end - start - seen), 0.3)[np.isfinite(end - start)]
-        # The floor keeps a drive without turns from choosing a lag by its noise.
-        return float(misses.mean()) + 0.01 if len(misses) > len(seen) / 3 else np.inf
+    def misses(lag: float) -> Array:
+        at = ends + nanoseconds(lag)
+        turn, *shift = (np.diff(np.interp(at, clock, c, np.nan, np.nan), axis=0)[0] for c in courses)
+        driven = np.linalg.norm(shift, axis=0)
+        going = driven > _LEAST_TRAVEL
+        scale = np.median(moved[going] / driven[going]) + 1e-9 if going.any() else 1.0
+        return np.minimum(np.hypot(turn - turned, driven - moved / scale), 0.5)
 
-    guess = apparent_lag(np.append(before.stamps, after.stamps[-1]), base.poses.stamps)
-    return best_lag(misfit, guess) if np.ptp(heading) > _LEAST_TURN else guess
+    return best_lag(misses, apparent_lag(np.append(before.stamps, after.stamps[-1]), base.poses.stamps))
 
 
 def _wahba(in_base: Array, in_optical: Array, stated: Array) -> Array:
@@ -104,7 +101,7 @@ def _wahba(in_base: Array, in_optical: Array, stated: Array) -> Array:
 
 
 def _reckoned(fixes: Trajectory, base: Track, guess: Guess, stamps: Array) -> Trajectory:
-    """Each picture follows the base from the nearest fix that has the usual tilt and height."""
+    """Each picture follows the base from the nearest fix whose tilt and height suit a floor or a ramp."""
 
     def expected(at: Array) -> Trajectory:
         poses = base.at(at).carrying(guess.mount)
@@ -113,7 +110,9 @@ def _reckoned(fixes: Trajectory, base: Track, guess: Guess, stamps: Array) -> Tr
     there = expected(fixes.stamps)
     tilts = np.linalg.norm(fixes.rotations[:, 2] - there.rotations[:, 2], axis=1)
     heights = (fixes.positions - there.positions)[:, 2] / guess.scale
-    sound = (tilts < _WILD_TILT) & (np.abs(heights - np.median(heights)) < _WILD_HEIGHT)
+    sound = (tilts < _WILD_TILT) & (
+        np.abs(heights - median_filter(heights, 21, mode="mirror")) < _WILD_HEIGHT
+    )
     fixes = fixes[sound] if sound.mean() > 0.3 else fixes
     anchors = fixes[Track(fixes).nearest(stamps)]
     there, here = expected(anchors.stamps), expected(stamps)

@@ -1,29 +1,40 @@
 """The light channel as a least-squares model of log RSS at known poses.
 
-Unknowns, all corrections. For each LED: `gain` (log), `beam` (Lambertian order), `tilt` (radians) and `led`
-(metres in the map). For the photodiode: `offset`, `normal` (radians), `response` and `delay` (seconds). For
-each epoch: `level` (log of the receiver's gain) and `place` (metres in the map).
+Unknowns, all corrections. For each type of lamp: `type` (log of the Lambertian order). For each LED: `gain`
+(log), `beam` (log of its order over its type's), `tilt` (radians) and `led` (metres in the map). For the
+photodiode: `offset`, `normal` (radians), `response` and `delay` (seconds). For each epoch: `level` (log of
+the receiver's gain) and `place` (metres in the map).
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.light_noise import LEAST_RSS_SIGMA, Noise, fit_noise, inflation
+from vlp_localizer.commissioning.calibrate.light_noise import LEAST_RSS_SIGMA, Noise, fit_noise, lasting_error
 from vlp_localizer.commissioning.calibrate.readings import Readings, log_errors, medians, placed
-from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, stepped, times
+from vlp_localizer.commissioning.calibrate.track import Track, apparent_lag, best_lag, times
 from vlp_localizer.commissioning.least_squares import SHARED, Model, Term, Unknown, fit
-from vlp_localizer.model.light import Photodiode
+from vlp_localizer.model.light import Photodiode, log_power
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.rotations import unit
+from vlp_localizer.model.sight import exposed, in_view
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 
 FEWEST_READINGS = 10
 """Of one LED. Fewer could all be shaded."""
+_USUAL_BEAM, _USUAL_TILT = 0.1, np.radians(3.0)
+"""How far a lamp usually is from its type, 2 degrees of semi-angle in 60, and from its stated axis."""
+_PATCH = 0.3
+"""The share of the distance to the LEDs over which the model's error stays much the same."""
+_LEAST_BREADTH = 0.2
+"""Radians by which an LED's readings must scatter in their narrowest direction to show a tilt."""
+_DWELLING = 3.0
+"""A patch with more readings counts for at most this many usual ones."""
 _OUTLIER = 4.0
 _SAMPLE = 600
 
@@ -36,20 +47,16 @@ class Light:
     poses: Trajectory
     """map_from_sensor for each reading, `first_delay` after its stamp."""
     twists: Array
-    roots: Array | None
-    """(R, 6, 6) Cholesky factors of the poses' covariances."""
     first_delay: float
 
     @classmethod
     def of(cls, readings: Readings, track: Track, site: Site, photodiode: Photodiode, timed: bool) -> Light:
         """With `timed`, the photodiode's clock may differ from the track's."""
         delay = _delay(readings, track, site, photodiode) if timed and track.is_drive else 0.0
-        readings = placed(readings.delayed(delay), track, site, photodiode)[0]
-        readings = readings[np.bincount(readings.rows)[readings.rows] >= FEWEST_READINGS]
-        stamps, roots = readings.stamps, None
-        if track.covariances is not None:
-            roots = np.linalg.cholesky(track.covariances + 1e-14 * np.eye(6))[track.nearest(stamps)]
-        return cls(site, photodiode, readings, track.at(stamps), timed * track.twists(stamps), roots, delay)
+        readings, poses = placed(readings.delayed(delay), track, site, photodiode)
+        often = np.bincount(readings.rows)[readings.rows] >= FEWEST_READINGS
+        twists = timed * track.twists(readings.stamps[often])
+        return cls(site, photodiode, readings[often], poses[often], twists, delay)
 
     @cached_property
     def rows(self) -> Array:
@@ -64,19 +71,45 @@ class Light:
     def epochs(self) -> Array:
         return np.unique(self.readings.epochs, return_inverse=True)[1]
 
+    @cached_property
+    def types(self) -> Array:
+        """For each row of the map, its row of `type`: one for each stated beam and size that two heard
+        lamps have, and row 0 for all the other lamps."""
+        leds = (self.site.by_id[led] for led in self.site.map.ids.tolist())
+        keys = [(led.semi_angle_deg, led.diameter, led.size) for led in leds]
+        common = (key for key, count in Counter(keys[row] for row in self.rows).items() if count > 1)
+        numbers = {key: n for n, key in enumerate(common, 1)}
+        return np.array([numbers.get(key, 0) for key in keys])
+
+    @cached_property
+    def surrounded(self) -> Array:
+        """For each LED, whether its readings spread every way across its beam. One pass does not."""
+        rows, counts = self.readings.rows, np.bincount(self.leds)
+        rays = unit(self.poses.positions - self.site.map.positions[rows])[:, None]
+        across = (rays @ tangents(self.site.map.normals)[rows])[:, 0] @ (1, 1j)
+        sums = np.zeros((3, len(counts)), complex)
+        np.add.at(sums.T, self.leds, np.c_[across, across**2, np.abs(across) ** 2])
+        mean, square, power = sums / counts
+        return (power.real - np.abs(mean) ** 2 - np.abs(square - mean**2)) / 2 > _LEAST_BREADTH**2
+
+    @cached_property
+    def unit(self) -> float:
+        """Log of the receiver's usual gain, to which `gain` and `level` add."""
+        return float(np.median(log_errors(self.readings, self.poses, self.site, self.photodiode)))
+
     def model(self) -> Model:
-        """Not yet fitted. The LEDs' positions and the poses are held."""
-        errors = log_errors(self.readings, self.poses, self.site, self.photodiode)
-        errors -= self.unit
+        """Not yet fitted. The LEDs' positions and tilts and the poses are held."""
+        errors = log_errors(self.readings, self.poses, self.site, self.photodiode) - self.unit
         gains = medians(errors - medians(errors, self.epochs), self.leds)
         levels = medians(errors - gains, self.epochs)
         count, epochs = len(self.rows), int(self.epochs.max()) + 1
         unknowns = {
             "level": Unknown.zeros((epochs, 1), max(float(np.std(levels)), 0.05)),
             "place": Unknown.zeros((epochs, 3), 3.0, False),
+            "type": Unknown.zeros((self.types.max() + 1, 1), 1.5),
             "gain": Unknown.zeros((count, 1), 2.0),
-            "beam": Unknown.zeros((count, 1), 5.0 * self.site.map.orders[self.rows, None].clip(1.0)),
-            "tilt": Unknown.zeros((count, 2), 0.2),
+            "beam": replace(Unknown.zeros((count, 1), _USUAL_BEAM), heavy_tailed=True),
+            "tilt": replace(Unknown.zeros((count, 2), _USUAL_TILT, False), heavy_tailed=True),
             "led": Unknown.zeros((count, 3), 0.02, False),
             "offset": Unknown.zeros((1, 3), 0.3),
             "normal": Unknown.zeros((1, 2), 0.2),
@@ -85,74 +118,102 @@ class Light:
         }
         unknowns["gain"].values[self.leds, 0], unknowns["level"].values[self.epochs, 0] = gains, levels
         unknowns["delay"].values[:] = self.first_delay
-        term = replace(self.term(self.poses, np.ones(len(errors))), scale=0.3, least_scale=LEAST_RSS_SIGMA)
+        term = replace(self.term(np.ones(len(errors))), scale=0.3, least_scale=LEAST_RSS_SIGMA)
         return Model(unknowns, {"rss": term})
 
-    def term(self, poses: Trajectory, sigmas: Array) -> Term:
-        leds, rows, diode = self.site.map, self.readings.rows, self.photodiode
-        spokes, normals = leds.positions[rows] - poses.positions, leds.normals[rows]
-        led_axes, diode_axes = tangents(normals), tangents(diode.unit_normal[None])
-        measured = np.log(self.readings.rss / leds.gains[rows]) - self.unit
+    def term(self, sigmas: Array) -> Term:
+        """Worked out in the sensor's frame."""
+        leds, rows, diode, turned = self.site.map, self.readings.rows, self.photodiode, self.poses.rotations
+        lamps, normals = leds.positions[rows, None], leds.normals[rows, None] @ turned
+        led_axes, diode_axes = self._across, tangents(diode.unit_normal[None])[0]
+        measured, spins = (
+            np.log(self.readings.rss / leds.gains[rows]) - self.unit,
+            self.twists * (0, 0, 0, 1, 1, 1),
+        )
 
-        def errors(*values: Array) -> Array:
-            level, place, gain, beam, tilt, led, offset, normal, response, delay = values
-            motion = self.twists * (delay - self.first_delay)
-            arm, facing = offset + diode.offset, diode.unit_normal + times(diode_axes, normal)
-            if motion.any():
-                arm = arm + motion[:, :3] + np.cross(motion[:, 3:], arm)
-                facing = facing + np.cross(motion[:, 3:], facing)
-            rays = spokes + led - place - times(poses.rotations, arm)
-            squared = _dot(rays, rays)
-            leaving = _log_cosine(-rays, normals + times(led_axes, tilt), squared)
-            arriving = _log_cosine(rays, times(poses.rotations, facing), squared)
-            beams = (leds.orders[rows, None] + beam) * leaving + (diode.response_order + response) * arriving
-            return (measured[:, None] - level - gain - beams + np.log(squared)) / sigmas[:, None]
+        def channel(*values: Array) -> tuple[Array, Array, Array, Array, Array]:
+            place, kind, beam, tilt, led, offset, normal, response, delay = values
+            points = in_view(lamps + led[:, None], turned, self.poses.positions + place)
+            axes = normals + times(led_axes, tilt)[:, None]
+            return (
+                exposed(points, self.twists, delay - self.first_delay)[:, 0] - offset - diode.offset,
+                unit(exposed(axes, spins, delay - self.first_delay)[:, 0]),
+                leds.orders[rows] * np.exp(np.minimum(kind + beam, 10.0)[:, 0]),
+                unit(diode.unit_normal + normal @ diode_axes.T),
+                diode.response_order + response[0],
+            )
 
-        uses = [(name, self.epochs) for name in ("level", "place")]
-        uses += [(name, self.leds) for name in ("gain", "beam", "tilt", "led")]
-        return Term(errors, (*uses, *((name, SHARED) for name in ("offset", "normal", "response", "delay"))))
+        def errors(level: Array, gain: Array, *values: Array) -> Array:
+            return ((measured - log_power(*channel(*values))[0])[:, None] - level - gain) / sigmas[:, None]
 
-    def errors(self, model: Model, poses: Trajectory | None = None) -> Array:
-        """(R,) log of measured over expected RSS."""
-        term = self.term(poses or self.poses, np.ones(len(self.readings)))
-        return replace(model, terms={"rss": term}).errors("rss")[:, 0]
+        def slopes(level: Array, gain: Array, *values: Array) -> list[Array | None]:
+            spokes, axes, orders, facing, response = arguments = channel(*values)
+            _, along, by_facing = log_power(*arguments)
+            by_axis = log_power(spokes, facing, response, axes, orders)[2] - orders[:, None] * axes
+            leaving, arriving = (
+                np.log(np.abs((unit(spokes) * n).sum(1, keepdims=True))) for n in (axes, facing)
+            )
+            by_led, by_order = times(turned, along), orders[:, None] * leaving
+            by_tilt = times(led_axes.transpose(0, 2, 1), by_axis)
+            by_normal = (by_facing - response * facing) @ diode_axes
+            ones = np.ones_like(level)
+            known = ones, ones, -by_led, by_order, by_order, by_tilt, by_led, -along, by_normal, arriving
+            return [*(-(slope / sigmas[:, None])[:, None] for slope in known), None]
 
-    def weighted(self, model: Model, rounds: int = 2) -> tuple[Model, Noise]:
-        """A fitted model, fitted again with the noise that its errors show."""
-        noise = Noise(model.terms["rss"].scale, 0.0, 0.01)
-        for _ in range(rounds):
-            errors, known = self.errors(model), self._pose_variances(model)
-            expected, levels = self.readings.rss * np.exp(-errors), model["level"][self.epochs, 0]
-            good = np.abs(model.errors("rss")[:, 0]) < _OUTLIER * model.terms["rss"].scale
-            if good.sum() < FEWEST_READINGS:
-                break
-            noise = fit_noise((errors + levels)[good], expected[good], self.epochs[good], known[good], noise)
-            model = replace(model, terms={"rss": self.term(self.poses, noise.sigmas(expected, known))})
-            model = fit(model.changed("level", spread=np.full_like(model["level"], noise.common)))
-        return model, noise
-
-    def inflation(self, model: Model) -> float:
-        return inflation(model.errors("rss")[:, 0], self.leds)
-
-    def shaken(self, model: Model) -> Term | None:
-        """The model's term at poses that are off by as much as the true ones may be."""
-        if self.roots is None:
-            return None
-        draws = np.random.default_rng(0).standard_normal((len(self.roots), 6))
-        sigmas = (self.errors(model) + 1e-300) / (model.errors("rss")[:, 0] + 1e-300)
-        return self.term(stepped(self.poses, times(self.roots, draws)), sigmas)
+        uses = [
+            ("level", self.epochs),
+            ("gain", self.leds),
+            ("place", self.epochs),
+            ("type", self.types[rows]),
+        ]
+        uses += [(name, self.leds) for name in ("beam", "tilt", "led")]
+        uses += [(name, SHARED) for name in ("offset", "normal", "response", "delay")]
+        return Term(errors, tuple(uses), slopes=slopes)
 
     @cached_property
-    def unit(self) -> float:
-        """Log of the receiver's usual gain, to which `gain` and `level` add."""
-        return float(np.median(log_errors(self.readings, self.poses, self.site, self.photodiode)))
+    def _across(self) -> Array:
+        """(R, 3, 2) the directions in which each reading's LED can tilt, in the sensor's frame."""
+        return self.poses.rotations.transpose(0, 2, 1) @ tangents(self.site.map.normals)[self.readings.rows]
 
-    def _pose_variances(self, model: Model) -> Array:
-        if self.roots is None:
-            return np.zeros(len(self.readings))
+    def errors(self, model: Model) -> Array:
+        """(R,) log of measured over expected RSS."""
+        return replace(model, terms={"rss": self.term(np.ones(len(self.readings)))}).errors("rss")[:, 0]
+
+    def noise(self, model: Model, start: Noise) -> Noise:
         errors = self.errors(model)
-        changes = [self.errors(model, stepped(self.poses, self.roots[:, :, k])) - errors for k in range(6)]
-        return np.square(changes).sum(0)
+        expected, levels = self.readings.rss * np.exp(-errors), model["level"][self.epochs, 0]
+        good = np.abs(errors) < _OUTLIER * start.sigmas(expected)
+        if good.sum() < FEWEST_READINGS:
+            return start
+        return fit_noise((errors + levels)[good], expected[good], self.epochs[good], start)
+
+    def weighted(self, model: Model) -> tuple[Model, Noise]:
+        """A fitted model with the noise that its errors show, to be fitted again.
+
+        An LED's readings in one patch of the floor share the model's error, so a usual patch counts as
+        one reading against it. That keeps a narrow path from bending the lamps to suit itself.
+        """
+        noise = self.noise(model, Noise(model.terms["rss"].scale, 0.0, 0.01))
+        sigmas = noise.sigmas(self.readings.rss * np.exp(-self.errors(model)))
+        model = fit(self._with(model, sigmas, noise.common))
+        noise, errors = self.noise(model, noise), self.errors(model)
+        shares = noise.sigmas(self.readings.rss * np.exp(-errors)) / noise.relative
+        errors, sigmas = errors / shares, np.full(len(errors), noise.relative)
+        sigmas = np.where(np.abs(errors) < _OUTLIER * sigmas, sigmas, errors**2 / sigmas)
+        spokes = self.site.map.positions[self.readings.rows] - self.poses.positions
+        spokes = (spokes - np.median(spokes, axis=0) * (0, 0, 1)) / np.median(np.linalg.norm(spokes, axis=1))
+        cells = np.c_[self.leds, np.rint(spokes / _PATCH).astype(int)]
+        patches = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        lasting = lasting_error(errors, sigmas, patches, 2 * len(self.rows))
+        weights = np.bincount(patches, sigmas**-2)
+        usual = np.percentile(weights, 75)
+        widening = np.sqrt(1 + np.maximum(usual, weights[patches] / _DWELLING) * lasting**2)
+        model = self._with(model, sigmas * shares * widening, noise.common * widening.min())
+        return model, replace(noise, relative=max(noise.relative, lasting))
+
+    def _with(self, model: Model, sigmas: Array, common: float) -> Model:
+        model = model.changed("level", spread=np.full_like(model["level"], common))
+        return replace(model, terms={"rss": self.term(sigmas)})
 
 
 def tangents(normals: Array) -> Array:
@@ -161,26 +222,20 @@ def tangents(normals: Array) -> Array:
     return np.stack([first, np.cross(normals, first)], axis=2)
 
 
-def _dot(first: Array, second: Array) -> Array:
-    return np.einsum("...i,...i->...", first, second)[..., None]
-
-
-def _log_cosine(rays: Array, axes: Array, squared: Array) -> Array:
-    return np.log(np.maximum(_dot(rays, axes) / np.sqrt(squared * _dot(axes, axes)), 1e-3))
-
-
 def _delay(readings: Readings, track: Track, site: Site, photodiode: Photodiode) -> float:
     """A rough delay, too large for the fit's velocities to bridge."""
     if len(readings) < FEWEST_READINGS:
         return 0.0
     sample = readings[readings.epochs % (len(readings) // _SAMPLE + 1) == 0]
-    enough = max(min(track.covers(sample.stamps).sum(), len(sample)) / 2, FEWEST_READINGS)
+    sample = replace(sample, epochs=np.arange(len(sample)))
 
-    def misfit(lag: float) -> float:
-        own, poses = placed(sample.delayed(lag), track, site, photodiode)
-        if len(own) < enough:
-            return np.inf
+    def misses(lag: float) -> Array:
+        (own, poses), found = (
+            placed(sample.delayed(lag), track, site, photodiode),
+            np.full(len(sample), np.nan),
+        )
         errors = log_errors(own, poses, site, photodiode)
-        return float(np.minimum(np.abs(errors - medians(errors, own.rows)), 1.0).mean()) + 0.02
+        found[own.epochs] = np.minimum(np.abs(errors - medians(errors, own.rows)), 1.0)
+        return found
 
-    return best_lag(misfit, apparent_lag(readings.stamps, track.poses.stamps))
+    return best_lag(misses, apparent_lag(readings.stamps, track.poses.stamps))

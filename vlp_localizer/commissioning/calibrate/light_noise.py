@@ -13,7 +13,8 @@ LEAST_RSS_SIGMA = 0.002
 _LEAST_COMMON = 0.001
 _SIGNIFICANT = 9.0
 """The fall in -2 log likelihood that shows noise which does not shrink with the signal."""
-_MOST_CORRELATION = 0.95
+_USUAL_LASTING, _ITS_WEIGHT = 0.04, 2.0
+"""The model's error in a real room, and how many patches that experience is worth."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,12 @@ class Noise:
     common: float
     """Of what the readings of one epoch share, such as a changing receiver gain. Ratios are free of it."""
 
-    def sigmas(self, rss: Array, known: Array) -> Array:
-        return np.sqrt(self.relative**2 + (self.absolute / rss) ** 2 + known)
+    def sigmas(self, rss: Array) -> Array:
+        return np.hypot(self.relative, self.absolute / rss)
 
 
-def fit_noise(errors: Array, rss: Array, epochs: Array, known: Array, start: Noise) -> Noise:
-    """`errors` (R,) of log RSS, `rss` as expected, and `known` variances that come from the poses."""
+def fit_noise(errors: Array, rss: Array, epochs: Array, start: Noise) -> Noise:
+    """`errors` (R,) of log RSS, and `rss` as expected."""
     typical = float(np.median(rss))
 
     def noise(logs: Array) -> Noise:
@@ -38,7 +39,7 @@ def fit_noise(errors: Array, rss: Array, epochs: Array, known: Array, start: Noi
 
     def deviance(logs: Array) -> float:
         trial = noise(logs)
-        weights = trial.sigmas(rss, known) ** -2
+        weights = trial.sigmas(rss) ** -2
         stiffness = 1 + trial.common**2 * np.bincount(epochs, weights)
         shared = trial.common**2 * np.bincount(epochs, weights * errors) ** 2 / stiffness
         return float((weights * errors**2 - np.log(weights)).sum() + (np.log(stiffness) - shared).sum())
@@ -56,10 +57,15 @@ def fit_noise(errors: Array, rss: Array, epochs: Array, known: Array, start: Noi
     return noise(full.x if full.fun < plain.fun - _SIGNIFICANT else plain.x)
 
 
-def inflation(sigmas: Array, leds: Array) -> float:
-    """How many successive errors of one LED, (R,) in order of time, are worth one independent error."""
-    order = np.argsort(leds, kind="stable")
-    values, same = np.clip(sigmas[order], -3, 3), np.diff(leds[order]) == 0
-    correlation = (values[1:] * values[:-1])[same].sum() / max((values**2).sum(), 1e-12)
-    correlation = float(np.clip(correlation, 0.0, _MOST_CORRELATION))
-    return (1 + correlation) / (1 - correlation)
+def lasting_error(errors: Array, sigmas: Array, patches: Array, fitted: int) -> float:
+    """The error of log RSS that the readings of one patch share, after a fit of so many numbers."""
+    variances = 1 / np.bincount(patches, sigmas**-2)
+    squares, spare = (variances * np.bincount(patches, errors / sigmas**2)) ** 2, len(variances) - fitted
+    if spare <= 0:
+        return _USUAL_LASTING
+    trials = np.geomspace(1e-3, 1.0, 40) ** 2
+    # The median of a squared normal is 0.455.
+    shown = next(
+        (t for t in trials if np.median(squares / (variances + t)) < 0.455 * spare / len(squares)), 1
+    )
+    return float(np.sqrt((spare * shown + _ITS_WEIGHT * _USUAL_LASTING**2) / (spare + _ITS_WEIGHT)))

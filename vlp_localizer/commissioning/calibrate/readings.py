@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.model.light import Photodiode, received_power
@@ -83,11 +84,14 @@ def placed(
     readings, leds = readings[track.covers(readings.stamps)], site.map
     poses, rows, sure = track.at(readings.stamps), readings.rows.copy(), np.ones(len(readings), bool)
     for first in np.unique(rows[readings.shared]):
-        own = readings.shared & (readings.rows == first)
-        rivals = leds.rows_on[leds.channels[first]]
+        own = np.flatnonzero(readings.shared & (readings.rows == first))
+        senders = leds.rows_on[leds.channels[first]]
+        rivals = senders[
+            cKDTree(leds.positions[senders]).query(poses.positions[own], min(len(senders), 4))[1]
+        ]
         power = received_power(leds, photodiode, poses.rotations[own], poses.positions[own], rivals)
         second, best = np.sort(power, axis=1)[:, -2:].T
-        rows[own], sure[own] = rivals[power.argmax(1)], second < _RIVAL_SHARE * best
+        rows[own], sure[own] = rivals[np.arange(len(own)), power.argmax(1)], second < _RIVAL_SHARE * best
     spokes = leds.positions[rows] - poses.positions
     reach = _GRAZING * np.linalg.norm(spokes, axis=1)
     sure &= (spokes * leds.normals[rows]).sum(1) < -reach

@@ -113,7 +113,7 @@ def _sigma(verdict: Verdict, value: Any) -> float | None:
     if not np.isfinite(sigma):
         return None
     if name == "semi_angle_deg":
-        sigma *= np.log(2) / (lambertian_order(value) ** 2 * np.tan(np.radians(value)))
+        sigma *= np.log(2) / (lambertian_order(value) * np.tan(np.radians(value)))
     if name in ("gain", "camera.row_rate_hz"):
         sigma *= value
     return float(np.degrees(sigma) if name in (*_ANGLES, "semi_angle_deg") else sigma)

@@ -11,35 +11,40 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 from scipy.special import chdtri
 
-from vlp_localizer.commissioning.least_squares import Linear, Model, Term, factorize, fit
+from vlp_localizer.commissioning.least_squares import Linear, Model, fit
 from vlp_localizer.model.types import Array
 
 State = Literal["fitted", "confirmed", "undetermined"]
-_CHANCE = 0.003
-"""Of changing a parameter that was right."""
+LIKELY = 0.1
+"""The `chance` for what is always a little off, and bends the other parameters if it is left so."""
 _BLATANT = 6.0
 """Sigmas from the file's value at which even a rough estimate is better than that value."""
-_PHANTOM_MARGIN = 8.0
-"""Information must be this many times what noise in the poses alone would seem to give."""
-_CHUNK = 128
+_DRAWS = 40
 
 
 @dataclass(frozen=True)
 class Parameter:
     name: str
-    unknown: str
-    columns: tuple[int, ...]
-    resolution: float
+    unknown: str = ""
+    columns: tuple[int, ...] = (0,)
+    resolution: float = 0.0
     """The standard deviation above which it counts as undetermined."""
     negligible: float | None = None
     """A smaller or an insignificant change is not made. None: any change is."""
     needs: str = ""
     """What a recording must have to determine it."""
+    chance: float = 0.003
+    """Of changing it although it was right."""
     row: int = 0
     led: int | None = None
+
+    def value(self, model: Model) -> Array:
+        return model[self.unknown][self.row, self.columns]
+
+    def places(self, model: Model) -> Array:
+        return model.columns[self.unknown][self.row, self.columns]
 
 
 @dataclass(frozen=True)
@@ -49,114 +54,63 @@ class Verdict:
     sigma: float = np.inf
 
 
-def select(
-    model: Model, parameters: Sequence[Parameter], inflation: float = 1.0, shaken: Term | None = None
-) -> tuple[Model, list[Verdict]]:
-    """From a model fitted with every parameter free, the fit in which only those worth changing are.
+def judge(parameter: Parameter, value: Array, spread: Array) -> Verdict:
+    """A Wald test of an estimate with this covariance."""
+    sigma, size = float(np.sqrt(np.linalg.eigvalsh(spread)[-1])), float(np.linalg.norm(value))
+    if sigma > max(parameter.resolution, size / _BLATANT):
+        return Verdict(parameter, "undetermined")
+    differs = parameter.negligible is None or (
+        size > parameter.negligible
+        and value @ np.linalg.solve(spread, value) > chdtri(len(value), parameter.chance)
+    )
+    return Verdict(parameter, "fitted" if differs else "confirmed", sigma)
 
-    `inflation` multiplies variances, for errors that are not independent. `shaken` is the model's only term
-    again, with its inputs disturbed by as much as they are uncertain.
+
+def select(
+    model: Model, parameters: Sequence[Parameter], caution: float = 1.0
+) -> tuple[Model, dict[Parameter, Verdict]]:
+    """From a model fitted with a few parameters free, the fit in which only those worth changing are.
+
+    `caution` multiplies variances, for errors that are not independent.
     """
     verdicts = {p: Verdict(p, "undetermined") for p in parameters}
-    kept = [p for p in parameters if model.unknowns[p.unknown].free[p.row, p.columns].all()]
-    if kept:
-        kept = _determined(model, kept, _information(model, kept, shaken) / inflation)
-    model = _holding(model, set(parameters) - set(kept))
-    if kept:
-        verdicts |= _tested(model, kept, inflation * covariance(model, kept))
-    confirmed = {p for p in kept if verdicts[p].state == "confirmed"}
-    return _holding(model, confirmed), list(verdicts.values())
-
-
-def covariance(model: Model, parameters: Sequence[Parameter]) -> Array:
-    """Of the parameters' numbers in their order, with every other free number unknown too."""
-    return np.linalg.inv(_reduced(Linear(model).information, _places(model, parameters)))
-
-
-def value_of(model: Model, parameter: Parameter) -> Array:
-    return model[parameter.unknown][parameter.row, parameter.columns]
-
-
-def spans(parameters: Sequence[Parameter]) -> list[slice]:
-    """Where each parameter lies in `covariance`."""
-    ends = np.cumsum([len(p.columns) for p in parameters]).tolist()
-    return [slice(end - len(p.columns), end) for p, end in zip(parameters, ends)]
-
-
-def _places(model: Model, parameters: Sequence[Parameter]) -> Array:
-    return np.concatenate([model.columns[p.unknown][p.row, p.columns] for p in parameters])
-
-
-def _information(model: Model, parameters: Sequence[Parameter], shaken: Term | None) -> Array:
-    """What the data alone say. Noisy poses look like variety, so their share is taken off."""
-    linear, places = Linear(model), _places(model, parameters)
-    information = _reduced(linear.information, places) - np.diag(linear.prior[places])
-    if shaken is not None:
-        other = Linear(Model(model.unknowns, dict.fromkeys(model.terms, shaken)), linear)
-        phantom = (other.jacobian - linear.jacobian)[:, places]
-        information -= _PHANTOM_MARGIN * (phantom.T @ phantom).toarray()
-    return information
-
-
-def _reduced(information: sparse.csc_matrix, places: Array) -> Array:
-    """The Schur complement: the information on `places`, once all the other numbers are fitted."""
-    others = np.setdiff1d(np.arange(information.shape[0]), places)
-    reduced = information[places][:, places].toarray()
-    if len(others):
-        rest = information[others]
-        factor, coupling = factorize(rest[:, others]), rest[:, places].tocsc()
-        for start in range(0, len(places), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            reduced[:, part] -= coupling.T @ factor.solve(coupling[:, part].toarray())
-    return reduced
-
-
-def _determined(model: Model, parameters: Sequence[Parameter], information: Array) -> list[Parameter]:
-    """A block Cholesky factorization that skips the pivots which are too weak."""
-    factor, size, kept = np.zeros_like(information), 0, []
-    for parameter, own in zip(parameters, spans(parameters)):
-        below = slice(own.start, None)
-        column = information[below, own] - factor[below, :size] @ factor[own, :size].T
-        pivot = column[: len(parameter.columns)]
-        limit = max(parameter.resolution, float(np.linalg.norm(value_of(model, parameter))) / _BLATANT)
-        if np.linalg.eigvalsh(pivot)[0] > limit**-2:
-            factor[below, size : size + len(pivot)] = np.linalg.solve(np.linalg.cholesky(pivot), column.T).T
-            size += len(pivot)
-            kept.append(parameter)
-    return kept
-
-
-def _tested(model: Model, parameters: Sequence[Parameter], spread: Array) -> dict[Parameter, Verdict]:
-    """Wald tests from the last parameter to the first. One that is confirmed sharpens the others."""
-    values, verdicts = np.concatenate([value_of(model, p) for p in parameters]), {}
-    for parameter, own in reversed(list(zip(parameters, spans(parameters)))):
-        value, block, earlier = values[own], spread[own, own], slice(own.start)
-        differs = parameter.negligible is None or (
-            np.linalg.norm(value) > parameter.negligible
-            and value @ np.linalg.solve(block, value) > chdtri(len(value), _CHANCE)
-        )
-        sigma = float(np.sqrt(block.diagonal().max()))
-        verdicts[parameter] = Verdict(parameter, "fitted" if differs else "confirmed", sigma)
-        if not differs:
-            gain = np.linalg.solve(block, spread[own, earlier]).T
-            values[earlier] -= gain @ value
-            spread[earlier, earlier] -= gain @ spread[own, earlier]
-    return verdicts
-
-
-def _holding(model: Model, parameters: set[Parameter]) -> Model:
-    """Fitted again with these at the files' values. The others first move as the linear model says."""
-    loose = [p for p in parameters if model.unknowns[p.unknown].free[p.row, p.columns].all()]
+    loose = [p for p in parameters if (p.places(model) >= 0).all()]
     if not loose:
-        return model
-    information, places = Linear(model).information, _places(model, loose)
-    others = np.setdiff1d(np.arange(information.shape[0]), places)
-    step, rest = np.zeros(information.shape[0]), information[others]
-    step[places] = -np.concatenate([value_of(model, p) for p in loose])
-    step[others] = -factorize(rest[:, others]).solve(rest @ step)
-    model = model.stepped(step)
-    for parameter in loose:
-        free = model.unknowns[parameter.unknown].free.copy()
-        free[parameter.row, parameter.columns] = False
-        model = model.changed(parameter.unknown, free=free)
-    return fit(model)
+        return model, verdicts
+    linear, places = Linear(model), np.concatenate([p.places(model) for p in loose])
+    owners = np.repeat(np.arange(len(loose)), [len(p.columns) for p in loose])
+    columns = linear.factor.solve(1.0 * (np.arange(len(linear.prior))[:, None] == places))
+    information = np.linalg.inv(columns[places])
+    pull = information @ np.concatenate([p.value(model) for p in loose])
+    free = np.zeros(len(places), bool)
+
+    def estimate(n: int) -> tuple[Array, Array]:
+        spread, own = np.linalg.inv(information[np.ix_(free, free)]), owners[free] == n
+        return (spread @ pull[free])[own], caution * spread[np.ix_(own, own)]
+
+    for n, parameter in enumerate(loose):
+        free[owners == n] = True
+        free[owners == n] = judge(parameter, parameter.value(model), estimate(n)[1]).state != "undetermined"
+    for n in np.unique(owners[free])[::-1]:  # One that is confirmed sharpens those before it.
+        verdicts[loose[n]] = judge(loose[n], *estimate(n))
+        free[owners == n] = verdicts[loose[n]].state == "fitted"
+    # Every other number first moves as the linear model says.
+    chosen = information[:, free] @ np.linalg.solve(information[np.ix_(free, free)], pull[free])
+    model = model.stepped(columns @ (chosen - pull))
+    return fit(held(model, [p for p in loose if verdicts[p].state != "fitted"])), verdicts
+
+
+def held(model: Model, parameters: Sequence[Parameter]) -> Model:
+    """With these as the files say."""
+    free = {p.unknown: model.unknowns[p.unknown].free.copy() for p in parameters}
+    for parameter in parameters:
+        free[parameter.unknown][parameter.row, parameter.columns] = False
+    for name, own in free.items():
+        model = model.changed(name, free=own, values=np.where(own, model[name], 0.0))
+    return model
+
+
+def covariances(model: Model, *names: str) -> list[Array]:
+    """(n, k, k) of each unknown's rows, to about 20 %. Sampling keeps the cost in proportion to the model."""
+    linear = Linear(model)
+    return [own @ own.swapaxes(1, 2) / _DRAWS for own in (linear.draws(name, _DRAWS) for name in names)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from vlp_localizer.model.observation import Observation, observe
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, nanoseconds
 from vlp_localizer.solvers.solve import solve
@@ -56,12 +58,13 @@ class Sightings:
 
 
 def identify(recording: Recording, site: Site, receiver: Receiver) -> Sightings:
-    """By signal, and by a tolerant run of the pipeline when signals leave much open."""
+    """By signal, and by a tolerant run of the pipeline where signals leave much open or lamps are steady."""
     assert receiver.camera is not None and receiver.camera.lens is not None
     views = [View(site, receiver, epoch) for epoch in recording.epochs(receiver)]
     named = sum(min(count_seen(view.stated), 4) for view in views)
-    if named < 0.8 * sum(min(len(view.epoch.blobs), 4) for view in views):
-        results = _tolerant(recording, receiver).located(site, _tolerant_receiver(receiver), _ROUGH_OPTIONS)
+    plain = site.map.steady.any() and any(view.unnamed for view in views)
+    if plain or named < 0.8 * sum(min(len(view.epoch.blobs), 4) for view in views):
+        results = _tolerantly_located(recording, site, receiver)
         views = [View(site, receiver, replace(v.epoch, blobs=r.blobs)) for v, r in zip(views, results)]
     shape = (len(views), max((min(count_seen(view.stated), _MOST_LEDS) for view in views), default=0))
     rows, values = np.zeros(shape, int), np.full(shape + (4,), (np.nan, np.nan, 0.0, np.nan))
@@ -102,16 +105,13 @@ def first_fixes(sightings: Sightings, site: Site, receiver: Receiver, up: Array 
     return Trajectory.from_poses((int(sightings.stamps[frame]), pose) for frame, pose in fixes.items())
 
 
-def _tolerant(recording: Recording, receiver: Receiver) -> Recording:
-    """Without the readings' own sigmas, which would override the tolerant receiver's."""
-    rss = [Epoch(e.t, (), tuple(replace(r, sigma=0.0) for r in e.readings)) for e in recording.rss]
-    return replace(recording, rss=rss if receiver.photodiode else ())
-
-
-def _tolerant_receiver(receiver: Receiver) -> Receiver:
+def _tolerantly_located(recording: Recording, site: Site, receiver: Receiver) -> Iterator[Result]:
     camera, photodiode = receiver.camera, receiver.photodiode
     assert camera is not None and camera.lens is not None
-    return Receiver(
-        replace(camera, pixel_sigma=max(camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2)),
-        photodiode and replace(photodiode, rss_sigma=max(photodiode.rss_sigma, _ROUGH_RSS / 2)),
+    camera = replace(camera, pixel_sigma=max(camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2))
+    photodiode = photodiode and replace(photodiode, rss_sigma=max(photodiode.rss_sigma, _ROUGH_RSS / 2))
+    # The readings' own sigmas would override the photodiode's.
+    rss = [Epoch(e.t, (), tuple(replace(r, sigma=0.0) for r in e.readings)) for e in recording.rss]
+    return replace(recording, rss=rss if photodiode else ()).located(
+        site, Receiver(camera, photodiode), _ROUGH_OPTIONS
     )

@@ -19,14 +19,15 @@ _LEAST_SPAN = nanoseconds(0.05)
 _AT_REST = 0.05
 """A step of this size, in metres and radians, is small enough to interpolate whatever its cause."""
 _LAGS = np.arange(-30, 31) * 0.1
-_CLEARLY_BETTER = 0.7
+_CLEARLY_BETTER = 0.6
+_LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     poses: Trajectory
-    covariances: Array | None = None
-    """(N, 6, 6) of a shift and a turn in the moving frame. None: the poses are exact, and continuous."""
+    continuous: bool = True
+    """False: it may be separate poses, between which nothing can be interpolated."""
 
     @cached_property
     def period(self) -> int:
@@ -49,7 +50,7 @@ class Track:
     @cached_property
     def _longest_gap(self) -> int:
         steps = np.linalg.norm(np.diff(self._states, axis=0), axis=1)
-        joined = self.covariances is None or self.is_drive or (len(steps) and np.median(steps) < _AT_REST)
+        joined = self.continuous or self.is_drive or (len(steps) and np.median(steps) < _AT_REST)
         return max(3 * self.period, nanoseconds(0.3)) if joined else 0
 
     def nearest(self, stamps: Array) -> Array:
@@ -69,11 +70,11 @@ class Track:
         unique, index = np.unique(stamps, return_inverse=True)
         return self.poses.sample(unique)[index]
 
-    def twists(self, stamps: Array) -> Array:
-        """(M, 6) linear and angular velocity in the moving frame; zero where it is not known."""
+    def twists(self, stamps: Array, seconds: float = 0.0) -> Array:
+        """(M, 6) linear and angular velocity in the moving frame, over `seconds` each way, or zero."""
         if not self.is_drive or not len(stamps):
             return np.zeros((len(stamps), 6))
-        reach = max(self.period, _LEAST_SPAN)
+        reach = max(self.period, _LEAST_SPAN, nanoseconds(seconds))
         ends = [np.where(self.covers(stamps + step), stamps + step, stamps) for step in (-reach, reach)]
         before, after = self.at(ends[0]), self.at(ends[1])
         turn = rotations.log(after.rotations @ before.rotations.transpose(0, 2, 1))
@@ -90,6 +91,16 @@ def stepped(poses: Trajectory, steps: Array) -> Trajectory:
     return Trajectory(poses.stamps, turned, poses.positions + times(poses.rotations, steps[:, :3]))
 
 
+def travel(before: Trajectory, after: Trajectory) -> Array:
+    """(N, 3) in the frame of each pose before."""
+    return times(before.rotations.transpose(0, 2, 1), after.positions - before.positions)
+
+
+def turns(before: Trajectory, after: Trajectory) -> Array:
+    """(N,) radians about the vertical."""
+    return rotations.yaw(after.rotations @ before.rotations.transpose(0, 2, 1))
+
+
 def times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("...ij,...j->...i", matrices, vectors)
 
@@ -102,9 +113,19 @@ def apparent_lag(stamps: Array, reference: Array) -> float:
     return float(start + end) / 2 if alike or not overlap else 0.0
 
 
-def best_lag(misfit: Callable[[float], float], guess: float = 0.0) -> float:
-    """The seconds, near zero or near `guess`, at which a stream fits clearly best; otherwise zero."""
-    lags = np.union1d(_LAGS, guess + _LAGS)
-    best = float(min(lags, key=misfit))
-    best = float(min(best + np.arange(-4, 5) * 0.02, key=misfit))
-    return best if misfit(best) < _CLEARLY_BETTER * misfit(0.0) else 0.0
+def best_lag(misses: Callable[[float], Array], guess: float) -> float:
+    """The seconds, near zero or near `guess`, at which a stream fits clearly best; otherwise zero.
+
+    `misses` are NaN where the streams do not overlap. They are compared one by one, so that a single turn
+    in a long drive is enough.
+    """
+    plain = 0.0 if np.isfinite(misses(0.0)).mean() > 0.2 else guess
+    before = misses(plain)
+
+    def gain(lag: float) -> float:
+        return float(np.nansum(before - misses(lag)))
+
+    best = max(np.union1d(_LAGS, guess + _LAGS), key=gain)
+    best = float(max(best + np.arange(-4, 5) * 0.02, key=gain))
+    gains = np.nan_to_num(before - misses(best))
+    return best if gains @ np.abs(gains) > _CLEARLY_BETTER * gains @ gains + _LEAST_GAIN else plain

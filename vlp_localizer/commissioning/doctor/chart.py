@@ -44,6 +44,10 @@ class Chart:
     """Risks that did no harm in this recording."""
     checked: set[str] = field(default_factory=set)
     skipped: dict[str, str] = field(default_factory=dict)
+    stopped: str = ""
+    """Why the checks that need poses were given up."""
+    lags: dict[str, float] = field(default_factory=dict)
+    """By subject, seconds from a stream's clock to the camera's."""
 
     def fault(
         self, kind: str, problem: str, remedy: str, leds: Iterable[int] = (), topic: str | None = None

@@ -9,18 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from vlp_localizer.commissioning.calibrate.camera_model import Bundle
-from vlp_localizer.commissioning.calibrate.light_model import Light
 from vlp_localizer.commissioning.calibrate.quiet import each_warning_once, without_replay_warnings
 from vlp_localizer.commissioning.calibrate.recording import Progress, Recording, read_recording
 from vlp_localizer.commissioning.calibrate.track import Track
-from vlp_localizer.commissioning.doctor import layout, streams
+from vlp_localizer.commissioning.doctor import clocks, layout, streams
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.geometry import check_geometry, measured_scale
 from vlp_localizer.commissioning.doctor.lamps import check_dark
-from vlp_localizer.commissioning.doctor.light import check_light, diode_rise
+from vlp_localizer.commissioning.doctor.lens import check_height
+from vlp_localizer.commissioning.doctor.light import check_light
 from vlp_localizer.commissioning.doctor.photodiode_only import check_photodiode_only
-from vlp_localizer.commissioning.doctor.pictures import check_grey_levels, check_stripes
+from vlp_localizer.commissioning.doctor.pictures import blobs_by_led, check_grey_levels, check_stripes
 from vlp_localizer.commissioning.doctor.shutter import check_shutter
 from vlp_localizer.commissioning.doctor.signals import check_signals
 from vlp_localizer.commissioning.signal_checks import photodiode_clashes
@@ -34,10 +33,6 @@ _MOST_FRAMES = 1500
 _OF_MAP = ("ids", "positions", "mirror", "units")
 _OF_CAMERA = ("exposure", "stripes", "lens", "height", "mount", "odometry_clock")
 _OF_PHOTODIODE = ("clipping", "brightness", "photodiode", "rss_clock")
-_HEIGHT_SHARE = 0.03
-"""Of the distance to the LEDs: a height that is off by more means a focal length that is."""
-_LOWEST_CEILING = 1.8
-"""LEDs above this z mean that z = 0 is the floor."""
 
 
 def diagnose_input(
@@ -78,11 +73,13 @@ def diagnose(
     """`height` is the base's known z. `chart` holds what reading the recording has found already."""
     chart = chart or Chart()
     streams.check_streams(chart, recording, site)
+    clocks.check_spans(chart, recording)
     check_grey_levels(chart, recording)
     check_signals(chart, recording, site, sample_rate)
+    recording = streams.mended(chart, recording)
     if len(recording.frames) > _MOST_FRAMES:
         chart.advice.append(f"Poses were examined in the first {_MOST_FRAMES} pictures only")
-    recording = streams.without_floor(replace(recording, frames=recording.frames[:_MOST_FRAMES]))
+    recording = replace(recording, frames=recording.frames[:_MOST_FRAMES])
     if chart.has("clipped_photodiode", "nothing_heard", "sample_rate_low"):
         chart.skip("the photodiode must work first", *_OF_PHOTODIODE)
         recording = replace(recording, rss=())
@@ -91,17 +88,17 @@ def diagnose(
     if unit == 1 and (scale is None or abs(scale - 1) < layout.WRONG_SCALE):
         chart = trial
         chart.checked |= set() if scale is None else {"units"}
+    elif sure := layout.units_fault(chart, site, scale and scale * unit):
+        _examine(chart, recording, layout.scaled(site, 1 / sure), height)
     else:
-        if sure := layout.units_fault(chart, site, scale and scale * unit):
-            _examine(chart, recording, layout.scaled(site, 1 / sure), height)
-        else:
-            _skip_the_rest(chart, recording, "the units must be right first")
+        chart.stopped = "the units must be right first"
     _skip_the_rest(chart, recording)
     streams.tell_other_notices(chart, recording)
     return chart
 
 
-def _skip_the_rest(chart: Chart, recording: Recording, why: str = "") -> None:
+def _skip_the_rest(chart: Chart, recording: Recording) -> None:
+    why = chart.stopped
     if recording.receiver.camera is not None:
         usual = "the pictures give no pose" if recording.frames else "there are no pixels"
         chart.skip(why or usual, *_OF_CAMERA)
@@ -123,7 +120,8 @@ def _examine(chart: Chart, recording: Recording, site: Site, height: float | Non
             _no_pose_fault(chart, recording, int(np.median(sightings.seen.sum(1))))
         return None
     track = found.track()
-    check_stripes(chart, recording, site, track if len(track.poses) else Track(found.poses))
+    blobs_of = blobs_by_led(recording, site, track if len(track.poses) else Track(found.poses))
+    check_stripes(chart, recording, site, blobs_of)
     if not len(track.poses):
         return None
     before = len(chart.faults)
@@ -132,12 +130,13 @@ def _examine(chart: Chart, recording: Recording, site: Site, height: float | Non
         if recording.rss and not chart.has("clashing_tones")
         else None
     )
-    if _check_height(chart, found, site, light, height):
+    if check_height(chart, found, site, light, height):
         # A wrong focal length makes every beam look wrong.
         chart.faults[before:] = [f for f in chart.faults[before:] if f.kind != "uncalibrated_rss"]
     if not chart.has("exposure_too_long", "too_few_stripes", "clashing_tones") and sightings.seen.any():
-        check_dark(chart, recording, site, track, set(site.map.ids[found.rows].tolist()))
-    return measured_scale(found, recording)
+        plain = (led for led in blobs_of if site.map.steady[site.map.row_of[led]])
+        check_dark(chart, recording, site, track, {*site.map.ids[found.rows].tolist(), *plain})
+    return measured_scale(found)
 
 
 def _no_pose_fault(chart: Chart, recording: Recording, identified: int) -> None:
@@ -152,31 +151,5 @@ def _no_pose_fault(chart: Chart, recording: Recording, identified: int) -> None:
             "Record where three LEDs are in view, or two with odometry; `vlp plan` shows where",
         )
     else:
-        chart.fault(
-            "no_pose", problem, "Check the site's signals and gains, and the photodiode's ids and clock"
-        )
-
-
-def _check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, height: float | None) -> bool:
-    """Under a flat ceiling, a level camera shows a wrong focal length only as a wrong height."""
-    heights = found.poses.carrying(found.mount.inverse()).positions[:, 2]
-    ceiling = float(np.median(site.map.positions[found.rows, 2]))
-    z, distance = float(np.median(heights)), ceiling - float(np.median(found.poses.positions[:, 2]))
-    error, limit = z - (height or 0.0), _HEIGHT_SHARE * abs(distance)
-    steady = ceiling > _LOWEST_CEILING and np.subtract(*np.percentile(heights, [90, 10])) < limit
-    if height is None and steady and error > limit:  # The base may be raised, unless RSS says that it is not.
-        steady = light is not None and abs(error + diode_rise(light)) < error / 3
-    if height is None and not steady:
-        chart.skip(f"the base appears at z = {z:.2f} m; give its true height with --height", "height")
-        return False
-    chart.checked.add("height")
-    if abs(error) < limit or chart.has("wrong_calibration"):
-        return False
-    chart.fault(
-        "wrong_calibration",
-        f"The base appears at z = {z:.2f} m, not at {height or 0:g}: the focal length in the camera's "
-        f"calibration is {abs(error / (distance + error)):.0%} too {'short' if error > 0 else 'long'}, "
-        "or the height of the camera's mount or of the LEDs is wrong",
-        "Measure from the lens to a lamp. If the files agree with that, calibrate the camera again",
-    )
-    return True
+        remedy = "Where lamps look alike, give --initial-pose. Otherwise check the site's signals and gains"
+        chart.fault("no_pose", problem, f"{remedy}, and the photodiode's ids and clock")

@@ -6,7 +6,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.camera_model import Bundle
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
-from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance, spans
+from vlp_localizer.commissioning.calibrate.selection import covariances
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track, times
 from vlp_localizer.commissioning.doctor import layout
@@ -14,6 +14,7 @@ from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.least_squares import Model
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.sight import in_view
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 from vlp_localizer.model.words import led_list
@@ -65,16 +66,9 @@ def check_moved(chart: Chart, model: Model, site: Site, rows: Array, often: Arra
     """
     shifts, ids = model["led"], site.map.ids[rows].tolist()
     limits = np.maximum(_MAP_SIGMAS * site.map.sigmas[rows], least)
-    suspects = [
-        Parameter("position", "led", (0, 1, 2), 0.0, row=n, led=ids[n])
-        for n in np.flatnonzero((np.linalg.norm(shifts, axis=1) > limits) & often).tolist()
-    ]
-    spread = covariance(model, suspects) if suspects else np.zeros((0, 0))
-    certain = [
-        p.row
-        for p, own in zip(suspects, spans(suspects))
-        if shifts[p.row] @ np.linalg.solve(spread[own, own], shifts[p.row]) > _CERTAIN
-    ]
+    suspects = np.flatnonzero((np.linalg.norm(shifts, axis=1) > limits) & often).tolist()
+    spreads = covariances(model, "led")[0] if suspects else np.zeros(0)
+    certain = [n for n in suspects if shifts[n] @ np.linalg.solve(spreads[n], shifts[n]) > _CERTAIN]
     stated = site.map.positions[rows]
     if len(certain) > max(2, len(ids) / 3):
         names, size = [ids[n] for n in certain], np.median(np.linalg.norm(shifts[certain], axis=1))
@@ -100,12 +94,13 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
     }
     places = track.poses.positions
     distances, rows = leds.tree.query(places, k=list(range(1, min(len(leds), _ONE_ROOM) + 1)))
-    local = (leds.positions[rows] - places[:, None]) @ track.poses.rotations
+    local = in_view(leds.positions[rows], track.poses.rotations, places)
     if recording.frames and receiver.camera and receiver.camera.lens:
         visible = receiver.camera.lens.contains(receiver.camera.lens.project(local), 30.0)
     else:
         assert receiver.photodiode is not None
         visible = local[..., 2] > distances * np.cos(np.radians(0.8 * receiver.photodiode.fov_deg))
+        noticed |= {led.id for led in site.leds if led.steady}
     visible &= local[..., 2] > distances * np.cos(_IN_VIEW)
     expected = np.flatnonzero(np.bincount(rows[visible], minlength=len(leds)) >= 2 * _FEWEST)
     nearest = np.bincount(rows[visible[:, 0], 0], minlength=len(leds)) >= _FEWEST

@@ -14,12 +14,12 @@ from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.selection import select
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
-from vlp_localizer.commissioning.doctor.streams import clock_fault
+from vlp_localizer.commissioning.doctor.clocks import note_lag
 from vlp_localizer.commissioning.least_squares import fit
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 
-_DELAY = replace(light_fit.DELAY, resolution=0.08, negligible=0.1)
+_DELAY = replace(light_fit.DELAY, resolution=0.08, negligible=None)
 _SIDEWAYS = replace(light_fit.SIDEWAYS, resolution=0.04, negligible=0.04)
 _NORMAL = replace(light_fit.NORMAL, resolution=np.radians(3.0), negligible=np.radians(4.0))
 _CAUTION = 2.0
@@ -45,8 +45,8 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
         light = Light.of(_relabelled(readings, *pair), track, site, photodiode, timed=True)
     if not len(light.readings):
         return None
-    model = light.model().holding("tilt", "response").changed("offset", free=np.array([[True, True, False]]))
-    model, noise = light.weighted(fit(model), rounds=1)
+    model = light.model().holding("response").changed("offset", free=np.array([[True, True, False]]))
+    model, noise = light.weighted(fit(model))
     if noise.relative > max(_UNEXPLAINED, TOLERATED_SCATTER * photodiode.rss_sigma):
         problem = f"RSS does not follow the robot's place: {noise.relative:.0%} of it stays unexplained"
         remedy = (
@@ -54,15 +54,15 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
         )
         chart.fault("wrong_rss", problem, remedy, topic=topic)
         return None
-    model, verdicts = select(
-        model, (_DELAY, _SIDEWAYS, _NORMAL), _CAUTION * light.inflation(model), light.shaken(model)
-    )
-    delay, sideways, normal = (verdict.state for verdict in verdicts)
-    chart.checked |= {"rss_clock"} if delay != "undetermined" else set()
+    model, verdicts = select(fit(model), (_DELAY, _SIDEWAYS, _NORMAL), _CAUTION)
+    delay, sideways, normal = (verdict.state for verdict in verdicts.values())
     chart.checked |= {"photodiode"} if sideways != "undetermined" else set()
     chart.skip("it takes a longer drive with turns", "rss_clock", "photodiode")
-    if delay == "fitted":
-        clock_fault(chart, "photodiode", float(model["delay"][0, 0]), topic)
+    if delay != "undetermined":
+        lag, right = float(model["delay"][0, 0]), chart.lags.get("odometry_clock", 0.0)
+        note_lag(
+            chart, recording, "rss_clock", lag if abs(lag - right) > 2 * verdicts[_DELAY].sigma else right
+        )
     if "fitted" in (sideways, normal) and not chart.has("wrong_calibration"):
         what = "offset" if normal != "fitted" else "normal" if sideways != "fitted" else "offset and normal"
         problem = f"The photodiode's mount is wrong: its RSS does not suit the receiver file's {what}"
@@ -70,13 +70,13 @@ def check_light(chart: Chart, recording: Recording, site: Site, track: Track) ->
             "wrong_mount", problem, "Measure it from the camera, in the optical frame, or run `vlp calibrate`"
         )
     if len(light.rows) > 2 and not chart.has("wrong_calibration"):
-        check_gains(chart, light, light.errors(model.holding("gain", "beam", "level")))
+        check_gains(chart, light, light.errors(model.holding("gain", "type", "beam", "level")))
     return light
 
 
 def diode_rise(light: Light) -> float:
     """Metres by which RSS puts the photodiode higher than the poses do, if the beams are as stated."""
-    model = fit(light.model().holding("tilt", "response", "beam"))
+    model = fit(light.model().holding("response", "type", "beam"))
     return float(np.median(light.poses.rotations[:, 2] @ model["offset"][0]))
 
 

@@ -102,11 +102,11 @@ def _fitted(
     light = Light.of(readings, Track(level), site, photodiode, timed=False)
     if len(light.rows) < _FEWEST_LEDS:
         return None
-    model = light.model().holding("gain", "beam", "tilt", "normal", "response")
+    model = light.model().holding("gain", "type", "beam", "normal", "response")
     model = model.changed("offset", free=np.array([[False, False, z is None]]), spread=np.full((1, 3), 5.0))
     model = model.changed("place", free=np.tile([True, True, not one_height], (len(model["place"]), 1)))
     model = model.changed("level", spread=np.full_like(model["level"], 3.0))
-    term = light.term(light.poses, photodiode.relative_sigma(light.readings.rss))
+    term = light.term(photodiode.relative_sigma(light.readings.rss))
     model = fit(
         replace(model, terms={"rss": replace(term, scale=0.5 / photodiode.rss_sigma, least_scale=0.2)})
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.receiver import Camera
+from vlp_localizer.model.sight import in_view
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import nanoseconds
 from vlp_localizer.model.words import led_list, name_some
@@ -20,6 +22,7 @@ from vlp_localizer.model.words import led_list, name_some
 _BLACK, _WHITE = 25, 230
 _MATCH = 0.03
 """Radians within which a blob is the LED that is expected there."""
+_MOST_IN_VIEW = 64
 _FAINT = 0.3
 """Contrast of stripes whose exposure spans most of a period."""
 _MOSTLY = 0.7
@@ -47,43 +50,52 @@ def check_grey_levels(chart: Chart, recording: Recording) -> None:
         chart.fault("nothing_seen", f"The pictures {what}", remedy, topic=topic)
 
 
-def check_stripes(chart: Chart, recording: Recording, site: Site, track: Track | None) -> None:
-    """LED by LED where there are poses, and otherwise for all the blobs together."""
+def check_stripes(
+    chart: Chart, recording: Recording, site: Site, blobs_of: dict[int, list[Blob]] | None
+) -> None:
+    """LED by LED where poses tell which blobs are whose, and otherwise for all the blobs together."""
     camera, blobs = recording.receiver.camera, [blob for frame in recording.frames for blob in frame.blobs]
     if camera is None or chart.has("exposure_too_long", "nothing_seen"):
         return
-    if site.signal.scheme == "none":
+    steady = {led.id for led in site.leds if led.steady}
+    if site.map.steady.all():
         chart.skip("the site's LEDs send no signal to the camera", "exposure", "stripes")
     elif not any(blob.size for blob in blobs):
         chart.skip("it takes pictures", "exposure", "stripes")
     elif camera.row_rate_hz is None:
         chart.skip("the receiver file has no row_rate_hz, so stripes are not read", "stripes")
-        if track is None and not recording.rss:
+        if blobs_of is None and not recording.rss:
             problem = "The receiver file has no row_rate_hz, so no stripes are read and no lamp is named"
             chart.fault(
                 "wrong_row_rate", problem, "Give row_rate_hz: the rows of a picture over its readout time"
             )
+    elif steady and blobs_of is None:
+        chart.skip("it takes poses to tell the steady lamps from the others", "stripes")
     else:
         chart.checked |= {"exposure", "stripes"}
+        sending = {led: own for led, own in (blobs_of or {}).items() if led not in steady}
         if site.signal.scheme == "tdm":
-            _judge_slots(chart, site, camera, blobs)
-        elif track is not None:
-            _judge(chart, site, camera, _by_led(recording, site, camera, track))
+            _judge_slots(chart, site, camera, list(chain(*sending.values())) if steady else blobs)
+        elif blobs_of is not None:
+            _judge(chart, site, camera, sending)
         else:
             _judge_together(chart, recording, site, camera)
 
 
-def _by_led(recording: Recording, site: Site, camera: Camera, track: Track) -> dict[int, list[Blob]]:
-    assert camera.lens is not None
+def blobs_by_led(recording: Recording, site: Site, track: Track) -> dict[int, list[Blob]]:
+    """The whole blobs that lie where the poses put each LED."""
+    camera = recording.receiver.camera
+    assert camera is not None and camera.lens is not None
     frames, found = {f.t + nanoseconds(camera.time_offset): f for f in recording.frames}, defaultdict(list)
-    for index, t in enumerate(track.poses.stamps.tolist()):
-        pixels = camera.lens.project(track.poses.pose(index).inverse().apply(site.map.positions))
+    poses, rows = track.poses, site.map.nearest(track.poses.positions, _MOST_IN_VIEW)
+    pixels = camera.lens.project(in_view(site.map.positions[rows], poses.rotations, poses.positions))
+    for t, expected, ids in zip(poses.stamps.tolist(), pixels, site.map.ids[rows]):
         for blob in frames[t].blobs:
-            misses = np.nan_to_num(np.hypot(*(pixels - (blob.u, blob.v)).T), nan=np.inf)
+            misses = np.nan_to_num(np.hypot(*(expected - (blob.u, blob.v)).T), nan=np.inf)
             whole = camera.lens.contains(np.array([blob.u, blob.v]), blob.size)
             if misses.min() < _MATCH * camera.lens.fx and whole:
-                found[int(site.map.ids[misses.argmin()])].append(blob)
-    return {led: blobs for led, blobs in found.items() if len(blobs) >= min(5, len(track.poses))}
+                found[int(ids[misses.argmin()])].append(blob)
+    return {led: blobs for led, blobs in found.items() if len(blobs) >= min(5, len(poses))}
 
 
 def _judge(chart: Chart, site: Site, camera: Camera, blobs_of: dict[int, list[Blob]]) -> None:
@@ -130,9 +142,8 @@ def _judge_together(chart: Chart, recording: Recording, site: Site, camera: Came
 
 def _judge_slots(chart: Chart, site: Site, camera: Camera, blobs: Sequence[Blob]) -> None:
     """A lamp has stripes only in its slot, and small lamps need none: the photodiode names them."""
-    large = [
-        blob for blob in blobs if _periods(site, site.leds[0], camera, [blob]) > 2 * signal_checks.MIN_STRIPES
-    ]
+    led = next(led for led in site.leds if not led.steady)
+    large = [blob for blob in blobs if _periods(site, led, camera, [blob]) > 2 * signal_checks.MIN_STRIPES]
     if len(large) > 10 * (site.signal.slots or 1) and not any(blob.striped for blob in large):
         _exposure_fault(chart, site, "no lamp ever shows stripes, though many are large enough", ())
 

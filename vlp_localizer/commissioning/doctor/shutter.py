@@ -9,7 +9,7 @@ import numpy as np
 
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.row_rate import reread_at_true_rate
-from vlp_localizer.commissioning.calibrate.selection import Parameter, covariance
+from vlp_localizer.commissioning.calibrate.selection import covariances
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.least_squares import Model
 from vlp_localizer.model.measurements import Blob
@@ -20,7 +20,6 @@ from vlp_localizer.vision.detector import Detector
 
 _FEWEST_BLOBS = 2
 _CLEARLY_MORE = 3
-_ROW_TIME = Parameter("row time", "readout", (0,), 0.0)
 _BACKWARDS = -0.5
 """A share of the stated row time. Pictures without any skew give 0, and a reversed readout -1."""
 _CERTAIN_SIGMAS = 5.0
@@ -55,7 +54,7 @@ def check_shutter(
 def check_direction(chart: Chart, model: Model, camera: Camera) -> None:
     """A tone's stripes are the same from either end, but a moving camera's pictures are skewed one way."""
     share = 1 + float(model["readout"][0, 0])
-    if share < _BACKWARDS and -share > _CERTAIN_SIGMAS * np.sqrt(covariance(model, [_ROW_TIME])[0, 0]):
+    if share < _BACKWARDS and -share > _CERTAIN_SIGMAS * np.sqrt(covariances(model, "readout")[0].item()):
         chart.faults = [fault for fault in chart.faults if fault.kind != "wrong_readout"]
         _readout_fault(chart, "the motion shows", _reversed(camera.readout))
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from vlp_localizer.commissioning.calibrate.glitches import without_glitches
 from vlp_localizer.commissioning.calibrate.readings import repeated_extreme, rss_floor
 from vlp_localizer.commissioning.calibrate.recording import Recording, named_leds
-from vlp_localizer.commissioning.calibrate.track import apparent_lag
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.formats.bag_reader import BagReader, absolute_topic
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.model.types import InputError
 from vlp_localizer.model.words import capitalized, led_list
 from vlp_localizer.replay.sources import Sources
 from vlp_localizer.replay.topics import ROLES, choose_topics
@@ -24,8 +24,10 @@ _CLIPPED_SHARE = 0.02
 _REFUSED_SHARE = 0.05
 _PERSISTENT = 0.2
 """Share of the epochs in which an unknown id is no misreading."""
-_FAR_APART = 2.0
-"""Seconds. Nearer clocks are compared by the motion."""
+_GLITCHES = {
+    "odometry_jump": "Keep the odometry's node running, and let only one publish it",
+    "frozen_camera": "Check the camera's driver and cable: it must not send an old picture under a new stamp",
+}
 _NOTICES = {
     "camera_info": ("wrong_calibration", "Keep the right one of the two, and correct or remove the other"),
     "odometry": (
@@ -78,8 +80,8 @@ def _topic_fault(chart: Chart, bag: BagReader, role: str, names: list[str]) -> N
 def check_streams(chart: Chart, recording: Recording, site: Site) -> None:
     _check_messages(chart, recording)
     _check_ids(chart, recording, site)
-    _check_rss(chart, recording)
-    _check_spans(chart, recording)
+    if not all(led.steady for led in site.leds):
+        _check_rss(chart, recording)
 
 
 def tell_other_notices(chart: Chart, recording: Recording) -> None:
@@ -88,22 +90,6 @@ def tell_other_notices(chart: Chart, recording: Recording) -> None:
         chart.advice += [
             capitalized(text) for subject, text in recording.notices.items() if subject != "mount"
         ]
-
-
-def clock_fault(chart: Chart, stream: str, lag: float, topic: str | None) -> None:
-    """`lag` seconds, added to the stream's stamps, bring it to the camera's clock."""
-    subject = f"The clocks are apart: the {stream}'s stamps"
-    # A fit's lag replaces the rough one from the ends of the streams.
-    chart.faults = [fault for fault in chart.faults if not fault.problem.startswith(subject)]
-    side = "behind" if lag > 0 else "ahead of"
-    key, change = ("photodiode", lag) if stream == "photodiode" else ("camera", -lag)
-    chart.fault(
-        "clocks_apart",
-        f"{subject} are {abs(lag):.2f} s {side} the camera's",
-        "Give every node the same use_sim_time, synchronize the computers and stamp each measurement when it "
-        f"is taken. For a fixed delay, add {change:+.2f} to the {key}'s time_offset, as `vlp calibrate` does",
-        topic=topic,
-    )
 
 
 def _check_messages(chart: Chart, recording: Recording) -> None:
@@ -168,33 +154,20 @@ def _check_rss(chart: Chart, recording: Recording) -> None:
             "Lower the amplifier's gain, or shade it from daylight, until the brightest place fits the ADC",
             topic=topic,
         )
-    if floor := rss_floor(recording.rss, photodiode):
-        problem = f"RSS is exactly {floor:g} again and again, which is a driver's way to say 'not heard'"
-        chart.fault("rss_floor", problem, f"Set min_rss: {floor:g} in the receiver file", topic=topic)
 
 
-def without_floor(recording: Recording) -> Recording:
+def mended(chart: Chart, recording: Recording) -> Recording:
+    """Without what is no measurement: a floor of the RSS, jumps of the odometry and frozen pictures."""
     photodiode = recording.receiver.photodiode
-    if photodiode is None or not (floor := rss_floor(recording.rss, photodiode)):
-        return recording
-    return replace(
-        recording, receiver=replace(recording.receiver, photodiode=replace(photodiode, min_rss=floor))
-    )
-
-
-def _check_spans(chart: Chart, recording: Recording) -> None:
-    camera, photodiode = recording.receiver.camera, recording.receiver.photodiode
-    if camera is None or not recording.frames:
-        return
-    pictures = np.array([frame.t for frame in recording.frames]) + nanoseconds(camera.time_offset)
-    streams = {}
-    if photodiode is not None and recording.rss:
-        stamps = np.array([epoch.t for epoch in recording.rss]) + nanoseconds(photodiode.time_offset)
-        streams["photodiode"] = stamps, recording.rss_topic
-    if recording.odometry is not None:
-        streams["odometry"] = recording.odometry.stamps, recording.odometry_topic
-    for stream, (stamps, topic) in streams.items():
-        lag = apparent_lag(stamps, pictures)
-        if abs(lag) > _FAR_APART and (stamps[0] > pictures[-1] or stamps[-1] < pictures[0]):
-            chart.checked.add("rss_clock" if stream == "photodiode" else "odometry_clock")
-            clock_fault(chart, stream, lag, topic)
+    if photodiode is not None and (floor := rss_floor(recording.rss, photodiode)):
+        problem = f"RSS is exactly {floor:g} again and again, which is a driver's way to say 'not heard'"
+        chart.fault(
+            "rss_floor", problem, f"Set min_rss: {floor:g} in the receiver file", (), recording.rss_topic
+        )
+        receiver = replace(recording.receiver, photodiode=replace(photodiode, min_rss=floor))
+        recording = replace(recording, receiver=receiver)
+    recording, glitches = without_glitches(recording)
+    for kind, problem in glitches.items():
+        topic = recording.topics.get("image") if kind == "frozen_camera" else recording.odometry_topic
+        chart.fault(kind, capitalized(problem), _GLITCHES[kind], topic=topic)
+    return recording
