@@ -1,40 +1,41 @@
 """The pipeline. The node, bag replay and the tests all run this one class.
 
-picture -> blobs and their stripes --+
-                                     +-> association -> Observation -> solver -> Fix -> tracker -> pose
-readings -> RSS at that time --------+        ^ the prediction
+picture -> blobs and their stripes --+   +-> the epoch's own fix, by eCA-RSSR --+-> fix
+readings -> RSS at that time --------+---+                                      v
+odometry, IMU -> the motion since -------+-> the bank of hypotheses ------------+-> pose, with its radius
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
-from vlp_localizer.association.identify import Matched, fix_of, identify, match
+import numpy as np
+
 from vlp_localizer.association.reasons import without_lamps
-from vlp_localizer.association.sightings import labelled, sightings
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.learnt import Learnt, Saved
 from vlp_localizer.model.measurements import Epoch, Reading
-from vlp_localizer.model.motion import Odometry, Prediction
+from vlp_localizer.model.motion import Odometry
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.receiver import Camera, Receiver
+from vlp_localizer.model.receiver import Camera, Imu, Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import Array, InputError
-from vlp_localizer.tracking.alignment import Alignment
-from vlp_localizer.tracking.belief import Belief
-from vlp_localizer.tracking.health import LedHealth
-from vlp_localizer.tracking.last_pose import LastPose
-from vlp_localizer.tracking.own_motion import identify_in_motion
+from vlp_localizer.model.types import SECOND, Array, InputError
+from vlp_localizer.tracking.answer import Frame, answer, tracked
+from vlp_localizer.tracking.births import Guess
+from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.estimator import Estimator
+from vlp_localizer.tracking.health import LedHealth, Repeats, far_from_files
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
-from vlp_localizer.tracking.tracker import Tracker
+from vlp_localizer.tracking.streams import Streams
 from vlp_localizer.vision.detector import Detector
 
-_Estimate = tuple[Matched, Fix, Fix | Callable[[], Fix]]
-"""An epoch's labelling, its best pose, and its own fix."""
+_STRONGEST = 1e4
+"""Radians a second, or metres a second squared, that no IMU reads."""
+_FROZEN = "the camera repeats one picture while the robot moves: restart its driver"
 
 
 class Localizer:
@@ -46,10 +47,12 @@ class Localizer:
         """With `independent`, no epoch learns anything from an earlier one."""
         self.site, self.receiver, self.options = site, receiver, options or Options()
         self._independent = independent
-        self._streams, self._order, self._health = Alignment(receiver), StampOrder(), LedHealth()
-        self._tracker, self._last = Tracker(), LastPose()
+        self._streams, self._order = Streams(receiver), StampOrder()
+        self._health, self._repeats = LedHealth(), Repeats()
+        self._estimator = Estimator(self._streams, Context(receiver, self.options))
         self._detector: Detector | None = None
         self._gaps: dict[str, str] = {}
+        self._last = Epoch(0)
 
     def add_readings(self, readings: Iterable[Reading]) -> None:
         """RSS that is interpolated to the epochs that bring none."""
@@ -57,18 +60,20 @@ class Localizer:
 
     def add_odometry(self, t: int, odom_from_base: Pose) -> None:
         odom_from_base.check("the odometry's pose")
-        self._streams.odometry.add(t, odom_from_base)
-        if self._last.initial is not None and self._tracker.belief is None:
-            self._tracker.start(t, odom_from_base, self._last.initial, self.options)
+        self._streams.wheels.add(t, odom_from_base)
+        self._current.begin()
+
+    def add_imu(self, t: int, rates: Sequence[float] | Array, force: Sequence[float] | Array) -> None:
+        """Radians a second, and specific force in metres a second squared, along the IMU's axes."""
+        sample = np.array([*rates, *force], float)
+        if len(rates) != 3 or len(force) != 3 or not np.abs(sample).max() < _STRONGEST:
+            raise InputError(f"the IMU's sample {sample.tolist()} is not three rates and three forces")
+        self._streams.add_imu(t, sample)
 
     def set_initial_pose(self, map_from_base: Pose, covariance: Array | None = None) -> None:
         """Roughly where the robot is now."""
         map_from_base.check("the initial pose")
-        self._tracker = Tracker()
-        self._last.give(map_from_base, covariance, self.options)
-        odometry = self._streams.odometry
-        if odometry.stamps:
-            self.add_odometry(odometry.stamps[-1], odometry.values[-1])
+        self._current.restart(Guess(map_from_base, covariance))
 
     def locate_picture(self, picture: Array, t: int) -> Result:
         """From an (H, W) uint8 picture."""
@@ -92,73 +97,83 @@ class Localizer:
             )
             return Result(refusal, refusal)
         if order is Order.RESTARTED:
-            self._tracker, self._last = Tracker(), LastPose()
+            self.forget()
         epoch = self._streams.aligned(epoch, self.options.max_rss_age)
-        odometry = self._streams.odometry.at(epoch.t)
-        self._gaps = self._streams.gaps(epoch, odometry is not None)
-        return self._estimate(epoch, odometry)
+        now = self._streams.at(epoch.t)
+        self._gaps = self._streams.gaps(epoch, now)
+        return self._estimate(epoch, now.odometry and self._streams.wheels.reported(epoch.t, now.odometry))
 
     def _estimate(self, epoch: Epoch, odometry: Odometry | None) -> Result:
-        t, options = epoch.t, self.options
-        belief = self._tracker.predict(t, odometry.odom_from_base, options) if odometry else None
-        prediction = belief.prediction if belief else self._last.predict(t)
-        near = prediction.map_from_base if prediction else Pose.planar(0, 0, 0, options.height or 0.0)
-        view = View(
-            self.site, self.receiver, epoch, odometry.twist if odometry else self._last.twist(t), near
-        )
-        followed = self._follow(view, belief, odometry) if belief and odometry else None
-        matched, pose, fix = followed or self._solve(view, belief, prediction, odometry)
-        if not self._independent and (pose.leds or odometry is not None):
-            self._last.remember(pose)
-        seen = sightings(view, matched, pose)
-        result = Result(pose, fix, labelled(epoch.blobs, seen), epoch.readings, seen, odometry)
-        self._health.watch(result)
-        return result
-
-    def _follow(self, view: View, belief: Belief, odometry: Odometry) -> _Estimate | None:
-        """The usual frame: a sound track explains every LED, so the frame's own fix can wait."""
-        if not self._tracker.is_sound or self._gaps:
-            return None
-        matched, options = match(view, belief.prediction), self.options
-        pose = self._tracker.follow(
-            belief, self._tracker.step(view, matched, odometry.odom_from_base, options)
-        )
-        if pose is None:
-            return None
-        return matched, pose, partial(fix_of, view, matched, options, belief.prediction, odometry.up)
-
-    def _solve(
-        self, view: View, belief: Belief | None, prediction: Prediction | None, odometry: Odometry | None
-    ) -> _Estimate:
-        if odometry is None and not self._independent:
-            found = identify_in_motion(view, self.options, prediction, self._last)
-        else:
-            found = identify(view, self.options, prediction, odometry.up if odometry else None)
-        fix = found.fix
-        if not fix.ok and self._gaps:
-            fix = replace(fix, detail="; ".join([fix.detail, *self._gaps.values()]))
-        if odometry is None:
-            return found, fix, fix
-        step = self._tracker.step(view, found, odometry.odom_from_base, self.options)
-        return found, *self._tracker.update(belief, step, fix)
+        estimator, shown = self._current, epoch.blobs
+        twist = estimator.twist if odometry is None else odometry.twist
+        if not self._independent and self._repeats.is_stale(shown, twist.vector, odometry is not None):
+            epoch, self._gaps["frozen camera"] = replace(epoch, blobs=()), _FROZEN
+        frame = Frame(View(self.site, self.receiver, epoch, self._last.readings), self.options, odometry)
+        estimator.update(frame.usable, frame.proposals)
+        result = answer(frame, estimator, list(self._gaps.values()))
+        self._last = epoch
+        if result.pose.ok:
+            self._health.watch(result.sightings)
+            estimator.context.suspects = frozenset(self.site.map.row_of[led] for led in self._health.suspects)
+        if self._independent and odometry is None:
+            self._estimator = Estimator(self._streams, Context(self.receiver, self.options))
+        return replace(result, blobs=shown) if self._repeats.frozen else result
 
     def coast(self) -> Result | None:
-        """The tracked pose, if any, at the newest odometry: for when pictures are late or absent."""
-        t = self._streams.odometry.newest
-        odometry = None if t is None else self._streams.odometry.at(t)
-        if t is None or odometry is None:
+        """The tracked pose, if any, at the newest motion: for when pictures are late or absent."""
+        t = self._streams.newest
+        now = None if t is None else self._streams.at(t)
+        found = now and self._current.coasted(now)
+        if now is None or found is None:
             return None
-        belief = self._tracker.coast(t, odometry.odom_from_base, self.options)
-        nothing = Fix(t, Status.TOO_FEW_LEDS, "no LED has been seen lately")
-        if belief is None:
-            return None
-        return Result(
-            self._tracker.report(belief, (), nothing.detail, self.options), nothing, odometry=odometry
-        )
+        nothing = Fix(now.t, Status.TOO_FEW_LEDS, "no LED has been seen lately")
+        odometry = now.odometry and self._streams.wheels.reported(now.t, now.odometry)
+        pose = tracked(now.t, self._estimator, *found, (), lambda: nothing.detail)
+        return Result(pose, nothing, odometry=odometry, rivals=found[0].rivals)
+
+    @property
+    def _current(self) -> Estimator:
+        """The estimator, told of the options and the receiver as they now are."""
+        self._estimator.context.options, self._estimator.context.receiver = self.options, self.receiver
+        return self._estimator
 
     def set_camera(self, camera: Camera) -> None:
         """Gives the lens and mount that CameraInfo and TF provide."""
         self.receiver, self._detector = replace(self.receiver, camera=camera), None
+
+    def set_imu(self, imu: Imu) -> None:
+        """Gives the mount that TF provides."""
+        self.receiver = replace(self.receiver, imu=imu)
+        self._streams.set_imu(imu)
+
+    def set_site(self, site: Site) -> None:
+        """The pose is kept as a guess, for the new site's lamps to confirm or overturn."""
+        saved = self.saved()
+        self.site, self._detector, self._health = site, None, LedHealth()
+        self._estimator.context.suspects = frozenset()
+        self._current.restart(saved and Guess(saved.map_from_base, saved.covariance, exact=True))
+
+    def forget(self) -> None:
+        """The robot may be anywhere. What was learnt of it is kept."""
+        self._current.restart()
+
+    def saved(self) -> Saved | None:
+        """What `resume` needs, if there is a pose."""
+        estimator, t = self._current, max(self._streams.newest or 0, self._last.t)
+        found, learnt = estimator.coasted(self._streams.at(t)), estimator.learnt
+        if found is None or learnt is None or estimator.refusal(t, found[0]) or not found[0].has_heading:
+            return None
+        return Saved(found[0].pose, found[0].covariance, learnt.mount_error, learnt.mount_sigmas)
+
+    def resume(self, saved: Saved) -> None:
+        """Starts where an earlier run ended. There is no pose until a lamp confirms it."""
+        saved.map_from_base.check("the saved pose")
+        self._current.remember(saved.mount_error, saved.mount_sigmas)
+        self._current.restart(Guess(saved.map_from_base, saved.covariance, exact=True, confirmed=False))
+
+    @property
+    def learnt(self) -> Learnt | None:
+        return self._current.learnt
 
     def has_caught_up(self, t: int, with_rss: bool) -> bool:
         return self._streams.has_caught_up(t, with_rss)
@@ -166,4 +181,10 @@ class Localizer:
     @property
     def notices(self) -> dict[str, str]:
         """What is wrong at present, by subject."""
-        return self._gaps | self._health.notices()
+        learnt, notices = self.learnt, self._gaps | self._health.notices()
+        breaks = self._streams.wheels.breaks_in(self._last.t - 10 * SECOND, self._last.t + SECOND)
+        if jumps := [one.jump for one in breaks if one.jump]:
+            notices["odometry jump"] = (
+                f"the odometry jumped by {jumps[-1]:.2f} m, which is not taken for driving"
+            )
+        return notices | (far_from_files(learnt) if learnt else {})

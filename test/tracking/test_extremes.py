@@ -6,15 +6,9 @@ import numpy as np
 import pytest
 from support import world
 
-from vlp_localizer.association.view import View
 from vlp_localizer.localizer import Localizer
-from vlp_localizer.model.motion import Prediction
-from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import InputError
-from vlp_localizer.solvers.problem import Problem
-from vlp_localizer.tracking.belief import begin
-from vlp_localizer.tracking.correction import correct
 
 SENSORS, PLACE = world.receiver(), Pose.planar(2.5, 2.8, 0.3)
 FAULTY_FRAME = 3
@@ -49,12 +43,3 @@ def test_a_pose_that_no_robot_has_is_refused_and_spares_the_track(pose):
     with pytest.raises(InputError, match="the odometry's pose"):
         localizer.add_odometry(10**8, pose)
     assert world.error(localizer.coast().pose, PLACE) < 0.01
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_correction_that_overflows_ends_and_accepts_nothing():
-    view = View(world.ROOM, SENSORS, world.measure(world.ROOM, SENSORS, PLACE))
-    observation = view.observation([view.stated])
-    belief = begin(0, Pose(), Prediction(Pose.planar(1e160, 0, 0), np.eye(6) / 16), Options())
-    problem = Problem.of(observation, SENSORS, Options(), None)
-    assert not correct(belief, observation.ids[0].tolist(), problem).accepted.any()

@@ -7,7 +7,7 @@ from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.measurements import Epoch, Reading
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver
-from vlp_localizer.tracking.alignment import Alignment
+from vlp_localizer.tracking.streams import Streams
 from vlp_localizer.tracking.pose_history import PoseHistory
 from vlp_localizer.tracking.rss_history import RssHistory
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
@@ -96,6 +96,6 @@ def test_stamp_order(stamps, last):
 
 @pytest.mark.parametrize(("camera", "epochs"), [(Camera(), "the picture"), (None, "the RSS")])
 def test_stale_odometry_is_measured_from_what_the_receiver_has(camera, epochs):
-    streams = Alignment(Receiver(camera, Photodiode()))
-    streams.odometry.add(0, Pose())
-    assert f"3.00 s behind {epochs}," in streams.gaps(Epoch(3000 * MS), False)["stale odometry"]
+    streams = Streams(Receiver(camera, Photodiode()))
+    streams.wheels.add(0, Pose())
+    assert f"3.00 s behind {epochs}," in streams.gaps(Epoch(3000 * MS), streams.at(3000 * MS))["stale odometry"]

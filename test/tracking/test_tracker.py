@@ -14,7 +14,6 @@ from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
-from vlp_localizer.tracking.tracker import Tracker
 
 SITE = world.grid(12, 3)
 NARROW, WIDE = world.receiver(0.05, fov_deg=38), world.receiver(0.05, fov_deg=58)
@@ -208,20 +207,3 @@ def test_coasting_follows_the_odometry():
     ahead = localizer.coast().pose
     assert np.linalg.norm(ahead.pose.position - here.pose.pose.position) == pytest.approx(1, abs=0.03)
     assert localizer.coast().pose.covariance == pytest.approx(ahead.covariance)
-
-
-def test_putting_a_frames_own_fix_off_changes_neither_it_nor_the_pose(monkeypatch):
-    def path(seconds):
-        return slalom(seconds if seconds < 4 else seconds + 9)  # carried
-
-    usual = run(6, WIDE, path, slalom).results
-    monkeypatch.setattr(Tracker, "is_sound", False)
-    eager = run(6, WIDE, path, slalom).results
-    assert sum(callable(result.own_fix) for result in usual) > 45
-    assert not any(callable(result.own_fix) for result in eager)
-    for one, other in zip(usual, eager):
-        for ours, theirs in ((one.pose, other.pose), (one.fix, other.fix)):
-            assert (ours.status, ours.leds, ours.detail) == (theirs.status, theirs.leds, theirs.detail)
-            if ours.ok:
-                assert ours.pose.position == pytest.approx(theirs.pose.position, abs=1e-9)
-                assert ours.covariance == pytest.approx(theirs.covariance)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from vlp_localizer.association.guided import with_shared_channels
-from vlp_localizer.association.seeds import neighbourhoods, seed_poses
+from vlp_localizer.association.match import heard
+from vlp_localizer.association.seeds import by_layout, by_signal_or_hearing, neighbourhoods
 from vlp_localizer.association.view import UNSEEN, Labelling, View
 from vlp_localizer.model import rotations
 from vlp_localizer.model.light import received_power
-from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.types import Array
 
 _LOCAL_LEDS = 20
@@ -22,30 +21,53 @@ _RSS_SLACK = 0.1
 _TILT_SLACK = 0.1
 _SHORTLIST = 12
 _POSES_TRIED = 80
+_LEVEL = np.array([0.0, 0.0, 1.0])
 _CHUNK = 20_000
 """Poses times LEDs matched at once."""
 
 
-def shortlist(view: View, up: Array | None, prediction: Prediction | None) -> list[Labelling]:
-    """The most promising labellings, by a rough cost that is cheap for thousands of poses.
+def ranked(view: View, up: Array | None, floor: float | None) -> tuple[Array, Array, Array]:
+    """The map_from_sensor rotations and positions that are worth a filter each, and their rough costs.
 
-    `up` is the vertical in the base frame, if known.
+    `up` is the vertical in the base frame, and `floor` the base's height, if they are known.
     """
-    if not view.named and not view.unnamed:
-        return _by_hearing_alone(view, prediction)
-    up = None if up is None else up @ view.receiver.base_from_sensor.rotation
-    turns, places, middles = seed_poses(view, up)
-    if up is not None:
-        upright = turns[:, 2] @ up > np.cos(_TILT_SLACK)
-        turns, places, middles = turns[upright], places[upright], middles[upright]
+    turns, places, middles = _upright(view, up)
+    steady = bool(view.unnamed) and view.leds.steady.any()
+    if steady:
+        laid = by_layout(view, _LEVEL if up is None else up, floor)
+        turns, places, middles = (np.concatenate(pair) for pair in zip((turns, places, middles), laid))
     if not len(turns):
-        return []
+        return turns, places, np.zeros(0)
+    costs = _costs(view, turns, places, middles, steady)[0]
+    order = np.argsort(costs)[: np.count_nonzero(costs < costs.min() + 1.5 * _MISS)]
+    return turns[order], places[order], costs[order]
+
+
+def _upright(view: View, up: Array | None) -> tuple[Array, Array, Array]:
+    up = None if up is None else up @ view.receiver.base_from_sensor.rotation
+    turns, places, middles = by_signal_or_hearing(view, up)
+    upright = slice(None) if up is None else turns[:, 2] @ up > np.cos(_TILT_SLACK)
+    return turns[upright], places[upright], middles[upright]
+
+
+def _costs(view: View, turns: Array, places: Array, middles: Array, steady: bool) -> tuple[Array, ...]:
+    """Each pose's rough cost, which is cheap for thousands; and its local LEDs, their blobs and misfits."""
     rows = view.leds.nearest(middles, max(_LOCAL_LEDS, 4 * len(view.named)))
     step = _CHUNK // max(rows.shape[1], _LOCAL_LEDS)
     parts = [slice(start, start + step) for start in range(0, len(rows), step)]
-    matched = [_match(view, turns[part], places[part], rows[part]) for part in parts]
+    matched = [_match(view, turns[part], places[part], rows[part], steady) for part in parts]
     blobs, misfits = map(np.concatenate, zip(*matched))
-    costs = (misfits - _MISS).sum(1) + _rss_costs(view, turns, places, rows) + _detours(places, prediction)
+    return (misfits - _MISS).sum(1) + _rss_costs(view, turns, places, rows), rows, blobs, misfits
+
+
+def shortlist(view: View, up: Array | None) -> list[Labelling]:
+    """The most promising labellings of the LEDs that send a signal."""
+    if not view.blobs:
+        return _by_hearing_alone(view)
+    turns, places, middles = _upright(view, up)
+    if not len(turns):
+        return []
+    costs, rows, blobs, misfits = _costs(view, turns, places, middles, False)
     found: list[Labelling] = []
     for index in np.argsort(costs)[:_POSES_TRIED]:
         if len(found) == _SHORTLIST or costs[index] > costs.min() + 2 * _MISS:
@@ -54,17 +76,19 @@ def shortlist(view: View, up: Array | None, prediction: Prediction | None) -> li
         labelling = dict.fromkeys(view.by_row, UNSEEN)
         labelling |= {row: blob for blob, row in closest.items() if blob != UNSEEN}
         distances = np.linalg.norm(view.leds.positions[rows[index]] - places[index], axis=1)
-        labelling = with_shared_channels(view, labelling, rows[index], distances)
+        taken = {view.leds.channels[row] for row in labelling}
+        audible = rows[index, heard(view, rows[index, None], distances[None])[0]].tolist()
+        labelling |= {row: UNSEEN for row in audible if view.leds.channels[row] not in taken}
         if labelling not in found:
             found.append(labelling)
     return found
 
 
-def _match(view: View, turns: Array, places: Array, rows: Array) -> tuple[Array, Array]:
+def _match(view: View, turns: Array, places: Array, rows: Array, steady: bool) -> tuple[Array, Array]:
     """For H poses and their K local LEDs: the nearest allowed blob or UNSEEN (H, K), and its cost (H, K)."""
-    blobs = np.array([*view.named, *view.unnamed])
+    blobs = np.array(view.blobs)
     unique, inverse = np.unique(rows, return_inverse=True)
-    allowed = view.allows(unique, blobs.tolist())[inverse.reshape(rows.shape)]
+    allowed = view.allows(unique, blobs.tolist(), steady)[inverse.reshape(rows.shape)]
     rays = rotations.unit((view.leds.positions[rows] - places[:, None]) @ turns)
     closeness = np.where(allowed, rays @ view.rays[blobs].T, -1.0)
     misfits = np.minimum(2 * (1 - closeness.max(-1)) / _TOLERANCE**2, _MISS)
@@ -83,21 +107,14 @@ def _rss_costs(view: View, turns: Array, places: Array, rows: Array) -> Array:
     return np.minimum((errors / sigma) ** 2, _MISS).sum(1)
 
 
-def _detours(places: Array, prediction: Prediction | None) -> Array | float:
-    """A small cost that keeps, of many look-alikes, those near the last pose on the shortlist."""
-    if prediction is None:
-        return 0.0
-    return np.minimum(np.linalg.norm(places - prediction.map_from_base.position, axis=1) / 5, _MISS / 2)
-
-
-def _by_hearing_alone(view: View, prediction: Prediction | None) -> list[Labelling]:
+def _by_hearing_alone(view: View) -> list[Labelling]:
     """The most compact sets of LEDs that send the channels heard."""
     around = neighbourhoods(view)
     if not around.size:
         return []
     positions = view.leds.positions[around]
     reach = np.linalg.norm(positions - positions[:, :1], axis=2).mean(1)
-    order = np.argsort(reach + _detours(positions[:, 0], prediction))[:_SHORTLIST]
+    order = np.argsort(reach)[:_SHORTLIST]
     return [
         dict.fromkeys(around[index].tolist(), UNSEEN) for index in order if reach[index] < 2 * reach.min()
     ]

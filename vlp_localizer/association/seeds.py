@@ -18,13 +18,15 @@ _ENOUGH_SEEDS = 1500
 _MAX_SEEDS = 12_000
 _MAX_TRIPLES_SCREENED = 2_000_000
 _MAX_SCALE_MISMATCH = 0.7
+_NEIGHBOURS = 8
+_FLOOR_SLACK = 0.5
 
 
 class TooManyGuessesError(Exception):
     """Trying only some of the guesses could find a look-alike and miss the truth."""
 
 
-def seed_poses(view: View, up: Array | None) -> tuple[Array, Array, Array]:
+def by_signal_or_hearing(view: View, up: Array | None) -> tuple[Array, Array, Array]:
     """map_from_optical rotations (H, 3, 3) and positions (H, 3), and the middle (H, 3) of each seed's LEDs.
 
     `up` is the vertical in the optical frame, if known. Two LEDs then fix a pose, and rows of LEDs work.
@@ -35,6 +37,41 @@ def seed_poses(view: View, up: Array | None) -> tuple[Array, Array, Array]:
     if view.unnamed and not (seeds and view.by_channel):
         crowded = len(view.unnamed) > 12 and len(view.by_row) + len(view.by_channel) >= 3
         seeds += _by_hearing(view, 3 if crowded else size)
+    return _poses(view, seeds, up)
+
+
+def by_layout(view: View, up: Array, floor: float | None) -> tuple[Array, Array, Array]:
+    """The same for lamps that send nothing: two blobs near the zenith are any two neighbouring lamps.
+
+    `up` is in the base frame. If some poses put the base at the height `floor`, only those are given.
+    """
+    leds, mount = view.leds, view.receiver.base_from_sensor
+    up, steady = up @ mount.rotation, np.flatnonzero(view.leds.steady)
+    heights = view.rays @ up - view.sigmas / 100
+    plain = sorted(view.unnamed, key=lambda blob: -heights[blob])[:_STRONGEST]
+    pairs = [(blob, other) for blob in _telling_blobs(view)[:2] for other in plain[:3]]
+    pairs += sorted(combinations(plain, 2), key=lambda pair: -view.rays[pair[0]] @ view.rays[pair[1]])
+    near: list[tuple[Array, ...]] = []
+    far: list[tuple[Array, ...]] = []
+    for first, second in pairs:
+        anchors = view.named.get(first, steady)
+        others = _nearest(view, anchors, steady, _NEIGHBOURS + 1)
+        rows = np.c_[anchors.repeat(others.shape[1]), others.ravel()]
+        rows = rows[_distinct(rows)]
+        found = _poses(view, [(rows, np.broadcast_to((first, second), rows.shape))], up)
+        fitting = (
+            np.abs(found[1][:, 2] - mount.position @ mount.rotation @ up - (floor or 0.0)) < _FLOOR_SLACK
+        )
+        near.append(tuple(part[fitting] for part in found))
+        far.append(found)
+        if sum(len(part[0]) for part in near) > _MAX_SEEDS / 2 or len(near) * len(leds) > _MAX_SEEDS / 3:
+            break
+    chosen = near if sum(len(part[0]) for part in near) else far
+    turns, places, middles = map(np.concatenate, zip(_poses(view, [], up), *chosen))
+    return turns, places, middles
+
+
+def _poses(view: View, seeds: list[tuple[Array, Array]], up: Array | None) -> tuple[Array, Array, Array]:
     poses = [(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((0, 3)))]
     for width in (2, 3):
         rows, blobs = (
@@ -108,7 +145,7 @@ def _telling_blobs(view: View) -> list[int]:
 def _by_hearing(view: View, size: int) -> list[tuple[Array, Array]]:
     """Seeds from the LEDs that are heard, each paired with any blob."""
     around = neighbourhoods(view)[:, :_STRONGEST]
-    blobs = np.array([*view.named, *view.unnamed])
+    blobs = np.array(view.blobs)
     picks = list(combinations(range(around.shape[1]), size))
     if not picks or len(blobs) < size:
         return []

@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
-from vlp_localizer.association.identify import Matched
-from vlp_localizer.association.view import UNSEEN, View
-from vlp_localizer.model import rotations
-from vlp_localizer.model.fix import Fix
+import numpy as np
+
+from vlp_localizer.association.view import UNSEEN, Labelling, View
+from vlp_localizer.model import sight
 from vlp_localizer.model.measurements import Blob
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Sighting
+from vlp_localizer.model.rotations import unit
 
 
-def sightings(view: View, found: Matched, pose: Fix) -> tuple[Sighting, ...]:
-    observation = found.observation
-    errors: list[float | None] = [None] * len(found.labelling)
-    if pose.pose is not None and pose.has_heading:
-        sensor = pose.pose @ view.receiver.base_from_sensor
-        rays = rotations.unit((observation.positions[0] - sensor.position).dot(sensor.rotation))
-        errors = [
-            math.hypot(*miss) for miss in (observation.bearing_weights[0] @ rays[..., None])[..., 0].tolist()
-        ]
-    report = []
-    for (row, blob), led, error in zip(found.labelling.items(), observation.ids[0].tolist(), errors):
-        seen, pixels = blob != UNSEEN, None
-        if seen and error is not None:
-            pixels = error * math.hypot(view.camera.pixel_sigma, view.epoch.blobs[blob].sigma)
-        report.append(Sighting(led, blob if seen else None, view.reading(row), led in pose.leds, pixels))
-    return tuple(report)
+def sightings(
+    view: View, labelling: Labelling, used: Collection[int], sensor: Pose | None
+) -> tuple[Sighting, ...]:
+    """`used` are ids. `sensor` is map_from_sensor when the picture was taken, if that is known."""
+    rows, blobs = np.array(list(labelling), int), list(labelling.values())
+    errors: list[float | None] = [None] * len(rows)
+    if sensor is not None and view.blobs:
+        rays = unit(sight.in_view(view.leds.positions[rows], sensor.rotation, sensor.position))
+        errors = [math.hypot(*miss) for miss in (view.jacobians[blobs] @ rays[..., None])[..., 0].tolist()]
+    return tuple(
+        Sighting(led, None, view.reading(row), led in used)
+        if blob == UNSEEN
+        else Sighting(led, blob, view.reading(row), led in used, error)
+        for (row, blob), led, error in zip(labelling.items(), view.leds.ids[rows].tolist(), errors)
+    )
 
 
 def labelled(blobs: tuple[Blob, ...], seen: tuple[Sighting, ...]) -> tuple[Blob, ...]:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.association.guided import match_prediction
+from vlp_localizer.association.match import match_pose
 from vlp_localizer.association.view import UNSEEN, Labelling, View, count_seen
 from vlp_localizer.model import rotations
 from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.light import received_power
-from vlp_localizer.model.motion import Prediction
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND, Array
@@ -44,9 +43,7 @@ class Verdict:
     """Why the labelling is ambiguous. Empty, with no labelling, when nothing fits at all."""
 
 
-def choose(
-    view: View, labellings: list[Labelling], options: Options, up: Array | None, prediction: Prediction | None
-) -> Verdict:
+def choose(view: View, labellings: list[Labelling], options: Options, up: Array | None) -> Verdict:
     if not labellings:
         return Verdict()
     tilt = max(options.tilt_sigma_deg, _SEARCH_TILT_DEG)
@@ -76,13 +73,10 @@ def choose(
     for cost, n, pose in contenders:
         if cost < contenders[0][0] + _MARGIN and all(_distant(pose, other) for _, other in rivals):
             rivals.append((n, pose))
-    winner = 0 if len({n for n, _ in rivals}) == 1 else None
-    if winner is None and prediction is not None:
-        winner = prediction.choose([pose for _, pose in rivals])
-    if winner is None:
+    if len({n for n, _ in rivals}) > 1:
         places = " and ".join(f"({pose.position[0]:.1f}, {pose.position[1]:.1f})" for _, pose in rivals[:2])
         return Verdict(None, f"the lights fit {len(rivals)} poses alike, such as at {places}")
-    n, pose = rivals[winner]
+    n, pose = rivals[0]
     kept = {
         row: blob if used else UNSEEN for (row, blob), used in zip(labellings[n].items(), solutions.used[n])
     }
@@ -92,13 +86,13 @@ def choose(
         return Verdict(
             None, f"{count_seen(kept)} of {len(view.epoch.blobs)} blobs fit LEDs, which could be chance"
         )
-    if rss_used < (1 - _MAX_LEFT_OVER) * rss_heard and _repeats(view, kept, pose, prediction):
+    if rss_used < (1 - _MAX_LEFT_OVER) * rss_heard and _repeats(view, kept):
         return Verdict(None, "the blobs show no signal and fit many places, and the RSS confirms none")
     return Verdict(kept)
 
 
-def _repeats(view: View, labelling: Labelling, pose: Pose, prediction: Prediction | None) -> bool:
-    """Whether plain blobs fit as well one lamp further on, where the prediction does not rule that out.
+def _repeats(view: View, labelling: Labelling) -> bool:
+    """Whether plain blobs fit as well one lamp further on.
 
     The search starts from the strongest LEDs. If those are hidden, it finds look-alikes and not the truth.
     """
@@ -111,8 +105,7 @@ def _repeats(view: View, labelling: Labelling, pose: Pose, prediction: Predictio
     pattern = leds.positions[list(seen)]
     shifts = leds.positions[leds.nearest(pattern[0], 1 + _NEIGHBOURS)[1:]] - pattern[0]
     misses = leds.tree.query(pattern + shifts[:, None])[0].max(1)
-    others = [Pose(pose.rotation, pose.position + shift) for shift in shifts[misses < _DISTANT[0]]]
-    return bool(others) and (prediction is None or prediction.choose([pose, *others]) != 0)
+    return bool((misses < _DISTANT[0]).any())
 
 
 def left_over(view: View, labelling: Labelling, fix: Fix) -> str:
@@ -120,7 +113,7 @@ def left_over(view: View, labelling: Labelling, fix: Fix) -> str:
     shared = {blob for blob, rows in view.named.items() if len(rows) > 1}
     left, allowed = shared - set(labelling.values()), max(1, _MAX_LEFT_OVER * len(shared))
     if len(left) > allowed and fix.pose is not None and fix.covariance is not None and fix.has_heading:
-        left -= set(match_prediction(view, Prediction(fix.pose, fix.covariance)).labelling.values())
+        left -= set(match_pose(view, fix.pose, fix.covariance).values())
     if len(left) <= allowed:
         return ""
     return f"{len(left)} of {len(shared)} lamps with a shared signal do not fit the best pose: check the site"

@@ -75,6 +75,11 @@ class LedMap:
         return {channel: np.array(members) for channel, members in rows.items()}
 
     @cached_property
+    def channel_keys(self) -> Array:
+        """(M,) the first row on each LED's channel, or -1."""
+        return np.array([-1 if channel is None else self.rows_on[channel][0] for channel in self.channels])
+
+    @cached_property
     def tree(self) -> cKDTree:
         """Spatial index over `positions`."""
         return cKDTree(self.positions)

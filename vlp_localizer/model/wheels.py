@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from vlp_localizer.model.options import Options
@@ -9,10 +11,12 @@ from vlp_localizer.model.types import Array
 
 ERROR_SIGMAS = np.array([0.03, 0.015, 0.007, 0.03])
 """Of odometry's lasting errors: its scale, and its heading for each metre, second and radian turned."""
-MOUNT_SIGMAS = np.array([0.02, 0.02, 0.02, 0.03, 0.03, 0.03])
+MOUNT_SIGMAS = np.array([0.015, 0.015, 0.015, 0.025, 0.025, 0.025])
 """Metres and radians by which a camera is usually off its stated mount."""
 FLOOR_LENGTH = 1.0
 """Metres of driving over which a floor's tilt becomes another."""
+WAVE_NUMBER = 1.8
+_ROUGHNESS = 0.03
 _STANDSTILL = 0.01
 """A second at rest adds as much noise as driving this many metres."""
 
@@ -25,10 +29,17 @@ def corrected(
     `errors` (..., 4) are as in ERROR_SIGMAS. Also gives the turn's (..., 3) slopes along the last three. The
     shift's slope along the first is the reported shift.
     """
+    slopes = causes(shifts, turns, seconds)
+    return shifts * (1 + errors[..., :1]), turns + (slopes * errors[..., 1:]).sum(-1), slopes
+
+
+def causes(shifts: Array, turns: Array | float, seconds: Array | float) -> Array:
+    """(..., 3) the metres, seconds and radians of a step, for each of which the heading drifts."""
     metres = np.sqrt((shifts * shifts).sum(-1))
-    ahead = np.copysign(metres, shifts[..., 0] + 0.5 * metres)  # Unequal wheels turn back when reversing.
-    causes = np.stack(np.broadcast_arrays(ahead, seconds, turns), -1)
-    return shifts * (1 + errors[..., :1]), turns + (causes * errors[..., 1:]).sum(-1), causes
+    found = np.empty((*metres.shape, 3))
+    found[..., 0] = np.copysign(metres, shifts[..., 0] + 0.5 * metres)  # Unequal wheels turn back in reverse.
+    found[..., 1], found[..., 2] = seconds, turns
+    return found
 
 
 def wear(metres: Array | float, seconds: Array | float) -> Array | float:
@@ -47,3 +58,21 @@ def step_variances(worn: Array | float, turns: Array | float, options: Options) 
 def floor_memory(metres: Array | float) -> Array:
     """Correlation of the floor's slope, along the map's axes, between places this far apart."""
     return np.exp(-np.asarray(metres) / FLOOR_LENGTH)
+
+
+def floor_step(metres: float, turn: float) -> tuple[Array, tuple[float, float]]:
+    """The same floor for a filter, as a critically damped wave, so that its slope has no corners.
+
+    The state is roll and pitch in the base frame, then their change per metre. Gives its (4, 4) transition,
+    and the variances that the step adds to each pair, for a slope of variance one.
+    """
+    phase = WAVE_NUMBER * metres
+    fade, cosine, sine = math.exp(-phase), math.cos(turn), math.sin(turn)
+    bend = math.exp(-abs(turn) / 1.5)  # In another direction the floor bends another way.
+    along = (fade * (1 + phase), fade * metres), (-fade * phase * WAVE_NUMBER, fade * (1 - phase) * bend)
+    change = [
+        [share * part for share in row for part in axis]
+        for row in along
+        for axis in ((cosine, sine), (-sine, cosine))
+    ]
+    return np.array(change), (_ROUGHNESS * metres, WAVE_NUMBER**2 * min(4 * phase + 1 - bend**2, 2.0))

@@ -1,33 +1,107 @@
-"""Names the LEDs that keep disagreeing with the others."""
+"""Faults that last: a lamp out of place, a camera that repeats itself, sensors that contradict each other."""
 
 from __future__ import annotations
 
-from vlp_localizer.model.result import Result
+import math
+from collections import deque
 
-_MEMORY = 0.95
+import numpy as np
+
+from vlp_localizer.model.learnt import Learnt
+from vlp_localizer.model.measurements import Blob
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.result import Sighting
+from vlp_localizer.model.types import Array
+
+_MEMORY = 0.9
 _SUSPECT = 0.6
-"""Reached after 18 bad frames in a row."""
+"""Reached after nine bad frames in a row."""
+_MOVING = 0.04
+"""Metres or radians a second."""
+_DISCORD_SECONDS = 1.5
+_DISCORD = np.array([0.2, 0.35])
+_FAR_MOUNT, _FAR_DELAY = (0.05, math.radians(3.0)), 0.1
 
 
 class LedHealth:
     def __init__(self) -> None:
         self._faults: dict[int, tuple[float, float]] = {}  # LED -> recent share of bad frames, latest pixels
 
-    def watch(self, result: Result) -> None:
-        fix = None if callable(result.own_fix) else result.own_fix  # It waits only when all LEDs agree.
-        for sighting in result.sightings:
-            if sighting.pixel_error is None or not result.pose.leds:
-                continue
-            share = _MEMORY * self._faults.pop(sighting.led, (0.0, 0.0))[0]
-            rejected = not sighting.used or (fix is not None and fix.ok and sighting.led not in fix.leds)
-            share += (1 - _MEMORY) * rejected
-            if share > 0.01:
-                self._faults[sighting.led] = (share, sighting.pixel_error)
+    def watch(self, sightings: tuple[Sighting, ...]) -> None:
+        for sighting in sightings:
+            if sighting.pixel_error is not None and (self._faults or not sighting.used):
+                share = _MEMORY * self._faults.pop(sighting.led, (0.0, 0.0))[0] + (1 - _MEMORY) * (
+                    not sighting.used
+                )
+                if share > 0.01:
+                    self._faults[sighting.led] = (share, sighting.pixel_error)
+
+    @property
+    def suspects(self) -> list[int]:
+        return [led for led, (share, _) in self._faults.items() if share > _SUSPECT]
 
     def notices(self) -> dict[str, str]:
         return {
-            f"LED {led}": f"LED {led} stays {pixels:.0f} px from where the site file puts it: "
+            f"LED {led}": f"LED {led} stays {self._faults[led][1]:.0f} px from where the site file puts it: "
             "it has moved, or its id is wrong. Run `vlp doctor` on a recording"
-            for led, (share, pixels) in self._faults.items()
-            if share > _SUSPECT
+            for led in self.suspects
         }
+
+
+class Repeats:
+    """A picture that comes again while the robot moves is stale, and stays so until another comes."""
+
+    def __init__(self) -> None:
+        self._recent: deque[list[tuple[float, float]]] = deque(maxlen=8)
+        self._changes = 0
+        self.frozen = False
+
+    def is_stale(self, blobs: tuple[Blob, ...], twist: Array, measured: bool) -> bool:
+        """Unless the (6,) twist is `measured`, it is the pictures' own, and counts only if several show it."""
+        pixels = [(blob.u, blob.v) for blob in blobs]
+        if pixels and pixels in self._recent:
+            moving = np.abs(twist).max() > _MOVING * (1 if measured else 3)
+            self.frozen |= bool(moving and (measured or self._changes > 3))
+            self._changes = 0
+        else:
+            self._recent.append(pixels)
+            self.frozen, self._changes = False, self._changes + 1
+        return self.frozen
+
+
+class Discord:
+    """Sums what the lamps say of the motion against what the odometry says. One jump is not discord."""
+
+    def __init__(self) -> None:
+        self._apart, self._moved = np.zeros(3), np.zeros(2)
+
+    def watch(self, seconds: float, seen: Pose, measured: Pose) -> None:
+        steps = np.array([(*step.position[:2], step.yaw) for step in (seen, measured)])
+        most = 2 * max(np.abs(steps[1]).max(), 0.4 * seconds)
+        memory = math.exp(-abs(seconds) / _DISCORD_SECONDS)
+        self._apart = memory * self._apart + np.minimum(np.maximum(steps[0] - steps[1], -most), most)
+        self._moved = memory * self._moved + (math.hypot(*steps[1, :2]), abs(steps[1, 2]))
+
+    @property
+    def metres(self) -> float:
+        return math.hypot(*self._apart[:2])
+
+    def __bool__(self) -> bool:
+        return bool(((self.metres, abs(self._apart[2])) > _DISCORD + 0.35 * self._moved).any())
+
+
+def far_from_files(learnt: Learnt) -> dict[str, str]:
+    notices = {}
+    beyond = np.maximum(np.abs(learnt.mount_error) - learnt.mount_sigmas, 0.0)
+    if np.linalg.norm(beyond[:3]) > _FAR_MOUNT[0] or np.linalg.norm(beyond[3:]) > _FAR_MOUNT[1]:
+        metres, radians = np.linalg.norm(learnt.mount_error.reshape(2, 3), axis=1)
+        notices["learnt mount"] = (
+            f"the camera is {100 * metres:.0f} cm and {math.degrees(radians):.1f} degrees from its stated mount. "
+            "That is allowed for; `vlp calibrate` writes the right mount"
+        )
+    if abs(learnt.delay) - learnt.delay_sigma > _FAR_DELAY:
+        notices["learnt delay"] = (
+            f"the pictures are stamped {abs(learnt.delay):.2f} s {'late' if learnt.delay > 0 else 'early'}. "
+            f"That delay is allowed for; mend the driver, or add {-learnt.delay:+.2f} to the camera's time_offset"
+        )
+    return notices

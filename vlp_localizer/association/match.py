@@ -1,0 +1,170 @@
+"""Which blob and which reading is which LED, for each of many poses at once.
+
+A match is worth so many nats: the log odds by which it favours that pose over one that leaves the blob
+unexplained.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlp_localizer.association.view import UNSEEN, Labelling, View
+from vlp_localizer.model import sight
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.rotations import skew
+from vlp_localizer.model.types import Array
+
+NAMED, PLAIN = 7.0, 6.0
+"""Worth of a blob whose signal fits its LED, and the most that one without a signal is worth."""
+WIDTHS = np.array([0.0, 0.04, 0.3, 3.0])
+PRICES = np.array([0.0, 3.5, 5.5, NAMED])
+"""A lamp is where the site says, a little off, moved, or anywhere: metres at each level, and their nats."""
+MOVED = 2
+_MISNAMED = 1.0
+_UNSTRIPED = 1.5
+"""Taken off a plain blob for an LED that should show its signal, and is not heard either."""
+_MISSED, _MOST_MISSED = 1.5, 3.0
+"""Lamps are switched off by the row and hidden by racks, so those that are missed count for little."""
+_SLACK = 0.004
+"""Radians allowed for the lens model."""
+_TIGHT, _VAGUE = 0.04, 0.6
+"""Radians. Within the first, geometry may overrule a name. Past the second, it can match nothing."""
+_VIEW = 2.0
+"""Steradians over which stray blobs are spread."""
+_NEIGHBOURS, _MOST_NEIGHBOURS = 12, 128
+_CHANNEL_MARGIN = 1.3
+_IDENTITY = np.eye(3)
+_LAST = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """For H poses, the L LEDs that are seen or heard, in the map's order. A row of -1 is padding."""
+
+    rows: Array  # (H, L)
+    blobs: Array  # (H, L), or UNSEEN
+    heard: Array  # (H, L) bool
+    levels: Array  # (H, L) into WIDTHS
+    worth: Array  # (H, L) before the level's price
+    misnamed: Array  # (H, L) the blob's signal is another LED's
+    missed: Array  # (H,) nats against the pose for lamps that it expects in vain
+
+
+def match(view: View, rotations: Array, positions: Array, covariances: Array, blur: float = 0.0) -> Matches:
+    """At map_from_sensor poses, with (H, 6, 6) covariances of a `model.sight` step. `blur` is in radians."""
+    stated = np.array(list(view.stated), int)
+    if len(positions) == 1 and not (view.open_blobs or view.by_channel):
+        found = _among(view, stated[None], rotations, positions, covariances, blur)
+        if np.count_nonzero(found.blobs >= 0) == len(view.named) and not np.count_nonzero(found.levels):
+            return found
+    wanted = _NEIGHBOURS + 2 * max(len(view.blobs), len(view.by_channel))
+    near = view.leds.nearest(positions, min(wanted, _MOST_NEIGHBOURS))
+    near[(near[..., None] == stated).any(-1)] = -1
+    rows = np.concatenate([stated[None].repeat(len(near), 0), near], 1)
+    return _among(view, rows, rotations, positions, covariances, blur)
+
+
+def _among(
+    view: View, rows: Array, rotations: Array, positions: Array, covariances: Array, blur: float
+) -> Matches:
+    """Among (H, C) candidate rows."""
+    points = sight.in_view(view.leds.positions[rows], rotations, positions)
+    ranges = np.sqrt((points * points).sum(-1)) + 1e-9
+    audible = heard(view, rows, ranges)
+    blobs, levels = np.full(rows.shape, UNSEEN), np.zeros(rows.shape, int)
+    worth, misnamed, missed = np.zeros(rows.shape), np.zeros(rows.shape, bool), np.zeros(len(rows))
+    each = np.arange(len(rows))[:, None]
+    if view.blobs and rows.size:
+        slopes = sight.misses(points, _IDENTITY)
+        rays, slopes = slopes[..., 6], slopes[..., :6]
+        noise = _SLACK**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
+        spreads = slopes @ covariances[:, None] @ slopes.swapaxes(-1, -2) + noise[..., None, None] * _IDENTITY
+        pairs = _pairs(view, rows, audible, rays, ranges, spreads)
+        merit, best = pairs[0], pairs[0].argmax(2)
+        column = np.arange(rows.shape[1])
+        chosen = (merit.argmax(1)[each, best] == column) & (merit[each, column, best] > 0)
+        levels, worth, misnamed = (part[each, column, best] * chosen for part in pairs[1:])
+        blobs = np.where(chosen, np.array(view.blobs)[best], UNSEEN)
+        if np.count_nonzero(misnamed) > 1:
+            worth = np.where(_swapped(view, rows, best, misnamed), (NAMED + _MISNAMED) / 2, worth)
+        if len(rows) > 1 or np.count_nonzero(chosen) < len(view.blobs):
+            missed = _missed(view, rows, points, rotations, ~chosen)
+    measured = (blobs >= 0) | audible
+    order = np.where(measured, rows, _LAST).argsort(1)[:, : measured.sum(1).max()]
+    parts = np.where(measured, rows, -1), blobs, audible, levels, worth, misnamed
+    rows, blobs, audible, levels, worth, misnamed = (part[each, order] for part in parts)
+    return Matches(rows, blobs, audible, levels, worth, misnamed, missed)
+
+
+def _pairs(
+    view: View, rows: Array, audible: Array, rays: Array, ranges: Array, spreads: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each pose, LED and blob (H, C, B): the match's merit, level and worth, and if it is misnamed."""
+    assert view.camera.lens is not None
+    miss, own = view.rays[view.blobs] - rays[:, :, None], (view.sigmas[view.blobs] / view.camera.lens.fx) ** 2
+    squared = (miss * miss).sum(-1) + 1e-30
+    along = squared / (((miss @ np.linalg.inv(spreads)) * miss).sum(-1) + 1e-25) + own
+    widths = (WIDTHS[: MOVED + 1, None, None] / ranges)[..., None] ** 2
+    prices = PRICES[: MOVED + 1, None, None, None] + 0.5 * squared / (along + widths)
+    variance = (spreads[..., 0, 0] + spreads[..., 1, 1] + spreads[..., 2, 2])[..., None] / 3
+    fits = view.names[rows]
+    worth = np.where(fits, NAMED, _MISNAMED)
+    merit = np.where(
+        fits, NAMED - prices.min(0), np.where(variance < _TIGHT**2, (NAMED - prices[0]) / 2, -1.0)
+    )
+    levels = prices.argmin(0) * fits
+    plain = np.arange(len(view.blobs)) >= len(view.named)
+    if view.unnamed:
+        chance = len(view.unnamed) / _VIEW * 2 * np.pi * (variance + own)
+        rarity = (
+            np.minimum(-np.log(chance), PLAIN) - _UNSTRIPED * ~(view.leds.steady[rows] | audible)[..., None]
+        )
+        worth = np.where(plain, np.maximum(rarity, 0.0), worth)
+        merit = np.where(plain, rarity + _MISSED - prices[:MOVED].min(0), merit)
+        levels = np.where(plain, prices[:MOVED].argmin(0), levels)
+    possible = ((rows >= 0) & (rays[..., 2] > 0))[..., None] & (variance < _VAGUE**2)
+    return np.where(possible, merit, -1.0), levels, worth, ~(fits | plain)
+
+
+def _swapped(view: View, rows: Array, columns: Array, misnamed: Array) -> Array:
+    """(H, C): two LEDs that bear each other's names are one fault."""
+    bears = view.names[rows[:, :, None], columns[:, None]] & misnamed[:, None] & misnamed[:, :, None]
+    return (bears & bears.swapaxes(1, 2)).any(2)
+
+
+def _missed(view: View, rows: Array, points: Array, rotations: Array, unmatched: Array) -> Array:
+    lens = view.camera.lens
+    assert lens is not None
+    overhead = (points @ rotations[:, 2, :, None])[..., 0] ** 2 > 0.25 * (points * points).sum(-1)
+    expected = unmatched & overhead & (rows >= 0) & ~view.names[rows].any(-1)
+    expected[expected] = lens.contains(lens.project(points[expected]), 0.05 * lens.fx)
+    return np.minimum(_MISSED * np.sqrt(expected.sum(1)), _MOST_MISSED)
+
+
+def heard(view: View, rows: Array, ranges: Array) -> Array:
+    """(H, C). A shared channel goes to the nearest LED on it, if one is clearly nearest."""
+    found = (rows[..., None] == np.array(list(view.by_row), int)).any(-1)
+    if view.by_channel:
+        keys = np.array([view.leds.rows_on[channel][0] for channel in view.by_channel])
+        on = (view.leds.channel_keys[rows] == keys[:, None, None]) & (rows >= 0)
+        close = on & (ranges < _CHANNEL_MARGIN * np.where(on, ranges, np.inf).min(-1, keepdims=True))
+        found |= (close & (close.sum(-1, keepdims=True) == 1)).any(0)
+    return found
+
+
+def match_pose(view: View, map_from_base: Pose, covariance: Array) -> Labelling:
+    """What the signals state, and what else a pose with a Fix's covariance finds where it expects it."""
+    mount = view.receiver.base_from_sensor
+    sensor, carry = map_from_base @ mount, np.zeros((6, 6))
+    carry[:3, :3] = carry[3:, 3:] = sensor.rotation.T
+    carry[:3, 3:] = sensor.rotation.T.dot(skew(map_from_base.position - sensor.position))
+    found = match(view, sensor.rotation[None], sensor.position[None], (carry @ covariance @ carry.T)[None])
+    blobs = np.where(found.misnamed | (found.levels > 0), UNSEEN, found.blobs)[0].tolist()
+    wider = {
+        row: blob
+        for row, blob in zip(found.rows[0].tolist(), blobs)
+        if blob in view.open_blobs or view.reading(row)
+    }
+    return wider | {row: blob for row, blob in view.stated.items() if blob != UNSEEN or row not in wider}

@@ -1,0 +1,177 @@
+"""New hypotheses: a pose that someone gives, a mishap on the way, or any place that fits the lights."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from vlp_localizer.model import wheels
+from vlp_localizer.model.inertia import BIAS_SIGMAS
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.rotations import skew, yaw
+from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.upright import levelling, turned
+from vlp_localizer.tracking.bank import (
+    CORE,
+    CURVE,
+    DELAY,
+    FLOOR,
+    LEARNT,
+    MOUNT,
+    POSE,
+    TWIST,
+    WAVE,
+    WHEELS,
+    WOBBLE,
+    Bank,
+)
+from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.noise import WAVES
+
+DELAY_SIGMA = 0.04
+_ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
+"""Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
+_UNKNOWN_TWIST = 1.0
+_TAILS = 6.0
+"""Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
+_VAGUE = 0.1
+
+_MISHAPS = np.zeros((4, CORE))
+_MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
+    (0.02, 0.02, 0.01, 0.006, 0.006, 0.015),
+    0.3,
+    0.012,
+)
+_MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.07, 0.07, 0.005), 0.3
+_MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.0
+_MISHAPS[3, MOUNT] = 0.03, 0.03, 0.01, 0.1, 0.1, 0.1
+"""Sigmas of a jolt, the foot of a ramp, a slip of the wheels, and a knock on the camera."""
+JOLT, RAMP, SLIP, KNOCK = range(4)
+_PRICES = np.array([3.0, 5.0, 8.0, 9.5])
+_UNFELT = 3.0
+"""Added to the price of a ramp or a knock that no lamp in view gave away as it happened."""
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    map_from_base: Pose
+    covariance: Array | None
+    exact: bool = False
+    """The estimator made it, and not a person."""
+    confirmed: bool = True
+    """If not, it gives no pose until a lamp agrees."""
+
+
+def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
+    """Each hypothesis after each kind of mishap, kind by kind."""
+    copies, kind = bank[np.tile(np.arange(len(bank)), len(kinds))], np.repeat(kinds, len(bank))
+    sigmas = _MISHAPS[kind]
+    if context.options.height is not None:
+        sigmas[:, 2] = 0.0
+    elif not context.grounded:
+        sigmas[:, 2] = sigmas[:, 0]
+    copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
+    return replace(copies, past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind % 2))
+
+
+def untaught(context: Context) -> tuple[Array, Array]:
+    """The mean and the covariance of what is LEARNT, before anything is."""
+    about_camera = np.eye(6)
+    about_camera[:3, 3:] = skew(context.receiver.base_from_sensor.position)
+    mount = about_camera * wheels.MOUNT_SIGMAS * (1.0 if context.receiver.camera else 0.01)
+    others = np.concatenate([[DELAY_SIGMA], wheels.ERROR_SIGMAS, BIAS_SIGMAS])
+    return np.zeros(LEARNT.stop - LEARNT.start), block_diag(mount @ mount.T, np.diag(others**2))
+
+
+def born(
+    rotations: Array, positions: Array, sigmas: Array, past: Array, elder: Bank, context: Context
+) -> Bank:
+    """At map_from_base poses with (H, 6) sigmas along the map's axes. They know what `elder`'s best has learnt."""
+    state, covariance = np.zeros((len(past), CORE)), np.zeros((len(past), CORE, CORE))
+    state[:, LEARNT], covariance[:, LEARNT, LEARNT] = untaught(context)
+    if len(elder):
+        state[:, LEARNT] = elder.state[0, LEARNT]
+        covariance[:, LEARNT, LEARNT] = (
+            elder.covariance[0, LEARNT, LEARNT] + 0.05 * covariance[0, LEARNT, LEARNT]
+        )
+    if context.options.height is not None:
+        positions, sigmas = positions.copy(), sigmas.copy()
+        positions[:, 2], sigmas[:, 2] = context.options.height, context.options.height_sigma
+    back, wave = rotations.swapaxes(1, 2), context.wave_sigma**2 * context.noise.scales[WAVES]
+    covariance[:, :3, :3] = back * sigmas[:, None, :3] ** 2 @ rotations
+    covariance[:, 3:6, 3:6] = back * sigmas[:, None, 3:] ** 2 @ rotations
+    variances = np.zeros(CORE)
+    variances[TWIST], variances[WAVE], variances[CURVE] = (
+        _UNKNOWN_TWIST**2,
+        wave,
+        wave * wheels.WAVE_NUMBER**2,
+    )
+    if context.twist is not None:
+        state[:, TWIST], variances[TWIST] = context.twist, 0.03**2
+    return Bank.of(rotations, positions, state, covariance + np.diag(variances), past)
+
+
+def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank:
+    """Of the guess, only the position and the heading count if `up` tells the tilt."""
+    pose, covariance = guess.map_from_base, guess.covariance
+    stated = np.zeros(6) if covariance is None else np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
+    least = _ROUGH_GUESS / 8 if guess.exact else _ROUGH_GUESS
+    x, y, z, heading = np.clip(stated[[0, 1, 2, 5]], least, _WIDEST).tolist()
+    # RViz always says 0.5 m, which would be lost on arrival.
+    x, y = (min(sigma, 0.8 * context.options.lost_sigma) if sigma < 1 else sigma for sigma in (x, y))
+    rotations, tilt = pose.rotation[None], min(max(*stated[3:5], 0.05), 0.5)
+    if up is not None:
+        rotations, tilt = upright(rotations, up), context.up_sigma
+    sigmas = np.array([[x, y, z, tilt, tilt, heading]])
+    return born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
+
+
+def upright(rotations: Array, up: Array) -> Array:
+    """The (H, 3, 3) rotations nearest to these that have this vertical."""
+    level = levelling(up[None])
+    turn = rotations @ level[0].T
+    return turned(level, np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1]))
+
+
+def spreads(bank: Bank) -> tuple[Array, Array]:
+    """(H,) standard deviations of position, on each horizontal axis, and of heading."""
+    variances = bank.covariance.diagonal(0, 1, 2)
+    return np.sqrt((variances[:, 0] + variances[:, 1]) / 2), np.sqrt(variances[:, 5])
+
+
+def is_vague(bank: Bank) -> bool:
+    return max(bank.covariance[0].diagonal()[[0, 1, 5]].tolist()) > _VAGUE**2
+
+
+def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool) -> Array:
+    """(S,) the weight that the vague among the parents give to each of these poses.
+
+    A `generous` one allows for being several times farther off, which suits look-alikes that are far apart.
+    """
+    metres, radians = spreads(parents)
+    vague = np.maximum(metres, radians) > _VAGUE
+    if not vague.any():
+        return np.full(len(positions), -np.inf)
+    apart = (positions[:, None] - parents.positions[vague]) * (1, 1, 0.5)
+    turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations[vague]) + math.pi, math.tau) - math.pi
+    chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], _VAGUE) ** 2
+    chi2 += (turn / np.maximum(radians[vague], _VAGUE / 2)) ** 2
+    price = (_TAILS + 3) / 2 * np.log1p(chi2 / _TAILS)
+    if generous:
+        price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
+    return (parents.past[vague] - price).max(1)
+
+
+def retimed(bank: Bank, delay: float, context: Context) -> Bank:
+    """With another delay. What was learnt under the wrong one is forgotten."""
+    state, covariance = bank.state.copy(), bank.covariance.copy()
+    covariance[:, FLOOR.stop : WHEELS.stop] = covariance[:, :, FLOOR.stop : WHEELS.stop] = 0.0
+    state[:, LEARNT], covariance[:, LEARNT, LEARNT] = untaught(context)
+    covariance[:, WHEELS.stop : CORE, : WHEELS.stop] = covariance[:, : WHEELS.stop, WHEELS.stop : CORE] = 0.0
+    covariance[:, WHEELS.stop : CORE, CORE:] = covariance[:, CORE:, WHEELS.stop : CORE] = 0.0
+    state[:, DELAY] = delay
+    covariance[:, range(CORE), range(CORE)] += _MISHAPS[SLIP] ** 2 + _MISHAPS[JOLT] ** 2
+    return replace(bank, state=state, covariance=covariance)

@@ -1,0 +1,44 @@
+"""What all hypotheses share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.types import Array
+from vlp_localizer.tracking.noise import Noise
+
+_USUAL_WAVE = math.radians(0.45)
+_UP_BY_ODOMETRY, _UP_BY_IMU = math.radians(0.25), math.radians(6.0)
+
+
+@dataclass(eq=False)
+class Context:
+    receiver: Receiver
+    options: Options
+    noise: Noise = field(default_factory=Noise)
+    grounded: bool = False
+    """The robot has wheels that keep to a plane."""
+    suspects: frozenset[int] = frozenset()
+    """Rows of the lamps that have been found out of place."""
+    twist: Array | None = None
+    """(6,) of the base, if odometry tells it."""
+
+    @property
+    def up_sigma(self) -> float:
+        """Radians by which the vertical that is known at a start is off, beside the floor's waves."""
+        if self.options.level:
+            return self.tilt_sigma
+        return _UP_BY_IMU if self.twist is None else min(_UP_BY_ODOMETRY, self.wave_sigma)
+
+    @property
+    def tilt_sigma(self) -> float:
+        return max(math.radians(self.options.tilt_sigma_deg), 1e-6)
+
+    @property
+    def wave_sigma(self) -> float:
+        """Radians of floor, on each axis, before anything is learnt."""
+        given = self.options.level or self.options.tilt_sigma_deg != Options.tilt_sigma_deg
+        return self.tilt_sigma if given else _USUAL_WAVE

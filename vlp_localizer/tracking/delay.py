@@ -1,0 +1,139 @@
+"""Finds a delay of the pictures that is too long for the filter, by laying the lamps' flow over the motion."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from vlp_localizer.association.view import View
+from vlp_localizer.model import sight
+from vlp_localizer.model.rotations import log, unit
+from vlp_localizer.model.types import SECOND, Array, nanoseconds
+from vlp_localizer.tracking.streams import Streams
+
+LONGEST = 1.1
+_DELAYS = np.linspace(-LONGEST, LONGEST, 89)
+_SPACING, _MEMORY = nanoseconds(0.09), 50
+"""Pictures are kept so far apart, and so many of them."""
+_BLOBS = 4
+_FASTEST = 0.25
+"""Radians that a lamp may move between two of them."""
+_NOISE = 0.004
+_WORTH = 0.06
+"""Seconds of error that the filter mends by itself."""
+_OFTEN, _SELDOM = nanoseconds(0.25), 2 * SECOND
+
+
+class Sweep:
+    """The odometry's twist, held until it really changes. Its jitter would look like a delay of one step."""
+
+    def __init__(self) -> None:
+        self._held, self._last, self._jitter = np.zeros(6), np.zeros(6), np.full(6, 0.02)
+
+    def of(self, twist: Array) -> Array:
+        self._held = np.where(np.abs(twist - self._held) > 0.02 + 5 * self._jitter, twist, self._held)
+        self._jitter += 0.05 * (
+            np.minimum(np.abs(twist - self._last), 0.005 + 2 * self._jitter) - self._jitter
+        )
+        self._last = twist
+        return self._held
+
+
+class DelaySearch:
+    def __init__(self) -> None:
+        self._pictures: deque[tuple[int, View, float, Array]] = deque(maxlen=_MEMORY)
+        self._searched: int | None = None
+        self._confirmed = False
+
+    def add(self, view: View, height: float, velocity: Array) -> None:
+        """`height` is of the lamps above the camera. The velocity serves where there is no odometry."""
+        t = view.epoch.t
+        if view.blobs and (not self._pictures or t - self._pictures[-1][0] >= _SPACING):
+            self._pictures.append((t, view, height, velocity))
+
+    def better(self, t: int, streams: Streams, troubled: bool) -> float | None:
+        """Seconds to add to the stamps, if that explains the flow much better than `streams.delay` does."""
+        waited = t - (t if self._searched is None else self._searched)
+        self._searched = t if self._searched is None else self._searched
+        if (
+            len(self._pictures) < 6
+            or waited < (_OFTEN if troubled else _SELDOM)
+            or (self._confirmed and not troubled)
+        ):
+            return None
+        self._searched, now = t, streams.delay / SECOND
+        costs = self._costs(streams, np.append(_DELAYS, now))
+        if costs is None:
+            return None
+        best = int(costs[:-1].argmin())
+        alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 15]
+        sharp = alike.max() - alike.min() < 0.25
+        self._confirmed = sharp and abs(_DELAYS[best] - now) < _WORTH
+        if costs[-1] < 2 * costs[best] + 40 or abs(_DELAYS[best] - now) < _WORTH:
+            return None
+        nearly = _DELAYS[costs[:-1] < 1.1 * costs[best] + 3]
+        return float(_DELAYS[best] if sharp else nearly[np.abs(nearly - now).argmin()])
+
+    def _costs(self, streams: Streams, delays: Array) -> Array | None:
+        first = self._pictures[0][0]
+        travel = _travel(streams, first)
+        flows = [_flow(*pair) for pair in zip(self._pictures, list(self._pictures)[1:])]
+        flows = [(start, end, *flow) for start, end, flow in flows if flow]
+        if travel is None or len(flows) < 5:
+            return None
+        counts = [len(flow[2]) for flow in flows]
+        points, moves, velocities = (np.concatenate([flow[part] for flow in flows]) for part in (2, 3, 4))
+        spans = (np.array([flow[:2] for flow in flows]) - first) / SECOND
+        times = spans + delays[:, None, None]
+        steps = np.stack([np.diff(np.interp(times, travel[0], column))[..., 0] for column in travel[1].T], -1)
+        steps = steps.repeat(counts, 1)
+        if streams.wheels.raw.newest is None:
+            steps[..., :3] = velocities * np.diff(spans).repeat(counts, 0)
+        mount = self._pictures[0][1].receiver.base_from_sensor
+        steps = sight.twist_of_sensor(steps, mount.rotation, mount.position)
+        ends = [
+            unit(sight.exposed(points[:, None], steps, np.array([half])))[:, :, 0] for half in (-0.5, 0.5)
+        ]
+        misses = ((ends[1] - ends[0] - moves) ** 2).sum(-1)
+        costs = np.log1p(misses / (_NOISE**2 + 0.01 * (moves**2).sum(-1)))
+        known = ((times[..., 0] >= travel[0][0]) & (times[..., 1] <= travel[0][-1])).repeat(counts, 1)
+        means = (costs * known).sum(1) / np.maximum(known.sum(1), 1)
+        # Where the motion is not known, a delay is taken to do as badly as the one in use.
+        return np.where(known, costs, np.where(known[-1], costs[-1], means[-1])).sum(1)
+
+
+def _flow(earlier: tuple, later: tuple) -> tuple[int, int, tuple[Array, Array, Array] | None]:
+    """Of the blobs nearest the axis that are in both pictures: where they were halfway, and how they moved."""
+    (start, before, height, velocity), (end, after, *_) = earlier, later
+    rays, others = before.rays[before.blobs], after.rays[after.blobs]
+    apart = np.linalg.norm(rays[:, None] - others, axis=-1)
+    nearest, up = apart.argmin(1), before.receiver.base_from_sensor.rotation[2]
+    paired = (
+        (apart.argmin(0)[nearest] == np.arange(len(rays))) & (apart.min(1) < _FASTEST) & (rays @ up > 0.3)
+    )
+    kept = [n for n in np.argsort(-rays @ up) if paired[n]][:_BLOBS]
+    if not kept or end - start > 4 * _SPACING:
+        return start, end, None
+    middles = (rays[kept] + others[nearest[kept]]) / 2
+    points = middles * (height / np.maximum(middles @ up, 0.2))[:, None]
+    return start, end, (points, others[nearest[kept]] - rays[kept], np.tile(velocity, (len(kept), 1)))
+
+
+def _travel(streams: Streams, start: int) -> tuple[Array, Array] | None:
+    """Seconds from `start` (N,), and the integral (N, 6) of the base's twist until each."""
+    wheels, imu = streams.wheels.smooth, streams.imu
+    if len(wheels.stamps) > 2:
+        rotations = np.array([pose.rotation for pose in wheels.values])
+        shifts = np.diff([pose.position for pose in wheels.values], axis=0)[:, None] @ rotations[:-1]
+        steps = np.concatenate([shifts[:, 0], log(rotations[:-1].swapaxes(1, 2) @ rotations[1:])], 1)
+        seconds = (np.array(wheels.stamps) - start) / SECOND
+    elif len(imu.stamps) > 2:
+        seconds, rates = (
+            (np.array(imu.stamps) - start) / SECOND,
+            np.array(imu.values)[:, :3] @ imu.mount.rotation.T,
+        )
+        steps = np.concatenate([np.zeros(rates.shape), rates], 1)[1:] * np.diff(seconds)[:, None]
+    else:
+        return None
+    return seconds, np.concatenate([np.zeros((1, 6)), steps.cumsum(0)])

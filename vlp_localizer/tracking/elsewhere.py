@@ -1,0 +1,123 @@
+"""The weight of all the places that the bank holds no hypothesis for, and the search that turns it into some."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_localizer.association.match import NAMED, PLAIN
+from vlp_localizer.association.view import View
+from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.tracking import births
+from vlp_localizer.tracking.bank import Bank
+from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.correct import HEARD, correct
+from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
+from vlp_localizer.tracking.proposals import Proposals
+from vlp_localizer.tracking.rows import Timing
+
+_CARRIED, _MISINFORMED = 14.0, 6.0
+"""Nats against being elsewhere: after a lamp has agreed, and when only the initial pose says so."""
+_COINCIDENCE = 3.0
+"""More for each lamp that is just where the best hypothesis expects one."""
+_WORTH_A_SEARCH = -9.0
+_MOST_PLAIN = 6
+_PAUSE = SECOND // 2
+_OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
+"""A ground robot is on the floor that it was on, or pays so much."""
+_LEANING = 4.0
+"""What a pose pays for not having the vertical that the odometry or the IMU gives."""
+_SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
+"""Within this a proposal looks for its lamps."""
+
+
+class Elsewhere:
+    def __init__(self, unplaced: bool) -> None:
+        self._start = 0.0 if unplaced else -math.inf
+        """The weight that a robot began with, which its first hypotheses must outdo."""
+        self.weight = self._start
+        self.unlisted, self.unlisted_odds = 0, 0.0
+        """Look-alikes for which there was no room, and their odds against the best hypothesis."""
+        self._searched: tuple[int, float] | None = None
+        self._best_seed = -math.inf
+
+    @property
+    def is_unplaced(self) -> bool:
+        return self.weight == self._start
+
+    def leak(self, before: Bank, after: Bank, view: View) -> None:
+        """Every epoch, the robot may just have been carried."""
+        if not len(after):
+            self.weight = self._start = 0.0
+            return
+        best = int(after.weights.argmax())
+        price = _CARRIED if after.proven[best] or not view.stated else _MISINFORMED
+        price += _COINCIDENCE * np.count_nonzero(after.vouching[best] & (after.blobs[best] >= 0))
+        self.weight = max(
+            self._start, before.past[0] - price + min(math.log1p(abs(before.blind[0, 0]) / 2), 4.0)
+        )
+
+    def is_worth_a_search(self, bank: Bank, view: View, vague: bool) -> bool:
+        """Whether a place that explained every light would matter. The same lights are not tried too often."""
+        if view.is_empty or not len(bank):
+            return not view.is_empty and bool(len(view.leds))
+        heard = len(view.by_row) + len(view.by_channel)
+        plain = min(len(view.unnamed), _MOST_PLAIN) if view.leds.steady.any() or heard else 0
+        ideal = NAMED * len(view.named) + PLAIN * max(plain - 1, 0) + HEARD * max(heard - 1, 0)
+        odds = self.weight + ideal - bank.weights.max()
+        if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
+            odds = max(odds, 0.0)
+        if odds < _WORTH_A_SEARCH:
+            self._searched = None
+            return False
+        if self._searched and view.epoch.t - self._searched[0] < _PAUSE and odds < self._searched[1] + 3:
+            return False
+        self._searched = view.epoch.t, odds
+        return True
+
+    def search(
+        self,
+        found: Proposals,
+        before: Bank,
+        elder: Bank,
+        view: View,
+        up: Array | None,
+        timing: Timing,
+        context: Context,
+    ) -> Bank:
+        """The proposals as hypotheses, corrected by this epoch. `before` is the bank as it was predicted."""
+        if not len(found):
+            return Bank.empty()
+        leaning = (found.sigmas[:, 3] > 0) & (up is not None)
+        past = np.full(len(found), self.weight - math.log(max(len(found) / 12, 1.0)))
+        past -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
+        if context.grounded and len(before):
+            past -= np.minimum(
+                ((found.positions[:, 2] - before.positions[0, 2]) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR
+            )
+        past = (
+            np.maximum(past, births.inherited(before, found.rotations, found.positions, len(view.named) > 1))
+            - _LEANING * leaning
+        )
+        order = np.argsort(-past.round(), kind="stable")
+        order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
+        rest = rest[past[rest] > past.max() - NEGLIGIBLE]
+        self.unlisted, self.unlisted_odds = len(rest), float(np.exp(past[rest] - past.max()).sum())
+        found = found[order]
+        sigmas = np.where(
+            found.sigmas > 0, found.sigmas, context.up_sigma if up is not None or not view.blobs else 0.1
+        )
+        seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
+        seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
+        if seeds.standing.max() >= 2 * NAMED and not self.unlisted:
+            self._start -= NAMED
+        self._best_seed = seeds.weights.max()
+        return replace(seeds, past=np.where(seeds.proven, seeds.past, -np.inf))
+
+    def settle(self, bank: Bank) -> None:
+        """After a search: the look-alikes left out are as good as its best, which may be far from the best."""
+        if self.unlisted and len(bank):
+            self.unlisted_odds *= math.exp(min(self._best_seed - bank.weights[0], 0.0))
+            self.unlisted *= self.unlisted_odds > math.exp(-NEGLIGIBLE / 2)

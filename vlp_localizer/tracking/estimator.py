@@ -1,0 +1,293 @@
+"""One bank of hypotheses, from epoch to epoch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from vlp_localizer.association.match import MOVED, NAMED
+from vlp_localizer.association.view import AMPLE_LEDS, View
+from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.learnt import Learnt
+from vlp_localizer.model.motion import Twist
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.rotations import exp, skew
+from vlp_localizer.model.types import SECOND, Array, nanoseconds
+from vlp_localizer.tracking import births
+from vlp_localizer.tracking.bank import CORE, DELAY, MOUNT, RATE, TO_CAMERA, TWIST, VELOCITY, WHEELS, Bank
+from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.correct import Corrected, correct
+from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
+from vlp_localizer.tracking.elsewhere import Elsewhere
+from vlp_localizer.tracking.health import Discord
+from vlp_localizer.tracking.merge import pruned
+from vlp_localizer.tracking.noise import Noise
+from vlp_localizer.tracking.predict import predict
+from vlp_localizer.tracking.proposals import Proposals
+from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe
+from vlp_localizer.tracking.rows import Timing
+from vlp_localizer.tracking.streams import Instant, Streams
+from vlp_localizer.tracking.trust import Alternatives
+
+_STRAINED = 1.5
+_CROWDED = 24
+_LEAP = 0.5
+_SUDDEN = 0.4
+"""Radians a second, as seen against a ceiling 3 m away, by which no robot speeds up from frame to frame."""
+_LATEST_PICTURE = 2 * SECOND
+"""Coasting moves the bank itself only so near to the present, since a picture may still come."""
+
+
+class Estimator:
+    def __init__(self, streams: Streams, context: Context) -> None:
+        self._streams, self.context = streams, context
+        self.bank = Bank.empty()
+        self.now: Instant | None = None
+        self.up: Array | None = None
+        self.is_placed = False
+        """There were hypotheses before the latest epoch."""
+        self.is_new = False
+        """The best one was born in it."""
+        self._elder = self.bank
+        """The last hypothesis before a restart, for what it has learnt."""
+        self._delays, self._sweep = DelaySearch(), Sweep()
+        self.restart()
+
+    def restart(self, guess: births.Guess | None = None) -> None:
+        """From a guess, which holds at the newest odometry; or from nowhere."""
+        self._elder = self.bank[[0]] if len(self.bank) else self._elder
+        self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
+        self._alternatives: Alternatives | None = None
+        self.discord, self._strangers, self._given_up, self._seen = Discord(), 0, False, False
+        self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
+        self._on_trial = self.is_steady = False
+        self.begin()
+
+    def begin(self, now: Instant | None = None) -> None:
+        """Turns a waiting guess into a hypothesis, as soon as there is a time for it."""
+        newest = self._streams.wheels.raw.newest
+        if self._guess is not None and (now is not None or newest is not None):
+            self.now = now or self._streams.at(newest or 0)
+            self.bank = births.given(self._guess, self._attend(self.now), self._elder, self.context)
+            self._guess = None
+
+    def remember(self, mount_error: Array, mount_sigmas: Array) -> None:
+        """Takes up a mount that an earlier run has learnt."""
+        nowhere = np.eye(3)[None], np.zeros((1, 3)), np.ones((1, 6)), np.zeros(1)
+        self.bank, self._elder = Bank.empty(), births.born(*nowhere, Bank.empty(), self.context)
+        about_base = np.linalg.inv(self._about_camera)
+        self._elder.state[0, MOUNT] = about_base @ mount_error
+        self._elder.covariance[0, MOUNT, MOUNT] = about_base * mount_sigmas**2 @ about_base.T
+
+    def update(self, view: View, propose: Callable[[Array | None, float | None, bool], Proposals]) -> None:
+        """`propose` gives the places that fit the epoch, from the vertical and the floor's height."""
+        t, context = view.epoch.t, self.context
+        now = self._streams.exposure(t, self.now)
+        self.begin(now)
+        up, last, then = self._attend(now), self.bank, self.now
+        self.up, self.is_placed, self.is_new = up, bool(len(last)), False
+        before = self._predicted(now, learning=True)
+        timing = Timing((now.t - t) / SECOND, self._swept(before, now))
+        found = correct(before, view, timing, context, learning=True)
+        self.elsewhere.leak(before, found.bank, view)
+        bank, troubled = found.bank, self._is_troubled(found, view)
+        if troubled:
+            bank = bank + self._after_mishaps(before, found, view, timing)
+        if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
+            floor = before.positions[0, 2] if len(before) else 0.0 if context.grounded else None
+            places = propose(
+                up, floor if context.options.height is None else context.options.height, self.measured
+            )
+            elder = before if len(before) else self._elder
+            seeds = self.elsewhere.search(places, before, elder, view, up, timing, context)
+            self.is_new = seeds.weights.max(initial=-np.inf) > bank.weights.max(initial=-np.inf)
+            bank = pruned(bank + seeds)
+            self.elsewhere.settle(bank)
+        self.bank, self.now = pruned(bank), now
+        self._alternatives = found.alternatives if self.bank is found.bank else None
+        if len(self.bank):
+            self._take_stock(view, last, then, troubled)
+
+    def _attend(self, now: Instant) -> Array | None:
+        """Notes what tells the motion now, and gives the vertical in the base frame."""
+        context, wheels = self.context, self._streams.wheels
+        up = self._streams.up(now, context.options.level)
+        context.grounded = bool(wheels.raw.stamps) and wheels.planar
+        context.twist = now.odometry and now.odometry.twist.vector
+        self.measured = now.odometry is not None or self._streams.imu.covers(now.t)
+        return up
+
+    def _predicted(self, now: Instant, learning: bool) -> Bank:
+        bank = self.bank
+        if len(bank) and self.now is not None and (self.measured or bank.proven[0]):
+            for step in self._streams.steps(self.now, now):
+                bank = predict(bank, step, self.context, learning)
+        return bank
+
+    def _swept(self, bank: Bank, now: Instant) -> Array | None:
+        """The twist by which a delay shows."""
+        if self.context.twist is None:
+            return bank.state[0, TWIST] if self.measured and len(bank) else None
+        return self._sweep.of(self.context.twist)
+
+    def _is_troubled(self, found: Corrected, view: View) -> bool:
+        """Whether even the best hypothesis misfits, or places no more than half of the lamps that it should."""
+        if not len(found.bank) or view.is_empty:
+            return False
+        best = found.bank.weights.argmax()
+        placed = np.count_nonzero(found.bank.blobs[best] >= 0 if view.blobs else found.bank.heard[best])
+        placed -= np.count_nonzero((found.bank.blobs[best] >= 0) & (found.bank.levels[best] >= MOVED))
+        wanted = max(
+            len(view.named),
+            min(len(view.unnamed), max(self.seen, 1)),
+            0 if view.blobs else len(view.by_row) - 1,
+        )
+        return found.strain > _STRAINED or 0 < wanted >= 2 * placed
+
+    def _after_mishaps(self, before: Bank, found: Corrected, view: View, timing: Timing) -> Bank:
+        kinds = [births.JOLT, births.RAMP, births.SLIP, births.KNOCK][: 2 if len(before) > _CROWDED else 4]
+        if self.context.options.level:
+            kinds.remove(births.RAMP)
+        felt = found.strain > _STRAINED or np.count_nonzero(found.bank.vouching[0]) < self.seen
+        shaken = correct(births.mishaps(before, kinds, felt, self.context), view, timing, self.context).bank
+        if shaken.weights.max() > found.bank.weights.max() and felt:
+            self.context.noise.jolted()
+        # A mishap that explains no more than its absence does is not worth a filter.
+        useful = shaken.weights + 10 > np.tile(found.bank.weights, len(kinds))
+        useful &= shaken.vouching.any(1)
+        return shaken[np.flatnonzero(useful)]
+
+    def _take_stock(self, view: View, last: Bank, then: Instant | None, troubled: bool) -> None:
+        bank, now, streams = self.bank, self.now, self._streams
+        assert now is not None
+        if not view.is_empty:
+            self._strangers = len(view.named.keys() - set(bank.blobs[0, bank.vouching[0]].tolist()))
+        self._seen |= self.seen > 0
+        self._on_trial = self.is_new and 0 < self.seen < AMPLE_LEDS and bool(len(last)) and last.proven[0]
+        self._on_trial = self._on_trial and math.dist(last.positions[0], bank.positions[0]) > _LEAP
+        earlier = last.state[0, TWIST] if len(last) else np.zeros(6)
+        self.is_steady = bool(np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN)
+        self._given_up &= bank.blind[0, 0] > 0
+        if len(last) and last.proven[0] and then and then.odometry and now.odometry:
+            seen = Pose(last.rotations[0], last.positions[0]).inverse() @ Pose(
+                bank.rotations[0], bank.positions[0]
+            )
+            self.discord.watch(
+                (now.t - then.t) / SECOND,
+                seen,
+                then.odometry.odom_from_base.inverse() @ now.odometry.odom_from_base,
+            )
+        if not self.measured:
+            return
+        streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
+        if bank.lamps.size and view.blobs:
+            camera = bank.positions[0, 2] + view.receiver.base_from_sensor.position[2]
+            self._delays.add(
+                view, max(view.leds.positions[bank.lamps[0, 0], 2] - camera, 0.3), bank.state[0, VELOCITY]
+            )
+            delay = self._delays.better(view.epoch.t, streams, troubled or bool(self.discord))
+            if delay is not None:
+                self.context.noise, streams.delay = Noise(), nanoseconds(delay)
+                self.bank, self.discord = births.retimed(bank, delay, self.context), Discord()
+                self.now, self._alternatives = streams.exposure(view.epoch.t, None), None
+
+    @property
+    def seen(self) -> int:
+        """How many lamps in the latest picture vouch for the best hypothesis."""
+        return np.count_nonzero(self.bank.vouching[0] & (self.bank.blobs[0] >= 0)) if len(self.bank) else 0
+
+    @property
+    def twist(self) -> Twist:
+        return Twist(self.bank.state[0, VELOCITY], self.bank.state[0, RATE]) if len(self.bank) else Twist()
+
+    @property
+    def sensor(self) -> Pose | None:
+        """map_from_sensor when the latest picture was taken."""
+        if not len(self.bank) or not self._seen:
+            return None
+        rotations, positions = self.bank.poses(self.bank.state[:, :CORE].dot(TO_CAMERA.T))
+        return Pose(rotations[0], positions[0]) @ self.context.receiver.base_from_sensor
+
+    def belief(self, t: int) -> Belief | None:
+        """At a time near the bank's own."""
+        if not len(self.bank) or self.now is None:
+            return None
+        at, later = self._streams.at(t), None
+        if at.odometry and self.now.odometry and at.t != self.now.t:
+            later = self.now.odometry.odom_from_base.inverse() @ at.odometry.odom_from_base
+        elif at.t != self.now.t:
+            later = self.twist.over((at.t - self.now.t) / SECOND)
+        return self._believed(self.bank, later)
+
+    def coasted(self, at: Instant) -> tuple[Belief, Array] | None:
+        """At a later time, with the seconds and metres since a lamp."""
+        if not len(self.bank) or self.now is None:
+            return None
+        self._attend(at)
+        if at.t - self.now.t > _LATEST_PICTURE + SECOND // 4:
+            settled = self._streams.at(at.t - _LATEST_PICTURE)
+            self.bank, self.now = self._predicted(settled, learning=True), settled
+        bank = self._predicted(at, learning=False)
+        return self._believed(bank, None), bank.blind[0]
+
+    def _believed(self, bank: Bank, later: Pose | None) -> Belief:
+        if self._alternatives is None and bank.lamps.size:
+            self._alternatives = Alternatives.of(bank[[0]], self.context.suspects)
+        return believe(bank, self._alternatives, later, self._seen)
+
+    def refusal(self, t: int, belief: Belief) -> Fix | None:
+        """Why that belief is no pose, if it is none."""
+        bank, elsewhere, limit = self.bank, self.elsewhere, self.context.options.lost_sigma
+        if self.discord:
+            why = "the camera and the odometry disagree on how the robot moves: check for spinning wheels, "
+            return Fix(
+                t, Status.LOST, why + "a frozen camera, a wrong mount, and the odometry's sign and unit"
+            )
+        if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > DOUBT:
+            spots = " and ".join(
+                f"({x:.1f}, {y:.1f})"
+                for x, y, _ in (pose.position for pose in (belief.pose, *belief.rivals[:1]))
+            )
+            why = f"the lights fit {belief.places + elsewhere.unlisted} places alike, such as at {spots}"
+            return Fix(
+                t, Status.AMBIGUOUS, f"{why}, or an id may be wrong. Drive on, or give an initial pose"
+            )
+        if self._on_trial:
+            why = "this frame's LEDs put the robot far from where it just was, so an id may be wrong"
+            return Fix(t, Status.AMBIGUOUS, f"{why}. If it was carried, the next frame will confirm that")
+        if self._unconfirmed and not bank.proven[0]:
+            return Fix(t, Status.TOO_FEW_LEDS, f"no lamp has confirmed the saved pose yet. {REMEDY}")
+        if elsewhere.weight + NAMED * self._strangers - bank.weights[0] > math.log(DOUBT):
+            if elsewhere.is_unplaced:
+                return Fix(t, Status.TOO_FEW_LEDS, f"too few lamps agree on a place yet. {REMEDY}")
+            why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"
+        elif belief.sigma > limit or self._given_up:
+            self._given_up = True  # Driving back the way it came shrinks the covariance too.
+            why = f"the position's uncertainty has passed the limit of {limit:g} m"
+        else:
+            return None
+        return Fix(t, Status.LOST, f"{why}. {REMEDY}")
+
+    @property
+    def _about_camera(self) -> Array:
+        """(6, 6) from a step of the base to the step of the camera, along the base's axes."""
+        carry = np.eye(6)
+        carry[:3, 3:] = -skew(self.context.receiver.base_from_sensor.position)
+        return carry
+
+    @property
+    def learnt(self) -> Learnt | None:
+        bank = self.bank if len(self.bank) else self._elder
+        if not len(bank):
+            return None
+        state, covariance, carry = bank.state[0], bank.covariance[0], self._about_camera
+        sigmas = np.sqrt(np.abs(covariance.diagonal()))
+        return Learnt(
+            Pose(exp(state[MOUNT][3:]), state[MOUNT][:3]) @ self.context.receiver.base_from_sensor,
+            carry @ state[MOUNT],
+            np.sqrt(np.abs((carry @ covariance[MOUNT, MOUNT] @ carry.T).diagonal())),
+            *(-float(state[DELAY]), float(sigmas[DELAY])),
+            *(1 + float(state[WHEELS.start]), float(sigmas[WHEELS.start])),
+        )

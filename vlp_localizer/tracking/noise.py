@@ -1,0 +1,76 @@
+"""How noisy the sensors and the floor are, learnt from the best hypothesis by recursive maximum likelihood.
+
+Each source's variance is its usual one times a scale. Beside the filter run the derivatives of its mean and
+covariance along each scale's logarithm, so that every innovation tells which way each should go.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vlp_localizer.model.types import Array
+from vlp_localizer.tracking.bank import CORE
+
+PIXELS, TRAVEL, HEADING, LEAN, WAVES, ROCKING, FORCE, SPIN, SURGE, SWERVE = range(10)
+"""Pixels; wheels' steps, turns and tilt; the floor; the suspension; the IMU's two; unmeasured motion's two."""
+_LEAST = np.log([0.35, 0.01, 0.01, 0.02, 0.05, 0.02, 1.0, 1.0, 1e-3, 1e-4])
+_MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 30.0, 30.0])
+_LEAST_INFORMATION, _MOST_INFORMATION = 2.0, 40.0
+_LONGEST_STRIDE = 0.3
+_FADE = 0.98
+_JOLT = 0.7
+
+
+class Noise:
+    def __init__(self) -> None:
+        self._logs = np.zeros(len(_LEAST))
+        self.scales = np.ones(len(_LEAST))
+        self._information = np.full(len(_LEAST), _LEAST_INFORMATION)
+        self._follow([PIXELS])
+
+    def _follow(self, sources: list[int]) -> None:
+        self._sources = sources
+        self._of_mean = np.zeros((len(sources), CORE))
+        self._of_covariance = np.zeros((len(sources), CORE, CORE))
+
+    def advance(self, change: Array, variances: dict[int, Array]) -> None:
+        """Follows a prediction: the (CORE,) variances of some sources were added, and then came `change`."""
+        if self._sources[1:] != list(variances):
+            self._follow([PIXELS, *variances])
+        self._of_covariance.reshape(len(self._sources), -1)[1:, :: CORE + 1] += list(variances.values())
+        faded = _FADE * change
+        self._of_covariance = faded @ self._of_covariance @ change.T
+        self._of_mean = self._of_mean.dot(faded.T)
+
+    def learn(self, slopes: Array, inverse: Array, pull: Array, gain: Array, of_pixels: Array) -> None:
+        """Follows a correction with M rows, in sigmas.
+
+        slopes (M, CORE); the inverse of the innovations' covariance, and that times them (M,); the Kalman
+        gain (CORE, M); and which (M,) rows are pixels.
+        """
+        seen = slopes @ self._of_covariance
+        spreads = seen @ slopes.T
+        spreads[0].flat[:: len(pull) + 1] += of_pixels
+        drifts, pulled, shares = self._of_mean.dot(slopes.T), spreads.dot(pull), inverse @ spreads
+        gradient = (pulled / 2 + drifts).dot(pull) - shares.trace(0, 1, 2) / 2
+        fisher = (shares * shares.swapaxes(1, 2)).sum((1, 2)) / 2 + (drifts.dot(inverse) * drifts).sum(1)
+        self._of_mean += pull.dot(seen) - (pulled + drifts).dot(gain.T)
+        half = gain @ (seen - spreads @ gain.T / 2)
+        self._of_covariance -= half + half.swapaxes(1, 2)
+        information = np.minimum(self._information[self._sources] + fisher, _MOST_INFORMATION)
+        self._information[self._sources] = information
+        self._move(
+            self._sources, np.minimum(np.maximum(gradient / information, -_LONGEST_STRIDE), _LONGEST_STRIDE)
+        )
+
+    def jolted(self) -> None:
+        """The motion was far from what the filter thought possible, so that its innovations tell nothing."""
+        self._move(self._sources[1:], _JOLT)
+        self._information[self._sources] = np.maximum(
+            self._information[self._sources] / 2, _LEAST_INFORMATION
+        )
+
+    def _move(self, sources: list[int], strides: Array | float) -> None:
+        self._logs[sources] += np.nan_to_num(strides)
+        self._logs = np.minimum(np.maximum(self._logs, _LEAST), _MOST)
+        self.scales = np.exp(self._logs)

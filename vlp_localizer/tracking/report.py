@@ -1,0 +1,118 @@
+"""From the bank to an answer: a pose with its covariance and protection radius, or the reason for none."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlp_localizer.model.fix import NO_HEADING, Fix, Status
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.rotations import exp, log, skew
+from vlp_localizer.model.types import Array
+from vlp_localizer.solvers.rssr import UNKNOWN_YAW_VARIANCE
+from vlp_localizer.tracking.bank import CORE, SLOT, TO_BASE, Bank
+from vlp_localizer.tracking.trust import Alternatives
+
+RISK = 3e-4
+"""What each way of being wrong may add to the 1 in 1,000 that the protection radius allows."""
+DOUBT = 0.005
+"""The share of the weight that may lie in other places while there is still a pose."""
+_FAR = (0.5, 0.35)
+"""Metres or radians from which a rival is another place, and not a wider covariance."""
+_MOST_RIVALS = 20
+REMEDY = "Bring the robot under three LEDs, or give an initial pose"
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What the bank holds true of the base at one time."""
+
+    pose: Pose
+    covariance: Array  # (6, 6), as a Fix's
+    radius: float
+    doubt: float = 0.0
+    """The share of the weight that is in other places."""
+    rivals: tuple[Pose, ...] = ()
+    places: int = 1
+
+    @property
+    def has_heading(self) -> bool:
+        return bool(self.covariance[5, 5] < NO_HEADING)
+
+    @property
+    def sigma(self) -> float:
+        """Metres, along the worst horizontal direction."""
+        return float(_major(self.covariance[:2, :2]))
+
+
+def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, heading: bool) -> Belief:
+    """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it."""
+    rotations, positions = bank.rotations @ exp(bank.state[:, :CORE].dot(TO_BASE[3:].T)), bank.positions
+    slopes = np.zeros((6, 6))
+    slopes[:3, :3] = slopes[3:, 3:] = bank.rotations[0]
+    if later is not None:
+        shifts = rotations.dot(later.position)
+        rotations, positions = rotations.dot(later.rotation), positions + shifts
+        slopes[:3, 3:] = skew(-shifts[0]).dot(bank.rotations[0])
+    slopes = slopes.dot(TO_BASE)
+    across = slopes.dot(bank.covariance[0, :CORE])
+    covariance = across[:, :CORE].dot(slopes.T)
+    covariance = (covariance + covariance.T) / 2
+    radius = _reach(1.0) * float(_major(covariance[:2, :2]))
+    if alternatives is not None and bank.lamps.size:
+        radius = max(radius, _with_a_wrong_lamp(alternatives, across[:2, CORE:], covariance[:2, :2]))
+    pose = Pose(rotations[0], positions[0])
+    if len(bank) == 1:
+        return Belief(pose, covariance, radius)
+
+    shares = np.exp(bank.weights - bank.weights[0])
+    shares /= shares.sum()
+    steps = np.concatenate([positions - positions[0], log(rotations @ rotations[0].T)], 1)
+    metres, sigmas = np.hypot(steps[:, 0], steps[:, 1]), _major(bank.covariance[:, :2, :2])
+    turned = np.abs(steps[:, 5]) > _FAR[1] + 3 * math.sqrt(abs(covariance[5, 5]))
+    far = (np.linalg.norm(steps[:, :3], axis=1) > _FAR[0] + 2 * sigmas[0]) | (turned & heading)
+    covariance = covariance + (steps * (shares * ~far)[:, None]).T.dot(steps)
+    if not heading and shares[turned].sum() > DOUBT:
+        covariance[5, 5] = max(covariance[5, 5], UNKNOWN_YAW_VARIANCE)
+    outward = np.argsort(-metres)
+    beyond = outward[shares[outward].cumsum().searchsorted(RISK)]
+    radius = max(
+        radius, metres[beyond] + 2 * sigmas[beyond], *(metres + _reach(shares) * sigmas)[shares > RISK]
+    )
+    rivals = np.flatnonzero(far & (shares > RISK / 30))
+    listed = tuple(Pose(rotations[n], positions[n]) for n in rivals[:_MOST_RIVALS])
+    return Belief(pose, covariance, float(radius), float(shares[far].sum()), listed, 1 + len(rivals))
+
+
+def _with_a_wrong_lamp(found: Alternatives, across: Array, covariance: Array) -> float:
+    """The radius that covers the best hypothesis with any one of its lamps at another level."""
+    across = across.reshape(2, -1, 1, SLOT)[..., :3].transpose(1, 2, 0, 3)
+    shifts = across @ found.pulls[0, ..., None]
+    sigmas = _major(covariance - across @ found.gains[0] @ across.swapaxes(-1, -2))
+    odds = np.exp(np.minimum(found.odds[0], 0.0))
+    radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + _reach(odds) * sigmas
+    return float((radii * (odds > RISK)).max())
+
+
+def _reach(shares: Array | float) -> Array:
+    """Sigmas beyond which a Gaussian in the plane, with this share of the weight, leaves RISK."""
+    return np.sqrt(2 * np.log(np.maximum(shares / RISK, 1.0)))
+
+
+def _major(covariances: Array) -> Array:
+    xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
+    return np.sqrt(np.abs((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+
+
+def within_limits(fix: Fix, options: Options) -> Fix:
+    if options.max_blind_distance and (fix.blind_distance or 0.0) > options.max_blind_distance:
+        why = f"no lamp has been seen for more than the limit of {options.max_blind_distance:g} m"
+    elif options.max_protection_radius and (fix.protection_radius or 0.0) > options.max_protection_radius:
+        radius, limit = fix.protection_radius, options.max_protection_radius
+        why = f"the protection radius of {radius:.2f} m is past the limit of {limit:g} m"
+    else:
+        return fix
+    return Fix(fix.t, Status.LOST, f"{why}. {REMEDY}")

@@ -1,0 +1,100 @@
+"""How far each lamp is believed to be from where the site puts it.
+
+A lamp's level sets the prior of its offset. A prior can be exchanged for another after the fact, exactly, so
+"that lamp is wrong" is a hypothesis that needs no filter of its own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, Matches
+from vlp_localizer.model.types import Array
+from vlp_localizer.tracking.bank import CORE, SLOT, Bank
+
+_VARIANCES = np.stack([WIDTHS, WIDTHS, np.minimum(WIDTHS, WIDTHS[MOVED])], 1) ** 2
+"""(levels, 3). Even a lamp that could be anywhere hangs from the ceiling."""
+_SPARE_SLOTS, _LEAST_SLOTS = 2, 5
+_MOST_CHANGES = 4
+_CLEARED = 0.03
+"""Metres within which other lamps must place a suspect before it is trusted again."""
+_I3 = np.eye(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternatives:
+    """Each of K lamps at each of V levels, for H hypotheses."""
+
+    fits: Array  # (H, K, V) nats gained in fit
+    odds: Array  # (H, K, V) log odds against the present level
+    gains: Array  # (H, K, V, 3, 3) and
+    pulls: Array  # (H, K, V, 3): times a state's covariance with the offset, they give its changes
+
+    @classmethod
+    def of(cls, bank: Bank, suspects: frozenset[int]) -> Alternatives:
+        count, slots = bank.lamps.shape
+        offsets = bank.state[:, CORE:].reshape(count, slots, 1, SLOT, 1)[..., :3, :]
+        blocks = bank.covariance[:, CORE:, CORE:].reshape(count, slots, SLOT, slots, SLOT)
+        blocks = blocks.diagonal(0, 1, 3).transpose(0, 3, 1, 2)[:, :, None, :3, :3]
+        own = bank.sigmas[..., None, None] ** 2
+        change = 1 / (own + _VARIANCES) - 1 / (own + _VARIANCES[bank.levels][:, :, None])
+        gains = np.linalg.inv(_I3 + change[..., None] * blocks) * change[..., None, :]
+        pulls = gains @ offsets
+        fits = (pulls * offsets).sum((-1, -2)) / -2
+        odds = fits - PRICES + PRICES[bank.levels][..., None]
+        if suspects:
+            unproven = np.isin(bank.lamps, list(suspects)) & (blocks[:, :, 0, 0, 0] > _CLEARED**2)
+            odds[unproven & (bank.levels >= MOVED), :MOVED] = -np.inf
+        return cls(fits, odds, gains, pulls[..., 0])
+
+
+def reviewed(bank: Bank, measured: Array, suspects: frozenset[int]) -> tuple[Bank, Alternatives]:
+    """With each lamp at the level that explains most. `measured` (H, K) lamps pay for theirs elsewhere."""
+    each = np.arange(len(bank))
+    for _ in range(_MOST_CHANGES):
+        found = Alternatives.of(bank, suspects)
+        odds = found.odds.reshape(len(bank), -1)
+        if not odds.size or not odds.max() > 0.5:
+            return bank, found
+        slot, level = np.divmod(odds.argmax(1), len(WIDTHS))
+        level = np.where(odds.max(1) > 0.5, level, bank.levels[each, slot])
+        across = bank.covariance[each[:, None], CORE + SLOT * slot[:, None] + np.arange(3)]
+        change = -(found.pulls[each, slot, level][:, None] @ across)[:, 0]
+        covariance = bank.covariance - across.swapaxes(1, 2) @ found.gains[each, slot, level] @ across
+        levels = bank.levels.copy()
+        levels[each, slot] = level
+        gained = np.where(measured[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
+        bank = replace(bank.stepped(change, covariance), levels=levels, past=bank.past + gained)
+    return bank, Alternatives.of(bank, suspects)
+
+
+def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]) -> tuple[Bank, Array]:
+    """With the matched lamps in the first slots, in their order; and which (H, L) of them are new there.
+
+    `sigmas` (H, L) are the metres by which they may be off at level 0.
+    """
+    rows, width = matches.rows, matches.rows.shape[1]
+    count, held = max(width + _SPARE_SLOTS, _LEAST_SLOTS), bank.lamps.shape[1]
+    if held == count and not np.count_nonzero((bank.lamps[:, :width] != rows) & (rows >= 0)):
+        return bank, np.zeros(rows.shape, bool)
+    orders, most = [], held
+    for wanted, lamps in zip(rows.tolist(), bank.lamps.tolist()):
+        slots, blank = {row: slot for slot, row in enumerate(lamps)}, iter(range(held, held + count))
+        order = [slots[row] if row in slots else next(blank) for row in wanted if row >= 0]
+        order += [slot for slot in range(held) if slot not in order] + list(blank)
+        orders.append(order[:count])
+        most = max(most, max(orders[-1]) + 1)
+    bank = bank.with_slots(most).in_slot_order(np.array(orders))
+    new = (bank.lamps[:, :width] != rows) & (rows >= 0)
+    which, slot = new.nonzero()
+    levels = np.maximum(matches.levels[new], MOVED * np.isin(rows[new], list(suspects)))
+    bank.lamps[which, slot], bank.levels[which, slot], bank.sigmas[which, slot] = (
+        rows[new],
+        levels,
+        sigmas[new],
+    )
+    columns = CORE + SLOT * slot[:, None] + np.arange(3)
+    bank.covariance[which[:, None], columns, columns] = sigmas[new][:, None] ** 2 + _VARIANCES[levels]
+    return bank, new
