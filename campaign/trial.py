@@ -63,7 +63,7 @@ def results(trial: Trial) -> Iterator[Result]:
         while odometry and odometry[0][1] <= epoch.t + _LEAD:
             index, t = odometry.popleft()
             localizer.add_odometry(t, trial.odometry.pose(index))
-        while imu and imu[0][0] <= epoch.t + _LEAD and hasattr(localizer, "add_imu"):
+        while imu and imu[0][0] <= epoch.t + _LEAD:
             localizer.add_imu(*imu.popleft())
         yield localizer.locate(epoch)
 

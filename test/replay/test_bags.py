@@ -23,7 +23,7 @@ from vlp_localizer.replay.inputs import open_input
 from vlp_localizer.simulation.recording import write_bag, write_files
 from vlp_localizer.vision.detector import Detector
 
-DRIVE = runs.drive("demo", duration=0.6)
+DRIVE = runs.drive("demo", duration=0.6, flaws=None)  # So that any error is the replay's.
 FRAMES, CAMERA = list(DRIVE.frames()), DRIVE.receiver.camera
 LINK_FROM_OPTICAL = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2))
 
@@ -116,7 +116,7 @@ def test_a_bag_without_our_topics_lists_its_own(vlp, data, tmp_path):
 
 
 def test_raw_tdm_samples_and_frames_give_poses_and_a_table(vlp, tmp_path):
-    drive = runs.drive("tdm", duration=1.5)
+    drive = runs.drive("tdm", duration=1.5, flaws=None)
     write_bag(drive, tmp_path / "bag")
     write_files(drive, tmp_path)
     files = ("--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml")

@@ -98,4 +98,6 @@ def test_stamp_order(stamps, last):
 def test_stale_odometry_is_measured_from_what_the_receiver_has(camera, epochs):
     streams = Streams(Receiver(camera, Photodiode()))
     streams.wheels.add(0, Pose())
-    assert f"3.00 s behind {epochs}," in streams.gaps(Epoch(3000 * MS), streams.at(3000 * MS))["stale odometry"]
+    assert (
+        f"3.00 s behind {epochs}," in streams.gaps(Epoch(3000 * MS), streams.at(3000 * MS))["stale odometry"]
+    )
