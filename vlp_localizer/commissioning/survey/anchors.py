@@ -3,98 +3,136 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from vlp_localizer.commissioning.ceiling import from_above
-from vlp_localizer.commissioning.survey.sightings import Label
+from vlp_localizer.commissioning.survey import patterns
+from vlp_localizer.commissioning.survey.sightings import alike
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
 from vlp_localizer.model.words import led_list
 
 logger = logging.getLogger(__name__)
 
+ROUGH_METRES, ROUGH_TURN = 1.0, np.radians(20.0)
+"""How far an initial pose may be off."""
+_SAME_FRAME_TURN = np.radians(3.0)
 _SCALE_SIGMA = 0.03  # Of wheel odometry.
-_MATCH = 0.3  # Metres between an anchor and its lamp after a trial alignment.
-_MOST_CANDIDATES, _MOST_TRIALS = 1500, 2000
+_PATTERN_LAMPS, _PATTERNS = 60, 5
+_FARTHEST_MOVE, _MOVE_SHARE = 1.0, 0.4  # Metres, and share of the lamps' spacing.
 _DISAGREES_CHI2 = 40.0  # For three degrees of freedom: over five sigmas, with room for unmodelled errors.
 _GROSS = 0.05  # Metres. A smaller disagreement only widens the result's uncertainty.
 _LOOSE = 10.0  # Metres or radians that leave the alignment to the anchors.
+_CHECKED_TOGETHER = 60
 
 
-def rigid_fit(source: Array, target: Array) -> tuple[float, Array]:
-    """The yaw and then the shift that best take (N, 3) points onto others. One point gives no yaw."""
-    here, there = from_above(source), from_above(target)
-    yaw = float(np.angle(np.vdot(here - here.mean(), there - there.mean())))
-    shift = there.mean() - np.exp(1j * yaw) * here.mean()
-    return yaw, np.array([shift.real, shift.imag, np.median(target[:, 2] - source[:, 2])])
+def match(here: Array, there: Array, marks: Array, listed: Array, start: complex, rough: bool) -> Array:
+    """(A, 2) mapped lamps and the listed ones that they are. Both come as places and marks.
+
+    The drive began at `start`. With `rough`, its frame is known to be about the site's.
+    """
+    may_be = alike(marks[:, None], listed) & ((marks[:, None, 0] >= 0) <= (marks[:, None, 0] == listed[:, 0]))
+    sure = np.argwhere(may_be & (marks[:, :1] >= 0))
+    may_be[sure[:, 0]], may_be[:, sure[:, 1]] = False, False
+    if not may_be.any():
+        return sure
+    may_be[tuple(sure.T)] = True
+    pairs = sure
+    if len(sure) < 2 or np.abs(there[sure[:, 1]] - there[sure[0, 1]]).max() < ROUGH_METRES:
+        if rough:
+            may_be &= np.abs(here[:, None] - there) < 2 * ROUGH_METRES + ROUGH_TURN * np.abs(there - start)
+        pairs = _by_pattern(here, there, may_be, sure, start, rough)
+    reach = min(_FARTHEST_MOVE, _MOVE_SHARE * min(_spacing(here), _spacing(there)))
+    for limit in (patterns.MATCH, patterns.MATCH, patterns.MATCH, reach) if len(pairs) > 1 else (patterns.MATCH,):
+        factor, shift = patterns.similarity(here[pairs[:, 0]], there[pairs[:, 1]]) if len(pairs) > 1 else (1, 0)
+        gaps = np.where(may_be, np.abs((factor * here + shift)[:, None] - there), np.inf)
+        gaps[tuple(sure.T)] = 0.0
+        lamps = np.flatnonzero((gaps.min(1) < limit) & (gaps.argmin(0)[gaps.argmin(1)] == np.arange(len(here))))
+        pairs = np.c_[lamps, gaps.argmin(1)[lamps]]
+    return pairs
 
 
-def match(points: Array, labels: Sequence[Label], site: Site) -> tuple[Array, Array]:
-    """(A,) lamps and (A,) their rows in `site.map`. An anchor on a shared channel is told by the geometry."""
-    leds = site.map
-    sure = [
-        (lamp, leds.row_of[label.led])
-        for lamp, label in enumerate(labels)
-        if label.led is not None and label.led in leds.row_of
-    ]
-    maybe = [
-        (lamp, row)
-        for lamp, label in enumerate(labels)
-        if label.channel is not None
-        for row in leds.rows_on.get(label.channel, ())
-    ]
-    lamps, rows = np.array(sure + maybe, dtype=int).reshape(-1, 2).T
-    if not maybe:
-        return lamps, rows
-    here, there = from_above(points[lamps]), from_above(leds.positions[rows])
-    trials = _alignments(here, there)
-    scores = np.array([(np.abs(turn * here + shift - there) < _MATCH).sum() for turn, shift in trials])
-    scores[1:] *= scores[1:] > 2  # Each trial but the first fits two anchors by construction.
-    best = [np.abs(turn * here + shift - there) < _MATCH for turn, shift in trials[scores == scores.max()]]
-    if scores[0] < scores.max() and any((other & best[0]).sum() <= best[0].sum() / 2 for other in best):
+def _spacing(places: Array) -> float:
+    return float(np.median(cKDTree(patterns.flat(places)).query(patterns.flat(places), 2)[0][:, 1]))
+
+
+def _by_pattern(here: Array, there: Array, may_be: Array, sure: Array, start: complex, rough: bool) -> Array:
+    """A part of the smaller set is looked for in the larger. The trajectory's own frame wins a tie."""
+    swapped = may_be.any(0).sum() < may_be.any(1).sum()
+    few, many, allowed = (there, here, may_be.T) if swapped else (here, there, may_be)
+    some = np.flatnonzero(allowed.any(1))
+    metres, turn = (1.5 * ROUGH_METRES, ROUGH_TURN) if rough else (patterns.MATCH, _SAME_FRAME_TURN)
+    found, tied = [np.zeros((0, 2), int)], False
+    spread = few[some[np.linspace(0, len(some) - 1, _PATTERNS).astype(int)]] if len(some) > _PATTERN_LAMPS else []
+    for centre in [start, *spread] if len(some) > 2 else []:
+        shape = some[np.argsort(np.abs(few[some] - centre))[:_PATTERN_LAMPS]]
+        moved, matches = patterns.placements(few[shape], many, allowed[shape])
+        for one, other in sure[:, :: -1 if swapped else 1]:
+            agree = (matches[:, shape == one] == other).all(1)
+            moved, matches = moved[agree], matches[agree]
+        if not len(moved):
+            continue
+        factor, shift = patterns.similarity(few[shape], moved)
+        shifts, counts = np.abs(factor * start + shift - start)[:, 0], (matches >= 0).sum(1)
+        staying = (shifts < metres) & (np.abs(np.angle(factor[:, 0])) < turn)
+        best = int(np.where(staying, shifts, np.inf).argmin())
+        pairs = np.c_[shape, matches[best]][matches[best] >= 0, :: -1 if swapped else 1]
+        rivals = counts[patterns.elsewhere(moved, best)]
+        if not len(rivals) or staying[best]:
+            if len(rivals) and not rough:
+                logger.warning("the ceiling repeats, so the trajectory is taken to be in the site's frame")
+            return pairs
+        if rivals.max() < counts[best]:
+            found.append(pairs)
+        tied = True
+    if len(found) > 1 and not rough:
+        logger.warning("the ceiling repeats, so the drive is put where most lamps match; give --initial-pose")
+        return max(found, key=len)
+    if tied:
         raise InputError(
-            "the anchors share their signals with other LEDs, and fit the drive in several ways; "
-            "give more anchors, or a trajectory in the map's frame"
+            "the anchors look like other lamps, and fit the drive in several ways; "
+            "give --initial-pose, more anchors, or a trajectory in the map's frame"
         )
-    chosen = best[0] | (np.arange(len(lamps)) < len(sure))
-    return lamps[chosen], rows[chosen]
+    return found[0]
 
 
-def agreeing(points: Array, covariance: Array, rows: Array, site: Site) -> Array:
-    """(A,) bool: the anchors that agree with their lamps `points` (A, 3), of joint `covariance` (3 A, 3 A).
+def moved_anchors(points: Array, errors: Array, rows: Array, site: Site) -> Array:
+    """(A,) bool: the anchors that are not at their lamps `points` (A, 3), whose `errors` are (A, 3, draws).
 
     Each anchor is compared with where the others and the drive put it. One that is far off is left out if
     enough remain to be sure that the fault is its own.
     """
     ids, keep = site.map.ids[rows], np.ones(len(rows), bool)
-    while keep.sum() > 1:
-        kept, cells = np.flatnonzero(keep), np.repeat(keep, 3)
-        metres, chi2 = _left_out(points[kept], covariance[np.ix_(cells, cells)], rows[kept], site)
-        worst = int(chi2.argmax())
-        if chi2[worst] < _DISAGREES_CHI2:
-            break
-        fault = f"LED {ids[kept[worst]]} is {metres[worst]:.3f} m from where the drive and the others put it"
-        if metres[worst] < _GROSS:
-            logger.warning("%s; measure it again, or raise its position_sigma", fault)
-            break
-        if len(kept) <= max(3, len(rows) / 2):
-            raise InputError(
-                f"the anchors do not fit the drive: {fault}. Check the positions of "
-                f"{led_list(ids)}: are they in metres, and is the map not mirrored?"
-            )
-        logger.warning("%s, so it is not used as an anchor; remove its position to survey it anew", fault)
-        keep[kept[worst]] = False
-    return keep
+    for group in np.array_split(np.arange(len(rows)), 1 + len(rows) // _CHECKED_TOGETHER):
+        while len(kept := group[keep[group]]) > 1:
+            spread = errors[kept].reshape(3 * len(kept), -1)
+            metres, chi2 = _left_out(points[kept], spread @ spread.T / spread.shape[1], rows[kept], site)
+            gross = chi2 * (metres > _GROSS) > _DISAGREES_CHI2
+            worst = int((chi2 * gross if gross.any() else chi2).argmax())
+            fault = f"LED {ids[kept[worst]]} is {metres[worst]:.3f} m from where the drive and the others put it"
+            if not gross.any():
+                if chi2[worst] > _DISAGREES_CHI2:
+                    logger.warning("%s; measure it again, or raise its position_sigma", fault)
+                break
+            if len(kept) <= max(3, len(group) / 2):
+                raise InputError(
+                    f"the anchors do not fit the drive: {fault}. Check the positions of "
+                    f"{led_list(ids[group])}: are they in metres, and is the map not mirrored?"
+                )
+            logger.warning("%s, so it is not used as an anchor", fault)
+            keep[kept[worst]] = False
+    return ~keep
 
 
 def _left_out(points: Array, covariance: Array, rows: Array, site: Site) -> tuple[Array, Array]:
     """For each anchor, its distance and chi-square from the prediction that the others make."""
-    yaw, shift = rigid_fit(site.map.positions[rows], points)
-    known = site.map.positions[rows] + (0.0, 0.0, shift[2])
-    flat = np.exp(1j * yaw) * from_above(known) + complex(*shift[:2])
-    gaps = (np.column_stack([flat.real, flat.imag, known[:, 2]]) - points).ravel()
+    known, here = site.map.positions[rows], from_above(points)
+    there = from_above(known - known.mean(0))
+    turn = np.exp(1j * np.angle(patterns.similarity(there, here)[0]))
+    heights = known[:, 2] + np.median(points[:, 2] - known[:, 2])
+    gaps = (np.c_[patterns.flat(turn * there + here.mean()), heights] - points).ravel()
     arms = points - points.mean(0)
     free = [_LOOSE * np.tile(axis, len(rows)) for axis in np.eye(3)]
     free += [_LOOSE * np.cross((0.0, 0.0, 1.0), arms).ravel(), _SCALE_SIGMA * arms.ravel()]
@@ -103,19 +141,3 @@ def _left_out(points: Array, covariance: Array, rows: Array, site: Site) -> tupl
     pulls, each = (weight @ gaps).reshape(-1, 3), np.arange(len(rows))
     errors = np.linalg.solve(weight.reshape(len(rows), 3, -1, 3)[each, :, each], pulls[..., None])[..., 0]
     return np.linalg.norm(errors, axis=1), (errors * pulls).sum(1)
-
-
-def _alignments(here: Array, there: Array) -> Array:
-    """(T, 2) complex factors and shifts: first no change at all, then those that two candidates give."""
-    rng = np.random.default_rng(0)
-    some = rng.permutation(len(here))[:_MOST_CANDIDATES]
-    first, second = (some[index] for index in np.triu_indices(len(some), 1))
-    before, after = here[second] - here[first], there[second] - there[first]
-    alike = (np.abs(np.abs(after) - np.abs(before)) < 2 * _SCALE_SIGMA * np.abs(before)) & (
-        np.abs(before) > 1.0
-    )
-    picked = rng.permutation(np.flatnonzero(alike))[:_MOST_TRIALS]
-    turns = after[picked] / before[picked]
-    return np.vstack(
-        [(1.0, 0.0), np.column_stack([turns, there[first[picked]] - turns * here[first[picked]]])]
-    )

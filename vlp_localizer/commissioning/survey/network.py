@@ -1,91 +1,87 @@
-"""The unknowns of the adjustment, and how a step changes them."""
+"""The path and the lamps as they are known so far, and which sighting shows which lamp."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.survey.odometer import UP
 from vlp_localizer.commissioning.survey.sightings import Sightings
-from vlp_localizer.model import rotations
-from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.model import rotations, sight
+from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.types import Array
 
-# Places in `Network.biases`: what is wrong with the odometry and the mount throughout the drive.
-SCALE, SKEW, DRIFT, TILT, OFFSET = 0, 1, slice(2, 5), slice(5, 8), slice(8, 11)
-BIASES = 11
-_UP = np.array([0.0, 0.0, 1.0])
+_LEAST_VOTES = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """K keyframes and M points. A keyframe's rotation is its heading times its tilt times the odometry's."""
+    """K keyframes and M points. A point is one pass under a lamp, until the passes are joined."""
 
     seen: Sightings
-    poses: Array  # (K, 6): position, tilt about the odometry's x and y, heading
-    points: Array  # (M, 3)
+    pose: Array  # (K, 6): position, the floor's tilt about the map's x and y, heading
+    point: Array  # (M, 3)
     point_of: Array  # (S,) the point that each sighting shows; -1 for none
-    biases: Array
-    """SCALE: share by which the odometry is long. SKEW: radians between its heading and the camera's.
-    DRIFT: heading error per metre, per radian and per second. TILT: the mount's error, in the base frame.
-    OFFSET: from the odometry's x and y to the map's, and the map's z at the first keyframe."""
-    velocities: Array | None = None
-    """(K, 6) in the base frame: linear, then the sway that the odometry does not report."""
+    lag: Array  # (1, 1) seconds to add to a picture's stamp
+    mount: Array = field(default_factory=lambda: np.zeros((1, 6)))
+    """A shift in the base frame, then a turn in the optical frame."""
+    wheels: Array = field(default_factory=lambda: np.zeros((1, 4)))
+    """As `wheels.corrected` takes them."""
+    offset: Array = field(default_factory=lambda: np.zeros((1, 3)))
+    """From the odometry's frame to the map's."""
+    focal: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    """Share by which the focal length is longer than the lens says."""
+    noise: Mapping[str, float] = field(default_factory=dict)
+    """What has been learnt of each term's."""
 
     @classmethod
-    def on_odometry(cls, seen: Sightings) -> Network:
-        biases = np.zeros(BIASES)
-        biases[OFFSET][2] = seen.odometry.positions[0, 2]
-        poses = np.pad(seen.odometry.positions, ((0, 0), (0, 3)))
-        return cls(seen, poses, np.zeros((0, 3)), np.full(len(seen.frames), -1), biases)
+    def on_odometry(cls, seen: Sightings, lag: float = 0.0) -> Network:
+        pose = np.insert(seen.odometer.at(seen.seconds + lag), [3, 3], 0.0, axis=1)
+        return cls(seen, pose, np.zeros((0, 3)), np.full(len(seen.frames), -1), np.array([[lag]]))
 
-    def with_velocities(self) -> Network:
-        """From the path as it is now, for the rolling shutter.
+    @cached_property
+    def odometry(self) -> Array:
+        """(K, 4) position and heading at the pictures' true times."""
+        return self.seen.odometer.at(self.seen.seconds + self.lag[0, 0])
 
-        The trajectory's own would not do: a localizer's jumps add noise in metres to the rays' origins,
+    @cached_property
+    def attitudes(self) -> tuple[Array, Array]:
+        return self.seen.odometer.attitudes(self.seen.seconds + self.lag[0, 0])
+
+    @cached_property
+    def path(self) -> Trajectory:
+        """map_from_base."""
+        return Trajectory(self.seen.seconds, on_floor(self.pose) @ self.attitudes[0], self.pose[:, :3])
+
+    @cached_property
+    def cameras(self) -> Trajectory:
+        return self.path.carrying(mounted(self.seen.mount, self.mount))
+
+    @cached_property
+    def twists(self) -> Array:
+        """(K, 6) of the camera, for the rolling shutter.
+
+        The odometry's own speeds would not do: a localizer's jumps add noise in metres to the rays' origins,
         which the fit would shrink by inflating the whole map.
         """
-        odometry = self.seen.odometry
-        seconds = (odometry.stamps - odometry.stamps[0]) / SECOND
-        linear = np.gradient(self.poses[:, None, :3], seconds, axis=0) @ self.rotations
-        sway = np.gradient(self.poses[:, None, 3:5] @ odometry.rotations[:, :2], seconds, axis=0)
-        return replace(self, velocities=np.concatenate([linear, sway], axis=2)[:, 0])
-
-    @property
-    def first_point_column(self) -> int:
-        """Unknowns are ordered: poses, points, biases."""
-        return self.poses.size
-
-    @property
-    def first_bias_column(self) -> int:
-        return self.poses.size + self.points.size
+        rates = np.gradient(np.c_[self.pose[:, :5], 0 * self.pose[:, 5]], self.seen.seconds, axis=0)
+        twists = (rates.reshape(-1, 2, 3) @ self.path.rotations).reshape(-1, 6)
+        twists[:, 3:] += self.attitudes[1]
+        return sight.twist_of_sensor(twists, self.seen.mount.rotation, self.seen.mount.position)
 
     @cached_property
-    def headings(self) -> Array:
-        """(K, 3, 3)."""
-        return rotations.exp(self.poses[:, 5:] * _UP)
-
-    @cached_property
-    def rotations(self) -> Array:
-        """(K, 3, 3) map_from_base."""
-        tilts = rotations.exp(self.poses[:, 3:] * (1.0, 1.0, 0.0))
-        return self.headings @ tilts @ self.seen.odometry.rotations
-
-    @cached_property
-    def exposed(self) -> tuple[Array, Array]:
-        """For each sighting, at its own row's time: map_from_base (S, 3, 3) and the camera's place (S, 3)."""
-        frames = self.seen.frames
-        turns, arms = self.rotations[frames], self.seen.origins
-        if self.velocities is not None:
-            moves = self.velocities[frames] * self.seen.delays[:, None]
-            turns, arms = turns @ rotations.exp(moves[:, 3:]), arms + moves[:, :3]
-        return turns, self.poses[frames, :3] + (turns @ arms[..., None])[..., 0]
-
-    @property
     def lines(self) -> tuple[Array, Array]:
         """Origins (S, 3) and directions (S, 3) of all sightings in the map."""
-        turns, origins = self.exposed
-        return origins, (turns @ self.seen.rays[..., None])[..., 0]
+        seen, cameras = self.seen, self.cameras[self.seen.frames]
+        ends = np.stack([0 * seen.bearings[0], seen.bearings[0]], axis=1)
+        ends = sight.exposed(ends, self.twists[seen.frames], -seen.delays[:, None])
+        ends = ends @ cameras.rotations.transpose(0, 2, 1)
+        return cameras.positions + ends[:, 0], rotations.unit(ends[:, 1] - ends[:, 0])
 
     @cached_property
     def used(self) -> Array:
@@ -93,58 +89,69 @@ class Network:
         return np.flatnonzero(self.point_of >= 0)
 
     @cached_property
-    def counts(self) -> Array:
-        """(M,) sightings of each point."""
-        return np.bincount(self.point_of[self.used], minlength=len(self.points))
+    def members(self) -> list[Array]:
+        """The sightings of each point, in order of time. Every point has one."""
+        order = self.used[np.argsort(self.point_of[self.used], kind="stable")]
+        return np.split(order, np.cumsum(self.counts))[:-1]
 
     @cached_property
-    def first_sightings(self) -> Array:
-        """(M,) index of each point's first sighting. Every point has one."""
-        return self.used[np.unique(self.point_of[self.used], return_index=True)[1]]
+    def counts(self) -> Array:
+        """(M,) sightings of each point."""
+        return np.bincount(self.point_of[self.used], minlength=len(self.point))
 
-    @property
-    def keys(self) -> Array:
-        """(M,) index into `seen.labels`."""
-        return self.seen.keys[self.first_sightings]
+    @cached_property
+    def spans(self) -> Array:
+        """(M, 2) the first and the last keyframe that show each point."""
+        return self.seen.frames[[rows[[0, -1]] for rows in self.members]]
+
+    @cached_property
+    def shown(self) -> sparse.csr_matrix:
+        """(M, K) ones where a keyframe shows a point."""
+        places = self.point_of[self.used], self.seen.frames[self.used]
+        return sparse.csr_matrix((np.ones(len(self.used)), places), (len(self.point), len(self.pose)))
+
+    @cached_property
+    def marks(self) -> Array:
+        """(M, 2) what most of each point's sightings say of it, if they say anything."""
+        return np.array([[_voted(votes) for votes in self.seen.marks[rows].T] for rows in self.members])
+
+    def in_picture(self, points: Array, frames: Array) -> Array:
+        """(N,) bool: each of (N, 3) points lies well inside the picture of its keyframe, and unmasked."""
+        lens, mask, cameras = self.seen.lens, self.seen.camera.mask, self.cameras[frames]
+        pixels = lens.project(sight.in_view(points[:, None], cameras.rotations, cameras.positions)[:, 0])
+        inside = lens.contains(pixels, 0.08 * min(lens.width, lens.height))
+        if mask is not None:
+            inside[inside] = mask[tuple(pixels[inside, ::-1].astype(int).T)] > 0
+        return inside
 
     def keeping(self, keep: Array) -> Network:
         """With only the points where `keep` (M,) is true."""
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
-        return replace(self, points=self.points[keep], point_of=renumbered[self.point_of])
+        return replace(self, point=self.point[keep], point_of=renumbered[self.point_of])
 
-    def moved(self, yaw: float, shift: Array) -> Network:
-        """Turned about the map's z axis, then shifted."""
-        turn = rotations.about_z(yaw)
-        poses, biases = self.poses.copy(), self.biases.copy()
-        poses[:, :3] = poses[:, :3] @ turn.T + shift
-        poses[:, 5] += yaw
-        biases[OFFSET] += shift
-        return replace(self, poses=poses, points=self.points @ turn.T + shift, biases=biases)
-
-    def stepped(self, step: Array) -> Network:
-        poses, points, biases = np.split(step, [self.first_point_column, self.first_bias_column])
+    def moved(self, factor: complex, shift: Array) -> Network:
+        """Turned about the map's z axis and scaled by a complex factor, then shifted."""
+        angle, scale = float(np.angle(factor)), abs(factor)
+        change, tilts = Pose(scale * rotations.about_z(angle), shift), from_above(self.pose[:, 3:]) * factor / scale
         return replace(
             self,
-            poses=self.poses + poses.reshape(-1, 6),
-            points=self.points + points.reshape(-1, 3),
-            biases=self.biases + biases,
+            pose=np.c_[change.apply(self.pose[:, :3]), tilts.real, tilts.imag, self.pose[:, 5] + angle],
+            point=change.apply(self.point),
+            wheels=self.wheels + (scale - 1) * (1 + self.wheels[0, 0]) * np.eye(1, 4),
+            offset=(scale * self.offset + shift) * UP,
         )
 
-    def bent(self, step: Array) -> Network:
-        """The same step to first order, but the path bends like a chain and takes its points along.
 
-        Undoing a long drive's drift takes whole turns, which `stepped` would make by stretching the path.
-        """
-        straight = self.stepped(step)
-        turns = straight.poses[:, 5] - self.poses[:, 5]
+def on_floor(pose: Array) -> Array:
+    """(N, 6) poses -> (N, 3, 3) their tilt times their heading."""
+    return rotations.exp(pose[:, 3:] * (1 - UP)) @ rotations.exp(pose[:, 5:] * UP)
 
-        def swung(before: Array, after: Array, turn: Array) -> Array:
-            without_turn = after - turn[:, None] * np.cross(_UP, before)
-            return (rotations.exp(turn[:, None] * _UP) @ without_turn[..., None])[..., 0]
 
-        old, new = self.poses[:, :3], straight.poses[:, :3]
-        links = swung(np.diff(old, axis=0), np.diff(new, axis=0), (turns[1:] + turns[:-1]) / 2)
-        places = np.cumsum(np.concatenate([new[:1], links]), axis=0)
-        home = self.seen.frames[self.first_sightings]
-        points = places[home] + swung(self.points - old[home], straight.points - new[home], turns[home])
-        return replace(straight, poses=np.concatenate([places, straight.poses[:, 3:]], axis=1), points=points)
+def mounted(stated: Pose, change: Array) -> Pose:
+    return Pose(stated.rotation @ rotations.exp(change[0, 3:]), stated.position + change[0, :3])
+
+
+def _voted(votes: Array) -> int:
+    marks, counts = np.unique(votes[votes >= 0], return_counts=True)
+    clear = len(marks) and counts.max() >= _LEAST_VOTES and 2 * counts.max() > counts.sum()
+    return int(marks[counts.argmax()]) if clear else -1

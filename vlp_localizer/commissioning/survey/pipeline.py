@@ -1,44 +1,40 @@
-"""The survey: map each pass on the odometry, close the loops, name the lamps, place them, and adjust."""
+"""The survey: map the lamps, say which are the site's, put the map in the site's frame, and list them.
+
+An id, a shared tone and plain light are only stronger and weaker evidence of which lamp a blob is.
+"""
 
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from vlp_localizer.commissioning.survey import anchors, lamps, naming
-from vlp_localizer.commissioning.survey.adjust import Fit, adjust, joint_covariance, point_variances
-from vlp_localizer.commissioning.survey.network import SCALE, SKEW, Network
-from vlp_localizer.commissioning.survey.passes import triangulated
-from vlp_localizer.commissioning.survey.placing import place
-from vlp_localizer.commissioning.survey.residuals import Datum, pixels
+from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.survey import anchors, loops, naming
+from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws, misses
+from vlp_localizer.commissioning.survey.listing import Listing, listed
+from vlp_localizer.commissioning.survey.mapping import mapped, refocused
+from vlp_localizer.commissioning.survey.network import Network
+from vlp_localizer.commissioning.survey.placing import Placement, on_anchors, on_trajectory
 from vlp_localizer.commissioning.survey.sightings import Keyframe, sightings
+from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
-from vlp_localizer.model.site import Led, Site
-from vlp_localizer.model.types import Array, InputError
+from vlp_localizer.model.site import Site
+from vlp_localizer.model.types import Array
 
 logger = logging.getLogger(__name__)
 
 SCALE_SIGMA = 0.02
 """Of wheel odometry that nobody has calibrated."""
 _LEAST_SIGMA = 0.001  # Metres. Lens and lamp-centre errors that no number of pictures averages away.
-_HOPELESS_SHARE, _POOR_SHARE = 0.25, 0.6  # Of the sightings that fit.
-_NOTABLE_SKEW_DEG = 2.0
-_HOPELESS_PIXEL_NOISE, _POOR_PIXEL_NOISE = 25.0, 4.0  # Times the receiver's pixel_sigma.
-_WRONG_SET_UP = "check the camera's mount, intrinsics and time_offset, and that the odometry is of this drive"
+_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    site: Site
-    placed: tuple[int, ...]
-    """The LEDs that got a position."""
-    left_out: Mapping[int, str]
-    """LED id -> why it got none."""
+class Survey(Listing):
     frame: str
     """What the map's frame comes from, in words."""
     odometry_scale: float | None
@@ -46,6 +42,9 @@ class Survey:
     sightings: int
     pixel_error: float
     """Root mean square on each axis."""
+    lens: Lens
+    """The receiver's, unless the drive shows another focal length."""
+    path: Array  # (K, 3) in the map
 
 
 def survey(
@@ -53,101 +52,91 @@ def survey(
     site: Site,
     receiver: Receiver,
     height: float | None = None,
-    scale_sigma: float = SCALE_SIGMA,
+    scale_sigma: float | None = None,
+    initial_pose: Pose | None = None,
+    add_plain: bool | None = None,
+    update: bool = False,
 ) -> Survey:
-    """`height` is the base's z in the map. `scale_sigma` counts when only the odometry gives lengths."""
-    seen = sightings(frames, site, receiver)
-    free = Datum(start=True, first_height=float(seen.odometry.positions[0, 2]))
-    fit = _shaped(Network.on_odometry(seen), free)
+    """`height` is the base's z in the map. `scale_sigma` counts when only the odometry gives lengths.
 
-    labels, doubled = naming.labels(fit.network, frames, receiver)
-    known, rows = anchors.match(fit.network.points, labels, site)
-    ids = naming.ids(fit.network, labels, dict(zip(known.tolist(), site.map.ids[rows].tolist())), site)
-    if not ids:
-        raise InputError("lamps are seen, but neither their signals nor their RSS tell which LEDs they are")
-    if len(known):
-        good = anchors.agreeing(fit.network.points[known], joint_covariance(fit, free, known), rows, site)
-        known, rows = known[good], rows[good]
-
-    placement = place(fit.network, known, site.map, rows, height)
-    fit = adjust(replace(fit, network=placement.network), placement.datum)
-    variances = point_variances(fit, placement.datum) + _LEAST_SIGMA**2
-    if placement.pivot is not None and scale_sigma:
-        variances += (scale_sigma * (fit.network.points - placement.pivot)) ** 2
+    `listing.listed` explains `add_plain` and `update`.
+    """
+    network, open_loop = mapped(sightings(frames, site, receiver, _map_from_odom(frames[0], initial_pose)))
+    placed = on_trajectory(network)
+    if placed.datum.path_sigma:  # A localizer's trajectory closes the loops that the pictures leave open.
+        network, open_loop = loops.closed(adjusted(placed.network, placed.datum, 3), placed.datum)
+        placed = replace(placed, network=network)
+    if open_loop:
         logger.warning(
-            "all lengths are the odometry's, and position_sigma allows for it being %g %% off; "
-            "two anchors far apart remove that error",
-            100 * scale_sigma,
+            "the drive comes back to lamps that fit in several ways, so some may be listed twice; "
+            "cross your own path sooner, or give a SLAM trajectory"
         )
-    found = {led: (fit.network.points[lamp], np.sqrt(variances[lamp].max())) for lamp, led in ids.items()}
-    surveyed = _completed(site, found, frames)
-    assert receiver.camera is not None
+    named, doubled = naming.identified(placed.network, site, receiver)
+    lamps, rows = _matched(placed, named, site, initial_pose is not None).T
+    named |= dict(zip(lamps.tolist(), site.map.ids[rows].tolist()))
+    moved = np.zeros(len(lamps), bool)
+    if len(lamps) > 1:
+        errors = draws(placed.network, Datum(), "point", _DRAWS)
+        moved = anchors.moved_anchors(placed.network.point[lamps], errors[lamps], rows, site)
+
+    placed = on_anchors(placed, lamps[~moved], site.map, rows[~moved], height)
+    network = refocused(adjusted(placed.network, placed.datum), placed.datum)
+    sigmas = _sigmas(network, placed, scale_sigma, defines_map=not site.leds)
+    named |= naming.by_channel(network, named, site)
+    network = network.moved(1.0, placed.origin)
     return Survey(
-        site=surveyed,
-        placed=tuple(led for led in sorted(found) if led not in site.by_id or not site.by_id[led].position),
-        left_out=_left_out(surveyed, fit.network, doubled),
-        frame=placement.words,
-        odometry_scale=float(fit.network.biases[SCALE])
-        if placement.pivot is None and len(rows) > 1
-        else None,
-        sightings=len(fit.network.used),
-        pixel_error=receiver.camera.pixel_sigma * float(np.sqrt(np.mean(pixels(fit.network).values ** 2))),
+        **vars(listed(network, sigmas, site, named, doubled, set(lamps[moved].tolist()), add_plain, update)),
+        frame=placed.words,
+        odometry_scale=1 / (1 + network.wheels[0, 0]) - 1 if placed.pivot is None and len(rows) > 1 else None,
+        sightings=len(network.used),
+        pixel_error=network.seen.camera.pixel_sigma * float(np.sqrt(np.mean(misses(network)[0] ** 2))),
+        lens=network.seen.lens,
+        path=network.pose[:, :3],
     )
 
 
-def _shaped(network: Network, free: Datum) -> Fit:
-    """The lamps and the path in the frame of the odometry's start, at the odometry's scale."""
-    fit = adjust(_usable(Fit.start(triangulated(network))), free)
-    fit = lamps.merged(fit, free)
-    fit = adjust(_usable(lamps.pruned(fit)), free)
-    share, noise = len(fit.network.used) / len(network.point_of), fit.noise["pixel"]
-    quality = f"{100 * share:.0f} % of the sightings fit, with {noise:.1f} times the error of pixel_sigma"
-    if share < _HOPELESS_SHARE or noise > _HOPELESS_PIXEL_NOISE:
-        raise InputError(f"{quality}; {_WRONG_SET_UP}")
-    if share < _POOR_SHARE or noise > _POOR_PIXEL_NOISE:
-        logger.warning("%s; %s", quality, _WRONG_SET_UP)
-    if abs(skew := np.degrees(fit.network.biases[SKEW])) > _NOTABLE_SKEW_DEG:
-        logger.warning("the camera is turned %+.1f degrees from its stated mount; run `vlp calibrate`", -skew)
-    return fit
+def _map_from_odom(first: Keyframe, initial: Pose | None) -> Pose:
+    """A trajectory that starts near the initial pose is in the map's frame already, and knows better."""
+    start = first.odometry.odom_from_base
+    if initial is None:
+        return Pose()
+    here, there = (Pose.planar(*pose.position[:2], pose.yaw) for pose in (start, initial))
+    error = here.inverse() @ there
+    near = np.hypot(*error.position[:2]) < anchors.ROUGH_METRES and abs(error.yaw) < anchors.ROUGH_TURN
+    return Pose() if near else there @ here.inverse()
 
 
-def _usable(fit: Fit) -> Fit:
-    if not len(fit.network.points):
-        raise InputError(f"the rays to no lamp meet in a point; drive past the lamps, and {_WRONG_SET_UP}")
-    return fit
+def _matched(placed: Placement, named: Mapping[int, int], site: Site, rough: bool) -> Array:
+    """(A, 2) lamps and their rows in `site.map`. A lamp whose id is in doubt is nobody."""
+    network, leds = placed.network, site.map
+    ids, channels = network.seen.names
+    marks = network.marks.copy()
+    marks[marks[:, 0] >= 0, 0] = len(ids) + 1
+    for lamp, led in named.items():
+        marks[lamp, 0] = ids.get(led, len(ids) + 1)
+    known = [(ids[led], channels.get(channel, len(channels) + 1)) for led, channel in zip(leds.ids, leds.channels)]  # type: ignore[arg-type]
+    here, there = from_above(network.point), from_above(leds.positions - placed.origin)
+    start = complex(*network.pose[0, :2])
+    return anchors.match(here, there, marks, np.array(known, int).reshape(-1, 2), start, rough)
 
 
-def _completed(site: Site, found: Mapping[int, tuple[Array, float]], frames: Sequence[Keyframe]) -> Site:
-    """LEDs that have a position stay as they are. One that still has none is disabled, so the site loads."""
-    unlisted = [_new_led(led, site, frames) for led in sorted(found.keys() - site.by_id.keys())]
-    leds = []
-    for led in (*site.leds, *unlisted):
-        if led.position is None and led.id in found:
-            (x, y, z), sigma = np.round(found[led.id][0], 4).tolist(), round(float(found[led.id][1]), 4)
-            sends = site.signal.scheme == "none" or site.channel_of(led) is not None
-            if not sends:
-                logger.warning("LED %d has a position now, but is disabled until you give its signal", led.id)
-            led = replace(led, position=(x, y, z), position_sigma=sigma, enabled=sends)
-        leds.append(led if led.position is not None else replace(led, enabled=False))
-    return replace(site, leds=tuple(leds))
-
-
-def _new_led(led: int, site: Site, frames: Sequence[Keyframe]) -> Led:
-    """An id that the site does not list, with its tone or slot if the measurements give that."""
-    votes = Counter(r.channel for frame in frames for r in frame.readings if r.led == led)
-    votes.update(b.channels[0] for frame in frames for b in frame.blobs if b.led == led and b.channels)
-    del votes[None]
-    key = {"tones": "tone_hz", "tdm": "slot"}.get(site.signal.scheme)
-    signal: dict[str, Any] = {key: votes.most_common(1)[0][0]} if key and votes else {}
-    return Led(led, **signal)
-
-
-def _left_out(site: Site, network: Network, doubled: set[int]) -> dict[int, str]:
-    counts = {label.led: count for label, count in zip(network.seen.labels, np.bincount(network.seen.keys))}
-    reasons = {}
-    for led in {led.id for led in site.leds if led.position is None} | doubled:
-        if led in doubled:
-            reasons[led] = "seen in two places, so two lamps send its signal or the odometry jumps"
-        else:
-            reasons[led] = "seen too little, or from one spot only" if counts.get(led) else "not seen"
-    return dict(sorted(reasons.items()))
+def _sigmas(network: Network, placed: Placement, scale_sigma: float | None, defines_map: bool) -> Array:
+    """(M,) along each lamp's worst axis. Where the lamps define the map, only errors of their pattern count."""
+    errors = draws(network, placed.datum, "point", _DRAWS)
+    if defines_map and len(errors) > 3:
+        arms = network.point - network.point.mean(0)
+        moves = [arms, np.cross((0, 0, 1), arms), *(np.ones_like(arms) * axis for axis in np.eye(3))]
+        basis, flat = np.linalg.qr(np.reshape(moves, (5, -1)).T)[0], errors.reshape(arms.size, -1)
+        errors = (flat - basis @ (basis.T @ flat)).reshape(errors.shape)
+    variances = np.mean(errors**2, axis=-1) + _LEAST_SIGMA**2
+    if placed.pivot is not None:
+        if scale_sigma is None:
+            scale_sigma = 0.0 if defines_map else SCALE_SIGMA
+        variances += (scale_sigma * (network.point - placed.pivot)) ** 2
+        allowance = f"allows for it being {100 * scale_sigma:g} % off" if scale_sigma else "leaves its error out"
+        logger.warning(
+            "all lengths are the odometry's, and position_sigma %s; "
+            "a SLAM trajectory, or two anchors far apart, remove that error",
+            allowance,
+        )
+    return np.sqrt(variances.max(1))

@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from vlp_localizer.model import rotations
+from vlp_localizer.commissioning.survey.odometer import Odometer, travel
+from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.measurements import Blob, Reading
 from vlp_localizer.model.motion import Odometry
-from vlp_localizer.model.pose import Trajectory
-from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array, InputError
@@ -21,9 +22,10 @@ from vlp_localizer.model.types import Array, InputError
 logger = logging.getLogger(__name__)
 
 _SHORTEST_STEP = 0.07  # Metres plus radians. Pictures from one spot repeat the same errors.
-_LONGEST_STEP = 0.4  # A long drive is thinned, but to no more than this, or lamps pass unseen.
-_ENOUGH_KEYFRAMES = 4000
+_LONGEST_STEP = 0.35  # A long drive is thinned, but to no more than this, or lamps pass unseen.
+_ENOUGH_KEYFRAMES = 1000
 _SHORTEST_DRIVE = 0.5
+_LOWEST_PLAIN = np.sin(np.radians(20.0))  # Nearer the horizon lie windows, and lamps that run together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,52 +36,61 @@ class Keyframe:
     readings: tuple[Reading, ...] = ()
 
 
-@dataclass(frozen=True)
-class Label:
-    """What a lamp's light says of it: its id, or only a channel that it shares, or nothing."""
-
-    led: int | None = None
-    channel: int | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """S rays from K keyframes, in the base frame at the keyframe's time."""
+    """S blobs in K keyframes."""
 
-    odometry: Trajectory
-    labels: tuple[Label, ...]
-    frames: Array  # (S,) rising index into `odometry`
-    keys: Array  # (S,) index into `labels`
-    delays: Array  # (S,) seconds after the keyframe; the turn in that time is in the rays, the travel is not
-    origins: Array  # (S, 3)
-    rays: Array  # (S, 3)
-    weights: Array  # (S, 2, 3); times a predicted unit ray, gives its pixel error in sigmas
-
-    @cached_property
-    def steps(self) -> Array:
-        """(K - 1, 3) by the odometry."""
-        return np.diff(self.odometry.positions, axis=0)
+    camera: Camera
+    lens: Lens
+    mount: Pose
+    odometer: Odometer
+    keyframes: Sequence[Keyframe]
+    seconds: Array  # (K,) as stamped, on the odometer's clock
+    blobs: Sequence[Blob]
+    frames: Array  # (S,) rising index into the keyframes
+    names: tuple[dict[int, int], dict[int, int]]
+    """A number for each LED id, and for each channel, of the site and the drive."""
+    marks: Array  # (S, 2) the numbers of the id and the channel that a blob shows; -1 for none
 
     @cached_property
-    def turns(self) -> Array:
-        """(K - 1,) radians about the vertical, by the odometry."""
-        return rotations.yaw(self.odometry.rotations[1:] @ self.odometry.rotations[:-1].transpose(0, 2, 1))
+    def pixels(self) -> Array:
+        return _pixels(self.blobs)
+
+    @cached_property
+    def sigmas(self) -> Array:
+        """(S,) pixels."""
+        return np.hypot(self.camera.pixel_sigma, [blob.sigma for blob in self.blobs])
+
+    @cached_property
+    def bearings(self) -> tuple[Array, Array]:
+        """(S, 3) rays in the optical frame, and (S, 2, 3) weights as `sight.misses` takes them."""
+        rays, jacobians = self.lens.bearings_and_jacobians(self.pixels)
+        return rays, jacobians / self.sigmas[:, None, None]
+
+    @cached_property
+    def delays(self) -> Array:
+        return self.camera.readout_delays(self.pixels)
 
     @cached_property
     def travel(self) -> Array:
         """(K,) metres plus radians since the start: what odometry errors grow with."""
-        return np.append(0.0, np.cumsum(np.linalg.norm(self.steps, axis=1) + np.abs(self.turns)))
+        return travel(self.odometer.at(self.seconds))
+
+
+def alike(first: Array, second: Array) -> Array:
+    """(..., 2) marks twice -> (...) bool: they may be of one lamp."""
+    return ((first == second) | (first < 0) | (second < 0)).all(-1)
 
 
 def keyframes(results: Iterable[Result]) -> list[Keyframe]:
-    """The epochs that have odometry and lie a little apart. Pictures are not kept."""
+    """The epochs that have odometry. Pictures are not kept."""
     kept: list[Keyframe] = []
     epochs = without = 0
     for result in results:
         epochs += 1
         if result.odometry is None:
             without += 1
-        elif not kept or (result.t > kept[-1].t and _apart(kept[-1].odometry, result.odometry)):
+        elif not kept or result.t > kept[-1].t:
             kept.append(Keyframe(result.t, result.odometry, result.blobs, result.readings))
     if not kept:
         raise InputError(
@@ -88,60 +99,52 @@ def keyframes(results: Iterable[Result]) -> list[Keyframe]:
         )
     if without > epochs / 10:
         logger.warning("%d of %d epochs have no odometry, and are left out", without, epochs)
-    places = np.array([frame.odometry.odom_from_base.position for frame in kept])
-    if np.ptp(places, axis=0).max() < _SHORTEST_DRIVE:
+    if np.ptp([frame.odometry.odom_from_base.position for frame in kept], axis=0).max() < _SHORTEST_DRIVE:
         raise InputError("the robot hardly moves; a survey needs a drive that passes under each lamp")
-    step = np.linalg.norm(np.diff(places, axis=0), axis=1).mean()
-    return kept[:: max(min(round(len(kept) / _ENOUGH_KEYFRAMES), int(_LONGEST_STEP / step)), 1)]
+    return kept
 
 
-def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver) -> Sightings:
-    camera = receiver.camera
+def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver, map_from_odom: Pose) -> Sightings:
+    """Of frames that lie a little apart."""
+    camera, mount = receiver.camera, receiver.base_from_sensor
     if camera is None or camera.lens is None:
         raise InputError("a survey needs a camera, with its size and intrinsics in the receiver file")
-    seen = _labelled(frames, site)
-    pixels = np.array([(blob.u, blob.v) for _, blob, _ in seen]).reshape(-1, 2)
-    rays, jacobians = camera.lens.bearings_and_jacobians(pixels)
-    usable = np.flatnonzero(np.isfinite(rays).all(1))
-    if not len(usable):
-        raise InputError("no LED is identified in any picture; `vlp doctor` says why")
-    indices, blobs, labels = zip(*(seen[row] for row in usable))
-    key_of = {label: key for key, label in enumerate(dict.fromkeys(labels))}
-    delays, mount = camera.readout_delays(pixels[usable]), receiver.base_from_sensor
-    turn_rates = np.array([frame.odometry.twist.angular for frame in frames])
-    turned = rotations.exp(turn_rates[list(indices)] * delays[:, None])
-    base_from_optical = turned @ mount.rotation
-    sigmas = np.hypot(camera.pixel_sigma, [blob.sigma for blob in blobs])
-    return Sightings(
-        odometry=Trajectory.from_poses((frame.t, frame.odometry.odom_from_base) for frame in frames),
-        labels=tuple(key_of),
-        frames=np.array(indices),
-        keys=np.array([key_of[label] for label in labels]),
-        delays=delays,
-        origins=turned @ mount.position,
-        rays=(base_from_optical @ rays[usable, :, None])[..., 0],
-        weights=jacobians[usable] @ base_from_optical.transpose(0, 2, 1) / sigmas[:, None, None],
-    )
+    odometer = Odometer([frame.t for frame in frames], [frame.odometry for frame in frames], map_from_odom)
+    picked = _apart(odometer.at(odometer.seconds))
+    frames, seconds = [frames[index] for index in picked], odometer.seconds[picked]
+    blobs = [blob for frame in frames for blob in frame.blobs]
+    indices = np.repeat(np.arange(len(frames)), [len(frame.blobs) for frame in frames])
+    said = [_said(blob, site) for blob in blobs]
+    ids = dict.fromkeys([*site.by_id, *(led for led, _ in said)])
+    channels = dict.fromkeys([*site.channels, *(channel for _, channel in said)])
+    first, second = ({name: n for n, name in enumerate(all_) if name is not None} for all_ in (ids, channels))
+    marks = np.array([(first.get(led, -1), second.get(channel, -1)) for led, channel in said], int)  # type: ignore[arg-type]
+    marks, ups = marks.reshape(-1, 2), odometer.attitudes(seconds)[0][indices, 2] @ mount.rotation
+    rises = (camera.lens.bearings(_pixels(blobs)) * ups).sum(1)
+    rows = np.flatnonzero(rises > np.where((marks < 0).all(1), _LOWEST_PLAIN, -1.0))
+    if not len(rows):
+        raise InputError("no lamp is seen overhead in any picture; check the camera's mount, and `vlp view`")
+    blobs, names = [blobs[row] for row in rows], (first, second)
+    return Sightings(camera, camera.lens, mount, odometer, frames, seconds, blobs, indices[rows], names, marks[rows])
 
 
-def _apart(earlier: Odometry, later: Odometry) -> bool:
-    first, second = earlier.odom_from_base, later.odom_from_base
-    turn = rotations.angle_between(first.rotation, second.rotation)
-    return bool(np.linalg.norm(second.position - first.position) + turn >= _SHORTEST_STEP)
+def _pixels(blobs: Sequence[Blob]) -> Array:
+    return np.array([(blob.u, blob.v) for blob in blobs], float).reshape(-1, 2)
 
 
-def _labelled(frames: Sequence[Keyframe], site: Site) -> list[tuple[int, Blob, Label]]:
-    """Plain blobs are clutter, unless the scheme leaves it to the photodiode to tell lamps apart."""
-    seen = [(index, blob, _label(blob, site)) for index, frame in enumerate(frames) for blob in frame.blobs]
-    named = [item for item in seen if item[2] != Label()]
-    heard = any(reading.led is not None for frame in frames for reading in frame.readings)
-    if heard and site.signal.scheme in ("none", "tdm") and len(named) < len(seen) / 3:
-        return [(index, blob, Label()) for index, blob, _ in seen]
-    return named
+def _apart(track: Array) -> list[int]:
+    step = np.clip(travel(track)[-1] / _ENOUGH_KEYFRAMES, _SHORTEST_STEP, _LONGEST_STEP)
+    picked = [0]
+    for index, pose in enumerate(track):
+        moved = pose - track[picked[-1]]
+        if np.linalg.norm(moved[:3]) + abs(moved[3]) >= step:
+            picked.append(index)
+    return picked
 
 
-def _label(blob: Blob, site: Site) -> Label:
-    if blob.led is not None or not blob.channels:
-        return Label(blob.led)
-    led = site.sole_led_on(blob.channels[0])
-    return Label(channel=blob.channels[0]) if led is None else Label(led)
+def _said(blob: Blob, site: Site) -> tuple[int | None, int | None]:
+    """The id and the channel that a blob's light gives."""
+    led, channel = blob.led, blob.channels[0] if blob.channels else None
+    if led is None and channel is not None:
+        led = site.sole_led_on(channel)
+    return led, site.channel_of(site.by_id[led]) if led is not None and led in site.by_id else channel

@@ -1,0 +1,215 @@
+"""The bundle adjustment: what is measured, what is unknown, and what holds it in the map.
+
+Nobody knows beforehand how good a robot's odometry is or how uneven its floor. The engine learns each term's
+noise from its errors, which is what makes the reported uncertainty honest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from vlp_localizer.commissioning.least_squares import SHARED, Linear, Model, Term, Unknown, fit
+from vlp_localizer.commissioning.survey.network import Network, mounted, on_floor
+from vlp_localizer.commissioning.survey.odometer import UP
+from vlp_localizer.model import rotations, sight, wheels
+from vlp_localizer.model.options import Options
+from vlp_localizer.model.types import Array
+
+_NOISE = {  # Where each term's noise starts, and the least that is believed.
+    "pixel": (20.0, 0.4),  # Times the receiver's pixel_sigma.
+    "step": (2.0, 0.13),  # Times what the default options say.
+    "turn": (3.0, 0.13),
+    "climb": (1.0, 0.13),
+    "tilt": (0.03, 0.0005),  # Radians.
+    "anchor": (30.0, 1.0),  # Times the site's position_sigma.
+}
+_FREE = 1e6
+_LAG_SIGMA, _FOCAL_SIGMA, _ANY_SCALE = 0.5, 0.1, 0.1
+_LEVEL_SIGMA, _LEVEL_STEP = 0.01, 2.0  # Metres by which a floor's height varies, and over which it does.
+_DOUBT = 2000.0  # Turns a step's millimetres and milliradians into metres and radians.
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """What holds the network in the map. By default its first pose and the odometry's lengths do."""
+
+    start: tuple[int, ...] = (0, 1, 5)
+    """Which of the first pose's numbers are held."""
+    free_offset: tuple[bool, bool, bool] = (False, False, False)
+    free_scale: bool = False
+    free_focal: bool = False
+    path_sigma: float | None = None
+    """Every keyframe lies on the odometry, this loosely."""
+    anchors: Array = field(default_factory=lambda: np.zeros(0, int))  # (A,) points
+    anchor_positions: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    anchor_sigmas: Array = field(default_factory=lambda: np.zeros(0))
+    links: Array = field(default_factory=lambda: np.zeros((0, 2), int))  # Points that are one lamp.
+    link_sigma: float = 1.0
+    doubted: Array | bool = False
+    """(K - 1,) the steps in which the odometry may be broken."""
+
+
+def adjusted(network: Network, datum: Datum, steps: int = 15) -> Network:
+    model = fit(_model(network, datum), steps)
+    learnt = {name: term.scale for name, term in model.terms.items() if name in _NOISE}
+    values: dict[str, Any] = {name: model[name] for name in model.unknowns}
+    return replace(network, noise={**network.noise, **learnt}, **values)
+
+
+def draws(network: Network, datum: Datum, name: str, count: int) -> Array:
+    """Random errors of one of the network's unknowns; `count` of them on a last axis."""
+    return Linear(_model(network, datum)).draws(name, count)
+
+
+def misses(network: Network) -> tuple[Array, Array]:
+    """For the sightings in use: (N, 2) errors in stated sigmas, and their (N, 2, 3) slopes along the point."""
+    term = _pixels(network)
+    values = [getattr(network, name)[index] for name, index in term.uses]
+    assert term.slopes is not None
+    return term.errors(*values), np.asarray(term.slopes(*values)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Chain(Model):
+    """A model whose path can bend like a chain, and take its points along.
+
+    Undoing a long drive's drift takes whole turns, which a straight step would make by stretching the path.
+    """
+
+    homes: Array  # (M,) the keyframe that carries each point
+
+    def trials(self, step: Array) -> Iterator[_Chain]:
+        for straight in super().trials(step):
+            yield min(straight, self._bent(straight), key=lambda model: model.cost)
+
+    def _bent(self, straight: _Chain) -> _Chain:
+        old, new, homes = self["pose"][:, :3], straight["pose"][:, :3], self.homes
+        turns = straight["pose"][:, 5:] - self["pose"][:, 5:]
+        if np.abs(turns).max() < 0.01:
+            return straight
+
+        def swung(before: Array, after: Array, turn: Array) -> Array:
+            return (rotations.exp(turn * UP) @ (after - turn * np.cross(UP, before))[..., None])[..., 0]
+
+        links = swung(np.diff(old, axis=0), np.diff(new, axis=0), (turns[1:] + turns[:-1]) / 2)
+        places = np.cumsum(np.concatenate([new[:1], links]), axis=0)
+        points = places[homes] + swung(self["point"] - old[homes], straight["point"] - new[homes], turns[homes])
+        return straight.changed("pose", values=np.c_[places, straight["pose"][:, 3:]]).changed(
+            "point", values=points
+        )
+
+
+def _model(network: Network, datum: Datum) -> _Chain:
+    loose = np.ones(network.pose.shape, bool)
+    loose[0, list(datum.start)] = False
+    priors: dict[str, tuple[Any, Any]] = {
+        "pose": (_FREE, loose),
+        "point": (_FREE, True),
+        "lag": (_LAG_SIGMA, True),
+        "mount": (wheels.MOUNT_SIGMAS, np.arange(6) != 2),  # Its height is the lamps' height.
+        "wheels": (np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]), np.array([datum.free_scale, 1, 1, 1], bool)),
+        "offset": (_FREE, np.array(datum.free_offset)),
+        "focal": (_FOCAL_SIGMA, datum.free_focal),
+    }
+    unknowns = {
+        name: replace(Unknown.zeros(getattr(network, name).shape, *prior), values=getattr(network, name))
+        for name, prior in priors.items()
+    }
+    terms = {"pixel": _pixels(network), **_driving(network, datum), **_ties(network, datum)}
+    for name in terms.keys() & _NOISE.keys():
+        first, least = _NOISE[name]
+        terms[name] = replace(terms[name], scale=network.noise.get(name, first), least_scale=least)
+    return _Chain(unknowns, terms, network.spans[:, 0])
+
+
+def _pixels(network: Network) -> Term:
+    seen, used = network.seen, network.used
+    frames, lens = seen.frames[used], seen.lens
+    _, firsts, each = np.unique(frames, return_index=True, return_inverse=True)
+    leans, twists, weights = network.attitudes[0][frames[firsts]], network.twists[frames], seen.bearings[1][used]
+    radial = (seen.pixels[used] - (lens.cx, lens.cy)) / seen.sigmas[used, None]
+
+    def view(pose: Array, point: Array, mount: Array) -> tuple[Array, Array, Array, Array]:
+        base, on = (on_floor(pose[firsts]) @ leans)[each], mounted(seen.mount, mount)
+        camera, arm = base @ on.rotation, base @ on.position
+        points = sight.in_view(point[:, None], camera, pose[:, :3] + arm)
+        return sight.exposed(points, twists, seen.delays[used, None])[:, 0], base, camera, arm
+
+    def errors(pose: Array, point: Array, mount: Array, focal: Array) -> Array:
+        return (1 + focal) * sight.misses(view(pose, point, mount)[0], weights)[..., 6] + focal * radial
+
+    def slopes(pose: Array, point: Array, mount: Array, focal: Array) -> list[Array]:
+        points, base, camera, arm = view(pose, point, mount)
+        miss, back = sight.misses(points, weights), camera.transpose(0, 2, 1)
+        shift = miss[..., :3] @ back
+        turn = miss[..., 3:6] @ back - shift @ rotations.skew(arm)
+        heading = turn @ (UP + np.cross(pose[:, 3:], UP))[..., None]
+        by_pose, by_mount = np.dstack([shift, turn[..., :2], heading]), np.dstack([shift @ base, miss[..., 3:6]])
+        return [by_pose, -shift, by_mount, miss[..., 6:] + radial[..., None]]
+
+    uses = (("pose", frames), ("point", network.point_of[used]), ("mount", SHARED), ("focal", SHARED))
+    return Term(errors, uses, slopes=slopes)
+
+
+def _driving(network: Network, datum: Datum) -> dict[str, Term]:
+    """The robot goes where the odometry says, along a floor whose tilt changes from place to place."""
+    seen, steps = network.seen, np.diff(network.odometry, axis=0)
+    seconds, metres = np.diff(seen.seconds), np.linalg.norm(steps[:, :3], axis=1)
+    doubt = np.where(datum.doubted, _DOUBT, 1.0)
+    variances = wheels.step_variances(wheels.wear(metres, seconds), steps[:, 3], Options())
+    along, around = ((np.sqrt(variance) * doubt)[:, None] for variance in variances)
+    memory = wheels.floor_memory(metres + 0.3 * np.abs(steps[:, 3]) + 0.01)[:, None]
+    reports: dict[float, tuple[Array, Array]] = {}
+
+    def driven(lag: Array, faults: Array) -> tuple[Array, Array, Array]:
+        if (key := float(lag[0, 0])) not in reports:
+            track = seen.odometer.at(seen.seconds + key)
+            moves, back = np.diff(track, axis=0), rotations.exp(-(track[1:, 3:] + track[:-1, 3:]) / 2 * UP)
+            reports[key] = (back @ moves[:, :3, None])[..., 0], moves[:, 3]
+        return wheels.corrected(*reports[key], seconds, faults)
+
+    def slip(a: Array, b: Array, lag: Array, faults: Array) -> Array:
+        """In the odometry's metres, or a free scale would shrink the map to shrink the errors."""
+        (x, y, z), (roll, pitch, heading) = (b - a).T[:3], (a + b).T[3:] / 2
+        x, y, z = x - z * pitch / 2, y + z * roll / 2, z + x * pitch - y * roll
+        cos, sin = np.cos(heading), np.sin(heading)
+        moved = np.c_[cos * x + sin * y, cos * y - sin * x, z]
+        return (moved - driven(lag, faults)[0]) / (1 + faults[:, :1]) / along
+
+    def turn(a: Array, b: Array, lag: Array, faults: Array) -> Array:
+        return (b[:, 5:] - a[:, 5:] - driven(lag, faults)[1][:, None]) / around
+
+    ends = (("pose", np.arange(len(steps))), ("pose", np.arange(len(steps)) + 1))
+    uses = (*ends, ("lag", SHARED), ("wheels", SHARED))
+    return {
+        "step": Term(lambda *values: slip(*values)[:, :2], uses),
+        "climb": Term(lambda *values: slip(*values)[:, 2:] * np.reshape(doubt, (-1, 1)), uses),
+        "turn": Term(turn, uses),
+        "tilt": Term(lambda a, b: (b[:, 3:5] - memory * a[:, 3:5]) / np.sqrt(1 - memory**2), ends),
+    }
+
+
+def _ties(network: Network, datum: Datum) -> dict[str, Term]:
+    """The floor mostly keeps its first level, so that what lies beyond a ramp counts as outliers."""
+    track, offset = network.odometry, ("offset", SHARED)
+    marks = np.unique(network.seen.travel // _LEVEL_STEP, return_index=True)[1]
+    terms = {
+        "level": Term(
+            lambda pose, to, faults: pose[:, 2:3] - to[:, 2:] - (1 + faults[:, :1]) * track[marks, 2:3],
+            (("pose", marks), offset, ("wheels", SHARED)),
+            _LEVEL_SIGMA,
+        )
+    }
+    if datum.path_sigma:
+        every = (("pose", np.arange(len(track))), offset)
+        terms["path"] = Term(lambda pose, to: pose[:, :2] - to[:, :2] - track[:, :2], every, datum.path_sigma)
+    if len(datum.anchors):
+        known, sigmas = datum.anchor_positions, datum.anchor_sigmas[:, None]
+        terms["anchor"] = Term(lambda point: (point - known) / sigmas, (("point", datum.anchors),), usual_scale=1.0)
+    if len(datum.links):
+        terms["link"] = Term(np.subtract, tuple(("point", end) for end in datum.links.T), datum.link_sigma)
+    return terms

@@ -1,0 +1,78 @@
+"""From sightings to the shape of the ceiling, in the odometry's frame and at its scale."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_localizer.commissioning.survey import following, lamps, loops
+from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws
+from vlp_localizer.commissioning.survey.network import Network
+from vlp_localizer.commissioning.survey.passes import triangulated
+from vlp_localizer.commissioning.survey.sightings import Sightings
+from vlp_localizer.model.types import InputError
+
+logger = logging.getLogger(__name__)
+
+_HOPELESS_SHARE, _POOR_SHARE = 0.25, 0.6  # Of the sightings that fit.
+_HOPELESS_PIXEL_NOISE, _POOR_PIXEL_NOISE = 25.0, 4.0  # Times the receiver's pixel_sigma.
+_NOTABLE_TURN_DEG, _NOTABLE_LAG = 2.0, 0.1
+_FOCAL_KNOWN, _FOCAL_WRONG, _FOCAL_SIGMAS = 0.01, 0.01, 4.0
+_WRONG_SET_UP = "check the camera's mount, intrinsics and time_offset, and that the odometry is of this drive"
+
+
+def mapped(seen: Sightings) -> tuple[Network, bool]:
+    """One point for each fixed lamp; and whether a loop stays open."""
+    network, height = following.first_guess(seen)
+    tracks = following.tracks(network, height)
+    network = adjusted(_usable(triangulated(network, tracks)), Datum())
+    network = _usable(lamps.trimmed(triangulated(lamps.trimmed(network), tracks)))
+    network, open_loop = loops.closed(adjusted(network, Datum(), 3), Datum())
+    network = adjusted(lamps.claimed(network), Datum(), 4)
+    network = adjusted(_usable(lamps.pruned(network)), Datum(), 4)
+
+    named = (seen.marks >= 0).any(1)
+    lasting = named if 2 * named.sum() > len(named) else np.bincount(tracks)[tracks] > 4
+    share, noise = float(np.mean(network.point_of[lasting] >= 0)), network.noise["pixel"]
+    quality = f"{100 * share:.0f} % of the sightings fit, with {noise:.1f} times the error of pixel_sigma"
+    if share < _HOPELESS_SHARE or noise > _HOPELESS_PIXEL_NOISE:
+        raise InputError(f"{quality}; {_WRONG_SET_UP}")
+    if share < _POOR_SHARE or noise > _POOR_PIXEL_NOISE:
+        logger.warning("%s; %s", quality, _WRONG_SET_UP)
+    if abs(turn := np.degrees(seen.mount.rotation[2] @ network.mount[0, 3:])) > _NOTABLE_TURN_DEG:
+        logger.warning("the camera is turned %+.1f degrees from its stated mount; run `vlp calibrate`", turn)
+    if abs(lag := network.lag[0, 0]) > _NOTABLE_LAG:
+        logger.warning("the pictures' stamps are off; add %+.3f s to the camera's time_offset", lag)
+    return network, open_loop
+
+
+def refocused(network: Network, datum: Datum) -> Network:
+    """With another focal length, if the drive shows that it is wrong.
+
+    A level camera on a flat floor cannot tell a longer focal length from a higher ceiling. A tilted one can,
+    and so can a fisheye, a ramp, or anchors together with the base's height.
+    """
+    free = replace(datum, free_focal=True)
+    sigma = float(draws(network, free, "focal", 16).std())
+    if sigma > _FOCAL_KNOWN:
+        return network
+    trial = adjusted(network, free, 6)
+    if abs(trial.focal[0, 0]) < max(_FOCAL_WRONG, _FOCAL_SIGMAS * sigma):
+        return network
+    return adjusted(_with_lens(adjusted(_with_lens(trial), free, 6)), datum, 4)
+
+
+def _with_lens(network: Network) -> Network:
+    lens, factor = network.seen.lens, 1 + float(network.focal[0, 0])
+    lens = replace(lens, fx=round(lens.fx * factor, 2), fy=round(lens.fy * factor, 2))
+    seen = replace(network.seen, lens=lens)
+    point_of = np.where(np.isfinite(seen.bearings[0]).all(1), network.point_of, -1)
+    return replace(network, seen=seen, focal=np.zeros((1, 1)), point_of=point_of)
+
+
+def _usable(network: Network) -> Network:
+    if not len(network.point):
+        raise InputError(f"the rays to no lamp meet in a point; drive past the lamps, and {_WRONG_SET_UP}")
+    return network
