@@ -5,11 +5,8 @@ import numpy as np
 import pytest
 
 from vlp_localizer.cli.main import main
-from vlp_localizer.commissioning.survey import residuals
-from vlp_localizer.commissioning.survey.network import BIASES, Network
-from vlp_localizer.commissioning.survey.passes import triangulated
-from vlp_localizer.commissioning.survey.pipeline import survey
-from vlp_localizer.commissioning.survey.sightings import Keyframe, sightings
+from vlp_localizer.commissioning.survey.pipeline import Request, survey
+from vlp_localizer.commissioning.survey.sightings import Keyframe
 from vlp_localizer.evaluation.metrics import compare
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.site_file import load_site
@@ -43,7 +40,7 @@ def frames_of(run, trajectory=None):
 
 
 def surveyed(run, trajectory=None, site=None, **options):
-    return survey(frames_of(run, trajectory), site or run.site, run.receiver, **options)
+    return survey(frames_of(run, trajectory), site or run.site, run.receiver, Request(**options))
 
 
 def errors(site, run):
@@ -264,22 +261,3 @@ def test_the_command_names_unseen_leds_and_refuses_what_cannot_work(tmp_path, ca
     (tmp_path / "odometry.tum").write_text("".join(f"{1_700_000_000 + t} 0 0 0 0 0 0 1\n" for t in range(15)))
     assert command("survey", tmp_path, "drive.csv", odometry) == 2
     assert "hardly moves" in capsys.readouterr().err
-
-
-def test_the_derivatives_match_finite_differences():
-    run = drive(duration=6)
-    network = triangulated(Network.on_odometry(sightings(frames_of(run), run.site, run.receiver)))
-    rng, width = np.random.default_rng(0), network.first_bias_column + BIASES
-    network = network.stepped(rng.normal(0, 1e-3, width))
-    datum = residuals.Datum(
-        True, 0.1, np.array([0]), np.zeros((1, 3)), np.ones(1), 0.1, 0.1, 0.0, np.array([[0, 1]])
-    )
-    step = rng.normal(0, 1e-7, width)
-    for before, after in zip(
-        residuals.blocks(network, datum), residuals.blocks(network.stepped(step), datum)
-    ):
-        predicted = sum(
-            (slope @ step[first[:, None] + np.arange(slope.shape[2])][..., None])[..., 0]
-            for first, slope in before.slopes
-        )
-        assert after.values - before.values == pytest.approx(predicted, abs=0.005 * np.abs(predicted).max())

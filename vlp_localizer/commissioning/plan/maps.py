@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import Affine2D
 
+from vlp_localizer.commissioning.floor_plan import MOST_LABELS, draw_building, figure_of, label
 from vlp_localizer.commissioning.plan.coverage import STATUSES
 from vlp_localizer.commissioning.plan.planner import Plan
 from vlp_localizer.commissioning.plan.reuse import channel_indices
 from vlp_localizer.formats.site_checks import KEY_OF_SCHEME
 from vlp_localizer.model.types import Array
 
-_MOST_LABELS = 60
-_MOST_MAP_PIXELS = 2500
-_FREE_UNKNOWN_OCCUPIED = ListedColormap(["#ffffff00", "#d9dce0", "#30343a"])
 _VERDICTS = {
     "ok": ("fix at every heading", "#2a9d8f"),
     "some": ("fix at some headings", "#a7d9c9"),
@@ -38,16 +34,10 @@ def draw_maps(plan: Plan, folder: Path) -> None:
         ("error", _draw_errors),
         ("signals", _draw_channels),
     ):
-        x0, y0, x1, y1 = plan.floor.bounds
-        width = 9.0 if len(plan.site.map) <= _MOST_LABELS else 13.0
-        figure = Figure(
-            figsize=(width, float(np.clip((width - 2.5) * (y1 - y0) / (x1 - x0) + 1.2, 3.5, 13))),
-            dpi=110,
-            constrained_layout=True,
-        )
+        figure = figure_of(plan.floor.bounds, len(plan.site.map))
         axes = figure.add_subplot()
         draw(axes, plan)
-        _draw_building(axes, plan)
+        draw_building(axes, plan.floor.occupancy, plan.floor.bounds)
         figure.savefig(folder / f"{name}.png", bbox_inches="tight")
 
 
@@ -79,8 +69,8 @@ def _draw_verdicts(axes: Axes, plan: Plan) -> None:
     verdicts[coverage.ok.any(1) & ~coverage.ok.all(1)] = names.index("some")
     colours = ListedColormap([colour for _, colour in _VERDICTS.values()])
     _paint(axes, plan, verdicts, cmap=colours, vmin=-0.5, vmax=len(names) - 0.5)
-    shown = [(label, colour, np.mean(verdicts == n)) for n, (label, colour) in enumerate(_VERDICTS.values())]
-    patches = [Patch(color=colour, label=f"{label}, {share:.0%}") for label, colour, share in shown if share]
+    shown = [(text, colour, np.mean(verdicts == n)) for n, (text, colour) in enumerate(_VERDICTS.values())]
+    patches = [Patch(color=colour, label=f"{text}, {share:.0%}") for text, colour, share in shown if share]
     axes.legend(handles=patches, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
     axes.set_title(f"A fix from one picture: {coverage.ok.mean():.1%} of the floor")
     _draw_leds(axes, plan)
@@ -101,7 +91,7 @@ def _draw_errors(axes: Axes, plan: Plan) -> None:
 
 def _draw_channels(axes: Axes, plan: Plan) -> None:
     site, key = plan.site, KEY_OF_SCHEME.get(plan.site.signal.scheme)
-    few = len(site.map) <= _MOST_LABELS
+    few = len(site.map) <= MOST_LABELS
     axes.scatter(
         site.map.positions[:, 0],
         site.map.positions[:, 1],
@@ -112,7 +102,7 @@ def _draw_channels(axes: Axes, plan: Plan) -> None:
     )
     for led in (site.by_id[led_id] for led_id in site.map.ids.tolist()) if few and key else ():
         value = getattr(led, key or "")
-        _label(axes, f"{led.id}: {value:g} Hz" if key == "tone_hz" else f"{led.id}: {value}", led.position)
+        label(axes, f"{led.id}: {value:g} Hz" if key == "tone_hz" else f"{led.id}: {value}", led.position)
     axes.set_title(
         f"{site.signal.scheme}: {len(site.channels)} channels, one colour each" if key else "No signals"
     )
@@ -120,7 +110,7 @@ def _draw_channels(axes: Axes, plan: Plan) -> None:
 
 def _draw_leds(axes: Axes, plan: Plan) -> None:
     leds = plan.site.map
-    few = len(leds) <= _MOST_LABELS
+    few = len(leds) <= MOST_LABELS
     axes.scatter(
         leds.positions[:, 0],
         leds.positions[:, 1],
@@ -131,47 +121,4 @@ def _draw_leds(axes: Axes, plan: Plan) -> None:
         zorder=3,
     )
     for led_id, position in zip(leds.ids.tolist(), leds.positions) if few else ():
-        _label(axes, str(led_id), position)
-
-
-def _label(axes: Axes, text: str, position: Any) -> None:
-    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
-    axes.annotate(
-        text, position[:2], xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8, bbox=box
-    )
-
-
-def _draw_building(axes: Axes, plan: Plan) -> None:
-    occupancy, (x0, y0, x1, y1) = plan.floor.occupancy, plan.floor.bounds
-    if occupancy is not None:
-        rows, columns = occupancy.cells.shape
-        block = -(-max(rows, columns) // _MOST_MAP_PIXELS)
-        # The greatest cell of each block, so that thin walls stay.
-        cells = np.maximum.reduceat(
-            np.maximum.reduceat(occupancy.cells, range(0, rows, block), 0), range(0, columns, block), 1
-        )
-        placed = (
-            Affine2D()
-            .scale(occupancy.resolution)
-            .rotate(occupancy.map_from_grid.yaw)
-            .translate(*occupancy.map_from_grid.position[:2])
-        )
-        axes.imshow(
-            cells,
-            origin="lower",
-            extent=(0, columns, 0, rows),
-            transform=placed + axes.transData,
-            cmap=_FREE_UNKNOWN_OCCUPIED,
-            vmin=0,
-            vmax=2,
-            interpolation="nearest",
-            zorder=2,
-        )
-    margin = 0.03 * max(x1 - x0, y1 - y0)
-    axes.set(
-        xlim=(x0 - margin, x1 + margin),
-        ylim=(y0 - margin, y1 + margin),
-        xlabel="x (m)",
-        ylabel="y (m)",
-        aspect="equal",
-    )
+        label(axes, str(led_id), position)

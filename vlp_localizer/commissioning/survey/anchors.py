@@ -45,11 +45,17 @@ def match(here: Array, there: Array, marks: Array, listed: Array, start: complex
             may_be &= np.abs(here[:, None] - there) < 2 * ROUGH_METRES + ROUGH_TURN * np.abs(there - start)
         pairs = _by_pattern(here, there, may_be, sure, start, rough)
     reach = min(_FARTHEST_MOVE, _MOVE_SHARE * min(_spacing(here), _spacing(there)))
-    for limit in (patterns.MATCH, patterns.MATCH, patterns.MATCH, reach) if len(pairs) > 1 else (patterns.MATCH,):
-        factor, shift = patterns.similarity(here[pairs[:, 0]], there[pairs[:, 1]]) if len(pairs) > 1 else (1, 0)
+    for limit in (
+        (patterns.MATCH, patterns.MATCH, patterns.MATCH, reach) if len(pairs) > 1 else (patterns.MATCH,)
+    ):
+        factor, shift = (
+            patterns.similarity(here[pairs[:, 0]], there[pairs[:, 1]]) if len(pairs) > 1 else (1, 0)
+        )
         gaps = np.where(may_be, np.abs((factor * here + shift)[:, None] - there), np.inf)
         gaps[tuple(sure.T)] = 0.0
-        lamps = np.flatnonzero((gaps.min(1) < limit) & (gaps.argmin(0)[gaps.argmin(1)] == np.arange(len(here))))
+        lamps = np.flatnonzero(
+            (gaps.min(1) < limit) & (gaps.argmin(0)[gaps.argmin(1)] == np.arange(len(here)))
+        )
         pairs = np.c_[lamps, gaps.argmin(1)[lamps]]
     return pairs
 
@@ -65,7 +71,9 @@ def _by_pattern(here: Array, there: Array, may_be: Array, sure: Array, start: co
     some = np.flatnonzero(allowed.any(1))
     metres, turn = (1.5 * ROUGH_METRES, ROUGH_TURN) if rough else (patterns.MATCH, _SAME_FRAME_TURN)
     found, tied = [np.zeros((0, 2), int)], False
-    spread = few[some[np.linspace(0, len(some) - 1, _PATTERNS).astype(int)]] if len(some) > _PATTERN_LAMPS else []
+    spread = (
+        few[some[np.linspace(0, len(some) - 1, _PATTERNS).astype(int)]] if len(some) > _PATTERN_LAMPS else []
+    )
     for centre in [start, *spread] if len(some) > 2 else []:
         shape = some[np.argsort(np.abs(few[some] - centre))[:_PATTERN_LAMPS]]
         moved, matches = patterns.placements(few[shape], many, allowed[shape])
@@ -111,7 +119,9 @@ def moved_anchors(points: Array, errors: Array, rows: Array, site: Site) -> Arra
             metres, chi2 = _left_out(points[kept], spread @ spread.T / spread.shape[1], rows[kept], site)
             gross = chi2 * (metres > _GROSS) > _DISAGREES_CHI2
             worst = int((chi2 * gross if gross.any() else chi2).argmax())
-            fault = f"LED {ids[kept[worst]]} is {metres[worst]:.3f} m from where the drive and the others put it"
+            fault = (
+                f"LED {ids[kept[worst]]} is {metres[worst]:.3f} m from where the drive and the others put it"
+            )
             if not gross.any():
                 if chi2[worst] > _DISAGREES_CHI2:
                     logger.warning("%s; measure it again, or raise its position_sigma", fault)

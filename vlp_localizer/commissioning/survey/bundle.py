@@ -97,7 +97,9 @@ class _Chain(Model):
 
         links = swung(np.diff(old, axis=0), np.diff(new, axis=0), (turns[1:] + turns[:-1]) / 2)
         places = np.cumsum(np.concatenate([new[:1], links]), axis=0)
-        points = places[homes] + swung(self["point"] - old[homes], straight["point"] - new[homes], turns[homes])
+        points = places[homes] + swung(
+            self["point"] - old[homes], straight["point"] - new[homes], turns[homes]
+        )
         return straight.changed("pose", values=np.c_[places, straight["pose"][:, 3:]]).changed(
             "point", values=points
         )
@@ -111,7 +113,10 @@ def _model(network: Network, datum: Datum) -> _Chain:
         "point": (_FREE, True),
         "lag": (_LAG_SIGMA, True),
         "mount": (wheels.MOUNT_SIGMAS, np.arange(6) != 2),  # Its height is the lamps' height.
-        "wheels": (np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]), np.array([datum.free_scale, 1, 1, 1], bool)),
+        "wheels": (
+            np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]),
+            np.array([datum.free_scale, 1, 1, 1], bool),
+        ),
         "offset": (_FREE, np.array(datum.free_offset)),
         "focal": (_FOCAL_SIGMA, datum.free_focal),
     }
@@ -130,7 +135,11 @@ def _pixels(network: Network) -> Term:
     seen, used = network.seen, network.used
     frames, lens = seen.frames[used], seen.lens
     _, firsts, each = np.unique(frames, return_index=True, return_inverse=True)
-    leans, twists, weights = network.attitudes[0][frames[firsts]], network.twists[frames], seen.bearings[1][used]
+    leans, twists, weights = (
+        network.attitudes[0][frames[firsts]],
+        network.twists[frames],
+        seen.bearings[1][used],
+    )
     radial = (seen.pixels[used] - (lens.cx, lens.cy)) / seen.sigmas[used, None]
 
     def view(pose: Array, point: Array, mount: Array) -> tuple[Array, Array, Array, Array]:
@@ -148,7 +157,10 @@ def _pixels(network: Network) -> Term:
         shift = miss[..., :3] @ back
         turn = miss[..., 3:6] @ back - shift @ rotations.skew(arm)
         heading = turn @ (UP + np.cross(pose[:, 3:], UP))[..., None]
-        by_pose, by_mount = np.dstack([shift, turn[..., :2], heading]), np.dstack([shift @ base, miss[..., 3:6]])
+        by_pose, by_mount = (
+            np.dstack([shift, turn[..., :2], heading]),
+            np.dstack([shift @ base, miss[..., 3:6]]),
+        )
         return [by_pose, -shift, by_mount, miss[..., 6:] + radial[..., None]]
 
     uses = (("pose", frames), ("point", network.point_of[used]), ("mount", SHARED), ("focal", SHARED))
@@ -209,7 +221,9 @@ def _ties(network: Network, datum: Datum) -> dict[str, Term]:
         terms["path"] = Term(lambda pose, to: pose[:, :2] - to[:, :2] - track[:, :2], every, datum.path_sigma)
     if len(datum.anchors):
         known, sigmas = datum.anchor_positions, datum.anchor_sigmas[:, None]
-        terms["anchor"] = Term(lambda point: (point - known) / sigmas, (("point", datum.anchors),), usual_scale=1.0)
+        terms["anchor"] = Term(
+            lambda point: (point - known) / sigmas, (("point", datum.anchors),), usual_scale=1.0
+        )
     if len(datum.links):
         terms["link"] = Term(np.subtract, tuple(("point", end) for end in datum.links.T), datum.link_sigma)
     return terms

@@ -48,7 +48,9 @@ def pruned(network: Network) -> Network:
         return network
     radii = np.array([np.median(part) for part in _reaches(network)])
     lamps, frames = chances(network, network.point, radii)
-    shown = np.isin(lamps * len(network.pose) + frames, network.point_of * len(network.pose) + network.seen.frames)
+    shown = np.isin(
+        lamps * len(network.pose) + frames, network.point_of * len(network.pose) + network.seen.frames
+    )
     steady = np.bincount(lamps, shown - _LEAST_SHARE, len(radii)) >= 0
     return network.keeping((_looseness(network) < 1) & (steady | (network.marks >= 0).any(1)))
 
@@ -69,7 +71,9 @@ def usual_reach(network: Network) -> float:
 
 def _reaches(network: Network) -> list[Array]:
     origins = network.lines[0]
-    return [np.hypot(*(origins[rows] - point)[:, :2].T) for rows, point in zip(network.members, network.point)]
+    return [
+        np.hypot(*(origins[rows] - point)[:, :2].T) for rows, point in zip(network.members, network.point)
+    ]
 
 
 def _looseness(network: Network) -> Array:

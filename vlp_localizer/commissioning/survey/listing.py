@@ -58,7 +58,9 @@ def listed(
         raise InputError("lamps are seen, but neither their signals nor their RSS tell which LEDs they are")
     first = max([0, *site.by_id, *named.values()]) + 1
     lamp_of = {led: lamp for lamp, led in named.items()}
-    unlisted = [_new_led(led, lamp_of[led], network, site) for led in sorted(lamp_of.keys() - site.by_id.keys())]
+    unlisted = [
+        _new_led(led, lamp_of[led], network, site) for led in sorted(lamp_of.keys() - site.by_id.keys())
+    ]
     unlisted += [Led(led, steady=True) for led in range(first, first + len(plain))]
     lamp_of |= dict(enumerate(plain, first))
     gone, leds, placed, changes = _gone(network, site, named), [], [], {}
@@ -70,12 +72,16 @@ def listed(
             if led.position is None or (update and lamp in moved):
                 sends = site.signal.scheme == "none" or led.steady or site.channel_of(led) is not None
                 if not sends:
-                    logger.warning("LED %d has a position now, but is disabled until you give its signal", led.id)
+                    logger.warning(
+                        "LED %d has a position now, but is disabled until you give its signal", led.id
+                    )
                 outline = shape(network, lamp) if led.steady or not (led.size or led.diameter) else {}
                 sigma = round(float(sigmas[lamp]), 4)
                 led = replace(led, position=(x, y, z), position_sigma=sigma, enabled=sends, **outline)
                 placed.append(led.id)
-        leds.append(replace(led, enabled=False) if led.position is None or (update and led.id in gone) else led)
+        leds.append(
+            replace(led, enabled=False) if led.position is None or (update and led.id in gone) else led
+        )
     new = replace(site, leds=tuple(leds))
     added = tuple(led.id for led in unlisted)
     return Listing(new, tuple(sorted(placed)), added, gone, changes, _left_out(new, network, doubled))
@@ -123,5 +129,9 @@ def _left_out(site: Site, network: Network, doubled: set[int]) -> dict[int, str]
         if led in doubled:
             reasons[led] = "seen in two places, so two lamps send its signal or the odometry jumps"
         else:
-            reasons[led] = "seen too little, or from one spot only" if network.seen.names[0][led] in shown else "not seen"
+            reasons[led] = (
+                "seen too little, or from one spot only"
+                if network.seen.names[0][led] in shown
+                else "not seen"
+            )
     return dict(sorted(reasons.items()))

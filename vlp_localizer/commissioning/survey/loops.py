@@ -68,7 +68,9 @@ def _breaks(network: Network, any_gap: bool) -> Array:
     lost = last[network.in_picture(network.point, np.minimum(last + 2, steps))]
     new = first[network.in_picture(network.point, np.maximum(first - 2, 0))] - 1
     strides = np.diff(network.seen.travel)
-    sudden = np.isin(np.arange(steps), lost[:, None] + range(2)) & np.isin(np.arange(steps), new[:, None] - range(2))
+    sudden = np.isin(np.arange(steps), lost[:, None] + range(2)) & np.isin(
+        np.arange(steps), new[:, None] - range(2)
+    )
     return (bridges[:-1] == 0) & (sudden | (strides > 5 * np.median(strides)))
 
 

@@ -121,7 +121,8 @@ class Network:
         pixels = lens.project(sight.in_view(points[:, None], cameras.rotations, cameras.positions)[:, 0])
         inside = lens.contains(pixels, 0.08 * min(lens.width, lens.height))
         if mask is not None:
-            inside[inside] = mask[tuple(pixels[inside, ::-1].astype(int).T)] > 0
+            cells = pixels[inside, ::-1] * mask.shape / (lens.height, lens.width)
+            inside[inside.copy()] = mask[tuple(cells.astype(int).T)] > 0
         return inside
 
     def keeping(self, keep: Array) -> Network:
@@ -132,7 +133,10 @@ class Network:
     def moved(self, factor: complex, shift: Array) -> Network:
         """Turned about the map's z axis and scaled by a complex factor, then shifted."""
         angle, scale = float(np.angle(factor)), abs(factor)
-        change, tilts = Pose(scale * rotations.about_z(angle), shift), from_above(self.pose[:, 3:]) * factor / scale
+        change, tilts = (
+            Pose(scale * rotations.about_z(angle), shift),
+            from_above(self.pose[:, 3:]) * factor / scale,
+        )
         return replace(
             self,
             pose=np.c_[change.apply(self.pose[:, :3]), tilts.real, tilts.imag, self.pose[:, 5] + angle],

@@ -34,6 +34,19 @@ _DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
+class Request:
+    height: float | None = None
+    """The base's z in the map."""
+    scale_sigma: float | None = None
+    """Counts when only the odometry gives lengths."""
+    initial_pose: Pose | None = None
+    add_steady: bool | None = None
+    """Whether to list plain lamps. None: unless most lamps send a signal."""
+    update: bool = False
+    """Whether to move the LEDs that have moved, and disable those that are gone."""
+
+
+@dataclass(frozen=True, eq=False)
 class Survey(Listing):
     frame: str
     """What the map's frame comes from, in words."""
@@ -48,19 +61,10 @@ class Survey(Listing):
 
 
 def survey(
-    frames: Sequence[Keyframe],
-    site: Site,
-    receiver: Receiver,
-    height: float | None = None,
-    scale_sigma: float | None = None,
-    initial_pose: Pose | None = None,
-    add_plain: bool | None = None,
-    update: bool = False,
+    frames: Sequence[Keyframe], site: Site, receiver: Receiver, request: Request | None = None
 ) -> Survey:
-    """`height` is the base's z in the map. `scale_sigma` counts when only the odometry gives lengths.
-
-    `listing.listed` explains `add_plain` and `update`.
-    """
+    request = request or Request()
+    initial_pose = request.initial_pose
     network, open_loop = mapped(sightings(frames, site, receiver, _map_from_odom(frames[0], initial_pose)))
     placed = on_trajectory(network)
     if placed.datum.path_sigma:  # A localizer's trajectory closes the loops that the pictures leave open.
@@ -79,13 +83,14 @@ def survey(
         errors = draws(placed.network, Datum(), "point", _DRAWS)
         moved = anchors.moved_anchors(placed.network.point[lamps], errors[lamps], rows, site)
 
-    placed = on_anchors(placed, lamps[~moved], site.map, rows[~moved], height)
+    placed = on_anchors(placed, lamps[~moved], site.map, rows[~moved], request.height)
     network = refocused(adjusted(placed.network, placed.datum), placed.datum)
-    sigmas = _sigmas(network, placed, scale_sigma, defines_map=not site.leds)
+    sigmas = _sigmas(network, placed, request.scale_sigma, defines_map=not site.leds)
     named |= naming.by_channel(network, named, site)
     network = network.moved(1.0, placed.origin)
+    shifted = set(lamps[moved].tolist())
     return Survey(
-        **vars(listed(network, sigmas, site, named, doubled, set(lamps[moved].tolist()), add_plain, update)),
+        **vars(listed(network, sigmas, site, named, doubled, shifted, request.add_steady, request.update)),
         frame=placed.words,
         odometry_scale=1 / (1 + network.wheels[0, 0]) - 1 if placed.pivot is None and len(rows) > 1 else None,
         sightings=len(network.used),
@@ -114,7 +119,9 @@ def _matched(placed: Placement, named: Mapping[int, int], site: Site, rough: boo
     marks[marks[:, 0] >= 0, 0] = len(ids) + 1
     for lamp, led in named.items():
         marks[lamp, 0] = ids.get(led, len(ids) + 1)
-    known = [(ids[led], channels.get(channel, len(channels) + 1)) for led, channel in zip(leds.ids, leds.channels)]  # type: ignore[arg-type]
+    known = [
+        (ids[led], channels.get(channel, len(channels) + 1)) for led, channel in zip(leds.ids, leds.channels)
+    ]  # type: ignore[arg-type]
     here, there = from_above(network.point), from_above(leds.positions - placed.origin)
     start = complex(*network.pose[0, :2])
     return anchors.match(here, there, marks, np.array(known, int).reshape(-1, 2), start, rough)
@@ -133,7 +140,9 @@ def _sigmas(network: Network, placed: Placement, scale_sigma: float | None, defi
         if scale_sigma is None:
             scale_sigma = 0.0 if defines_map else SCALE_SIGMA
         variances += (scale_sigma * (network.point - placed.pivot)) ** 2
-        allowance = f"allows for it being {100 * scale_sigma:g} % off" if scale_sigma else "leaves its error out"
+        allowance = (
+            f"allows for it being {100 * scale_sigma:g} % off" if scale_sigma else "leaves its error out"
+        )
         logger.warning(
             "all lengths are the odometry's, and position_sigma %s; "
             "a SLAM trajectory, or two anchors far apart, remove that error",

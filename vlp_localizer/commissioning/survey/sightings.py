@@ -125,7 +125,9 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver, map_fr
     if not len(rows):
         raise InputError("no lamp is seen overhead in any picture; check the camera's mount, and `vlp view`")
     blobs, names = [blobs[row] for row in rows], (first, second)
-    return Sightings(camera, camera.lens, mount, odometer, frames, seconds, blobs, indices[rows], names, marks[rows])
+    return Sightings(
+        camera, camera.lens, mount, odometer, frames, seconds, blobs, indices[rows], names, marks[rows]
+    )
 
 
 def _pixels(blobs: Sequence[Blob]) -> Array:
