@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--map", type=Path, metavar="MAP.yaml", help="a nav2 map to draw on; the plot goes beside --out"
     )
     parser.add_argument(
-        "--receiver-out", type=Path, metavar="FILE", help="the receiver, with the focal length that is used"
+        "--receiver-out", type=Path, metavar="FILE", help="the receiver, with the lens that is used"
     )
 
 
@@ -88,8 +88,10 @@ def run(args: argparse.Namespace) -> None:
     _report(result, compared=bool(len(site.map)), updated=args.update)
     if camera and camera.lens and result.lens != camera.lens:
         logger.warning(
-            "the focal length is %+.1f %% from the stated one; localize with fx: %g and fy: %g%s",
-            *(100 * (result.lens.fx / camera.lens.fx - 1), result.lens.fx, result.lens.fy),
+            "the focal length is %+.1f %% from the stated one; localize with "
+            "fx %g, fy %g, cx %g, cy %g and a first distortion coefficient of %g%s",
+            100 * (result.lens.fx / camera.lens.fx - 1),
+            *(result.lens.fx, result.lens.fy, result.lens.cx, result.lens.cy, result.lens.coefficients[0]),
             f", as in {args.receiver_out}" if args.receiver_out else ", which --receiver-out writes",
         )
     if args.receiver_out:

@@ -21,15 +21,17 @@ from vlp_localizer.model.types import Array
 
 _NOISE = {  # Where each term's noise starts, and the least that is believed.
     "pixel": (20.0, 0.4),  # Times the receiver's pixel_sigma.
-    "step": (2.0, 0.13),  # Times what the default options say.
+    "ahead": (2.0, 0.13),  # Times what the default options say.
+    "aside": (2.0, 0.13),
     "turn": (3.0, 0.13),
     "climb": (1.0, 0.13),
     "tilt": (0.03, 0.0005),  # Radians.
     "anchor": (30.0, 1.0),  # Times the site's position_sigma.
 }
 _FREE = 1e6
-_LAG_SIGMA, _FOCAL_SIGMA, _ANY_SCALE = 0.5, 0.1, 0.1
-_LEVEL_SIGMA, _LEVEL_STEP = 0.01, 2.0  # Metres by which a floor's height varies, and over which it does.
+_LAG_SIGMA, _LENS_SIGMA, _ANY_SCALE = 0.5, 0.1, 0.1
+_LEVEL_SIGMAS = (0.002, 0.015)  # Metres by which a floor's height varies, at least and at most.
+_LEVEL_STEP = 2.0
 _DOUBT = 2000.0  # Turns a step's millimetres and milliradians into metres and radians.
 
 
@@ -41,7 +43,7 @@ class Datum:
     """Which of the first pose's numbers are held."""
     free_offset: tuple[bool, bool, bool] = (False, False, False)
     free_scale: bool = False
-    free_focal: bool = False
+    free_lens: bool = False
     path_sigma: float | None = None
     """Every keyframe lies on the odometry, this loosely."""
     anchors: Array = field(default_factory=lambda: np.zeros(0, int))  # (A,) points
@@ -66,7 +68,7 @@ def draws(network: Network, datum: Datum, name: str, count: int) -> Array:
 
 
 def misses(network: Network) -> tuple[Array, Array]:
-    """For the sightings in use: (N, 2) errors in stated sigmas, and their (N, 2, 3) slopes along the point."""
+    """For the sightings in use: (N, 2) errors in stated sigmas, and (N, 2, 3) slopes along the point."""
     term = _pixels(network)
     values = [getattr(network, name)[index] for name, index in term.uses]
     assert term.slopes is not None
@@ -108,17 +110,18 @@ class _Chain(Model):
 def _model(network: Network, datum: Datum) -> _Chain:
     loose = np.ones(network.pose.shape, bool)
     loose[0, list(datum.start)] = False
+    both_heights = len(datum.anchors) > 0 and not datum.free_offset[2]  # Only they tell the camera's.
     priors: dict[str, tuple[Any, Any]] = {
         "pose": (_FREE, loose),
         "point": (_FREE, True),
         "lag": (_LAG_SIGMA, True),
-        "mount": (wheels.MOUNT_SIGMAS, np.arange(6) != 2),  # Its height is the lamps' height.
+        "mount": (wheels.MOUNT_SIGMAS, (np.arange(6) != 2) | both_heights),
         "wheels": (
             np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]),
             np.array([datum.free_scale, 1, 1, 1], bool),
         ),
         "offset": (_FREE, np.array(datum.free_offset)),
-        "focal": (_FOCAL_SIGMA, datum.free_focal),
+        "lens": (_LENS_SIGMA, datum.free_lens),
     }
     unknowns = {
         name: replace(Unknown.zeros(getattr(network, name).shape, *prior), values=getattr(network, name))
@@ -140,7 +143,9 @@ def _pixels(network: Network) -> Term:
         network.twists[frames],
         seen.bearings[1][used],
     )
-    radial = (seen.pixels[used] - (lens.cx, lens.cy)) / seen.sigmas[used, None]
+    radial = (seen.pixels[used] - (lens.cx, lens.cy))[..., None] / lens.fx
+    by_lens = np.dstack([radial, radial * (radial**2).sum(1, keepdims=True), np.eye(2) + 0 * radial])
+    by_lens *= lens.fx / seen.sigmas[used, None, None]
 
     def view(pose: Array, point: Array, mount: Array) -> tuple[Array, Array, Array, Array]:
         base, on = (on_floor(pose[firsts]) @ leans)[each], mounted(seen.mount, mount)
@@ -148,10 +153,11 @@ def _pixels(network: Network) -> Term:
         points = sight.in_view(point[:, None], camera, pose[:, :3] + arm)
         return sight.exposed(points, twists, seen.delays[used, None])[:, 0], base, camera, arm
 
-    def errors(pose: Array, point: Array, mount: Array, focal: Array) -> Array:
-        return (1 + focal) * sight.misses(view(pose, point, mount)[0], weights)[..., 6] + focal * radial
+    def errors(pose: Array, point: Array, mount: Array, optics: Array) -> Array:
+        miss = sight.misses(view(pose, point, mount)[0], weights)[..., 6]
+        return (1 + optics[0, 0]) * miss + by_lens @ optics[0]
 
-    def slopes(pose: Array, point: Array, mount: Array, focal: Array) -> list[Array]:
+    def slopes(pose: Array, point: Array, mount: Array, optics: Array) -> list[Array]:
         points, base, camera, arm = view(pose, point, mount)
         miss, back = sight.misses(points, weights), camera.transpose(0, 2, 1)
         shift = miss[..., :3] @ back
@@ -161,9 +167,9 @@ def _pixels(network: Network) -> Term:
             np.dstack([shift, turn[..., :2], heading]),
             np.dstack([shift @ base, miss[..., 3:6]]),
         )
-        return [by_pose, -shift, by_mount, miss[..., 6:] + radial[..., None]]
+        return [by_pose, -shift, by_mount, by_lens + miss[..., 6:] * (1, 0, 0, 0)]
 
-    uses = (("pose", frames), ("point", network.point_of[used]), ("mount", SHARED), ("focal", SHARED))
+    uses = (("pose", frames), ("point", network.point_of[used]), ("mount", SHARED), ("lens", SHARED))
     return Term(errors, uses, slopes=slopes)
 
 
@@ -198,7 +204,8 @@ def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     ends = (("pose", np.arange(len(steps))), ("pose", np.arange(len(steps)) + 1))
     uses = (*ends, ("lag", SHARED), ("wheels", SHARED))
     return {
-        "step": Term(lambda *values: slip(*values)[:, :2], uses),
+        "ahead": Term(lambda *values: slip(*values)[:, :1], uses),
+        "aside": Term(lambda *values: slip(*values)[:, 1:2], uses),
         "climb": Term(lambda *values: slip(*values)[:, 2:] * np.reshape(doubt, (-1, 1)), uses),
         "turn": Term(turn, uses),
         "tilt": Term(lambda a, b: (b[:, 3:5] - memory * a[:, 3:5]) / np.sqrt(1 - memory**2), ends),
@@ -213,7 +220,7 @@ def _ties(network: Network, datum: Datum) -> dict[str, Term]:
         "level": Term(
             lambda pose, to, faults: pose[:, 2:3] - to[:, 2:] - (1 + faults[:, :1]) * track[marks, 2:3],
             (("pose", marks), offset, ("wheels", SHARED)),
-            _LEVEL_SIGMA,
+            float(np.clip(network.noise.get("tilt", 1.0) * wheels.FLOOR_LENGTH, *_LEVEL_SIGMAS)),
         )
     }
     if datum.path_sigma:

@@ -124,14 +124,14 @@ def _new_led(led: int, lamp: int, network: Network, site: Site) -> Led:
 
 
 def _left_out(site: Site, network: Network, doubled: set[int]) -> dict[int, str]:
-    shown, reasons = set(network.seen.marks[:, 0].tolist()), {}
+    shown, reasons = Counter(network.seen.marks[:, 0].tolist()), {}
     for led in {led.id for led in site.leds if led.position is None} | doubled:
         if led in doubled:
             reasons[led] = "seen in two places, so two lamps send its signal or the odometry jumps"
         else:
             reasons[led] = (
                 "seen too little, or from one spot only"
-                if network.seen.names[0][led] in shown
+                if shown[network.seen.names[0][led]] > 2
                 else "not seen"
             )
     return dict(sorted(reasons.items()))

@@ -114,7 +114,8 @@ def _recognised(network: Network, errors: Array) -> tuple[Array, bool]:
         doubts = _sigmas(errors[shape, None], errors[field])
         may_be = alike(marks[shape, None], marks[field]) & (_SURE * doubts > _SAME_LAMP)
         may_be &= np.abs(places[shape, None] - places[field]) < _POSSIBLE * doubts
-        if may_be.any(1).sum() < _LEAST_PATTERN:
+        least = _LEAST_PATTERN - (marks[shape] >= 0).any(1).all()
+        if may_be.any(1).sum() < least:
             continue
         moved, matches = patterns.placements(places[shape], places[field], may_be)
         if len(moved):
@@ -123,7 +124,7 @@ def _recognised(network: Network, errors: Array) -> tuple[Array, bool]:
             best = int(chi2.argmin())
             pairs = np.c_[shape, field[matches[best]]][hit[best]]
             misfit = np.median(np.abs(moved[best, hit[best]] - places[pairs[:, 1]]))
-            if len(pairs) >= _LEAST_PATTERN and misfit < _PATTERN_MISFIT and chi2[best] < _CLEAR_LEAD:
+            if len(pairs) >= least and misfit < _PATTERN_MISFIT and chi2[best] < _CLEAR_LEAD:
                 if (chi2[patterns.elsewhere(moved, best)] > chi2[best] + _CLEAR_LEAD).all():
                     return pairs, False
                 in_doubt = True

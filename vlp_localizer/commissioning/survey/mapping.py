@@ -28,6 +28,7 @@ def mapped(seen: Sightings) -> tuple[Network, bool]:
     network, height = following.first_guess(seen)
     tracks = following.tracks(network, height)
     network = adjusted(_usable(triangulated(network, tracks)), Datum())
+    network = adjusted(network, Datum(), 3)  # With the speeds and the tilts at the delay that was found.
     network = _usable(lamps.trimmed(triangulated(lamps.trimmed(network), tracks)))
     network, open_loop = loops.closed(adjusted(network, Datum(), 3), Datum())
     network = adjusted(lamps.claimed(network), Datum(), 4)
@@ -49,27 +50,33 @@ def mapped(seen: Sightings) -> tuple[Network, bool]:
 
 
 def refocused(network: Network, datum: Datum) -> Network:
-    """With another focal length, if the drive shows that it is wrong.
+    """With another lens, if the drive shows that the focal length is wrong.
 
     A level camera on a flat floor cannot tell a longer focal length from a higher ceiling. A tilted one can,
-    and so can a fisheye, a ramp, or anchors together with the base's height.
+    and so can a ramp, or anchors together with the base's height. The radial distortion and the principal
+    point are fitted with it, or their errors would pass for its own.
     """
-    free = replace(datum, free_focal=True)
-    sigma = float(draws(network, free, "focal", 16).std())
+    free = replace(datum, free_lens=True)
+    sigma = float(draws(network, free, "lens", 16)[0, 0].std())
     if sigma > _FOCAL_KNOWN:
         return network
     trial = adjusted(network, free, 6)
-    if abs(trial.focal[0, 0]) < max(_FOCAL_WRONG, _FOCAL_SIGMAS * sigma):
+    if abs(trial.lens[0, 0]) < max(_FOCAL_WRONG, _FOCAL_SIGMAS * sigma):
         return network
-    return adjusted(_with_lens(adjusted(_with_lens(trial), free, 6)), datum, 4)
+    for _ in range(2):
+        trial = adjusted(_with_lens(trial), free, 4)
+    return adjusted(_with_lens(trial), datum, 4)
 
 
 def _with_lens(network: Network) -> Network:
-    lens, factor = network.seen.lens, 1 + float(network.focal[0, 0])
-    lens = replace(lens, fx=round(lens.fx * factor, 2), fy=round(lens.fy * factor, 2))
+    old, (focal, radial, right, down) = network.seen.lens, network.lens[0].tolist()
+    first, *rest = old.coefficients or (0.0,) * (4 if old.model == "equidistant" else 5)
+    values = old.fx * (1 + focal), old.fy * (1 + focal), old.cx + right * old.fx, old.cy + down * old.fx
+    fx, fy, cx, cy = (round(value, 2) for value in values)
+    lens = replace(old, fx=fx, fy=fy, cx=cx, cy=cy, coefficients=(round(first + radial, 5), *rest))
     seen = replace(network.seen, lens=lens)
     point_of = np.where(np.isfinite(seen.bearings[0]).all(1), network.point_of, -1)
-    return replace(network, seen=seen, focal=np.zeros((1, 1)), point_of=point_of)
+    return replace(network, seen=seen, lens=np.zeros((1, 4)), point_of=point_of)
 
 
 def _usable(network: Network) -> Network:

@@ -34,8 +34,8 @@ class Network:
     """As `wheels.corrected` takes them."""
     offset: Array = field(default_factory=lambda: np.zeros((1, 3)))
     """From the odometry's frame to the map's."""
-    focal: Array = field(default_factory=lambda: np.zeros((1, 1)))
-    """Share by which the focal length is longer than the lens says."""
+    lens: Array = field(default_factory=lambda: np.zeros((1, 4)))
+    """Share by which the focal length is longer than stated; a radial term; the principal point, in radians."""
     noise: Mapping[str, float] = field(default_factory=dict)
     """What has been learnt of each term's."""
 
@@ -69,8 +69,10 @@ class Network:
         The odometry's own speeds would not do: a localizer's jumps add noise in metres to the rays' origins,
         which the fit would shrink by inflating the whole map.
         """
-        rates = np.gradient(np.c_[self.pose[:, :5], 0 * self.pose[:, 5]], self.seen.seconds, axis=0)
-        twists = (rates.reshape(-1, 2, 3) @ self.path.rotations).reshape(-1, 6)
+        steps = np.diff(self.pose * (1, 1, 1, 1, 1, 0), axis=0).reshape(-1, 2, 3)
+        steps = steps @ on_floor((self.pose[1:] + self.pose[:-1]) / 2) @ self.attitudes[0][1:]
+        rolled = np.cumsum(np.vstack([np.zeros(6), steps.reshape(-1, 6)]), axis=0)
+        twists = np.gradient(rolled, self.seen.seconds, axis=0)
         twists[:, 3:] += self.attitudes[1]
         return sight.twist_of_sensor(twists, self.seen.mount.rotation, self.seen.mount.position)
 
