@@ -3,22 +3,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.survey import frames_of
 
 from vlp_localizer.cli.main import main
 from vlp_localizer.commissioning.survey.pipeline import Request, survey
-from vlp_localizer.commissioning.survey.sightings import Keyframe
 from vlp_localizer.evaluation.metrics import compare
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model import rotations
-from vlp_localizer.model.motion import Odometry, Twist
 from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.types import InputError
 from vlp_localizer.simulation import recording
 from vlp_localizer.simulation.drive import Drive
 from vlp_localizer.simulation.scenario import load_scenario
 
+SLOW_SHUTTER = {"row_rate_hz": 8000, "readout": "columns_reversed"}
 ON_THE_MAP = {"start": [1, 1.5], "start_yaw_deg": 0}
 
 
@@ -26,17 +26,6 @@ def drive(name="survey", anchors=None, **changes):
     if anchors is not None:
         changes["errors"] = {"anchors": anchors}
     return Drive(load_scenario(name, changes))
-
-
-def frames_of(run, trajectory=None):
-    epochs = list(run.epochs())
-    stamps = np.array([epoch.t for epoch in epochs])
-    before, now, after = ((trajectory or run.odometry).sample(stamps + dt) for dt in (-(10**7), 0, 10**7))
-    twists = (Twist.between(before.pose(n), after.pose(n), 0.02) for n in range(len(epochs)))
-    return [
-        Keyframe(epoch.t, Odometry(now.pose(n), twist), epoch.blobs, epoch.readings)
-        for n, (epoch, twist) in enumerate(zip(epochs, twists))
-    ]
 
 
 def surveyed(run, trajectory=None, site=None, **options):
@@ -95,7 +84,7 @@ def test_a_hall_is_surveyed_to_a_centimetre_and_a_second_drive_is_located_on_it(
         {"odometry": {"tilt": False}, "route": {"wobble_deg": 1, "height": 0.4}},
         {"camera": {"wrong_ids": 0.2}},
         {"camera": {"rate_hz": 1}},
-        {"receiver": {"camera": {"row_rate_hz": 8000, "readout": "columns_reversed"}}, "route": {"speed": 2}},
+        {"receiver": {"camera": SLOW_SHUTTER}, "route": {"speed": 2}, "flaws": None},
         {"true_receiver": {"camera": {"mount": {"xyz": [0.11, 0, 0.3], "rpy_deg": [0.5, -0.3, 91]}}}},
         {"site": {"signal": {"scheme": "none"}}},
     ],
@@ -124,7 +113,7 @@ def test_position_sigma_follows_the_real_error_when_the_stated_pixel_noise_is_to
 
 
 def test_without_anchors_a_localized_drive_gives_the_maps_frame():
-    run = drive(anchors=[])
+    run = drive(anchors=[], flaws={"mount": 0})  # No drive shows the camera's own height.
     truth = run.truth.sample(run.truth.stamps[::10])
     jumps = np.random.default_rng(1).normal(size=(len(truth) // 10 + 1, 3)).repeat(10, 0)[: len(truth)]
     turns = rotations.exp(jumps * (0, 0, 0.01))
@@ -142,8 +131,10 @@ def test_with_under_two_anchors_the_odometrys_scale_error_is_owned_up_to(anchors
 
 
 def test_one_anchor_and_the_bases_height_give_the_scale():
-    run = drive(anchors=[1], odometry=ON_THE_MAP)
+    run = drive(anchors=[1], odometry=ON_THE_MAP, flaws=None)
     assert worst(surveyed(run, height=0.0).site, run) < 0.02
+    bent = drive(anchors=[1], odometry=ON_THE_MAP)
+    assert np.abs(errors(surveyed(bent, height=0.0).site, bent)[1]).max() < 3
 
 
 def test_new_leds_are_not_put_in_another_frame_than_the_known_ones():
@@ -189,7 +180,7 @@ def test_anchors_that_cannot_be_right_are_refused(factors):
 
 
 def test_a_wrong_mount_is_named(caplog):
-    surveyed(drive(true_receiver={"camera": {"mount": {"rpy_deg": [0, 0, 95]}}}))
+    surveyed(drive(flaws=None, true_receiver={"camera": {"mount": {"rpy_deg": [0, 0, 95]}}}))
     assert "turned +5.0 degrees" in caplog.text
     with pytest.raises(InputError, match="check the camera's mount"):
         surveyed(drive(true_receiver={"camera": {"mount": {"rpy_deg": [0, 0, -90]}}}))
@@ -226,7 +217,11 @@ def test_a_site_is_extended_and_all_else_in_it_is_kept():
 @pytest.mark.parametrize("localized", [False, True])
 def test_a_bag_is_followed_by_its_odometry_or_by_its_map_frame(tmp_path, localized):
     run = drive(
-        "demo", anchors=[] if localized else [1, 3], duration=8, camera={"rate_hz": 3, "encoding": "jpeg"}
+        "demo",
+        anchors=[] if localized else [1, 3],
+        flaws=None,
+        duration=8,
+        camera={"rate_hz": 3, "encoding": "jpeg"},
     )
     recording.write_files(run, tmp_path)
     if localized:

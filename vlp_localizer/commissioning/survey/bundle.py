@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from vlp_localizer.commissioning.least_squares import SHARED, Linear, Model, Term, Unknown, fit
-from vlp_localizer.commissioning.survey.network import Network, mounted, on_floor
+from vlp_localizer.commissioning.survey.network import Network, level_direction, mounted, on_floor
 from vlp_localizer.commissioning.survey.odometer import UP
 from vlp_localizer.model import rotations, sight, wheels
 from vlp_localizer.model.options import Options
@@ -21,18 +21,22 @@ from vlp_localizer.model.types import Array
 
 _NOISE = {  # Where each term's noise starts, and the least that is believed.
     "pixel": (20.0, 0.4),  # Times the receiver's pixel_sigma.
-    "ahead": (2.0, 0.13),  # Times what the default options say.
-    "aside": (2.0, 0.13),
-    "turn": (3.0, 0.13),
+    "ahead": (2.0, 0.25),  # Times what the default options say.
+    "aside": (2.0, 0.25),
+    "turn": (3.0, 0.3),
     "climb": (1.0, 0.13),
     "tilt": (0.03, 0.0005),  # Radians.
+    "direction": (5.0, 0.3),  # Times the blob's direction_sigma.
+    "parallel": (0.1, 0.02),  # Radians.
     "anchor": (30.0, 1.0),  # Times the site's position_sigma.
 }
 _FREE = 1e6
-_LAG_SIGMA, _LENS_SIGMA, _ANY_SCALE = 0.5, 0.1, 0.1
+_LAG_SIGMA, _ANY_SCALE = 0.5, 0.1
+_LENS_SIGMAS = np.array([0.1, 0.03, 0.02, 0.02])
 _LEVEL_SIGMAS = (0.002, 0.015)  # Metres by which a floor's height varies, at least and at most.
-_LEVEL_STEP = 2.0
-_DOUBT = 2000.0  # Turns a step's millimetres and milliradians into metres and radians.
+_LEVEL_STEP, _SAME_LEVEL = 2.0, 0.06
+_LEAST_DIRECTION_SIGMA = 0.02  # Radians. An outline's errors change slowly, and do not average away.
+_DOUBTED_METRES, _DOUBTED_TURN = 200.0, 15.0  # Still wide when the learnt noise is at its least.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +58,16 @@ class Datum:
     doubted: Array | bool = False
     """(K - 1,) the steps in which the odometry may be broken."""
 
+    @property
+    def gives_both_heights(self) -> bool:
+        """The base's and some lamps'. Only then does a drive say anything of the camera's own."""
+        return len(self.anchors) > 0 and not self.free_offset[2]
+
 
 def adjusted(network: Network, datum: Datum, steps: int = 15) -> Network:
     model = fit(_model(network, datum), steps)
     learnt = {name: term.scale for name, term in model.terms.items() if name in _NOISE}
-    values: dict[str, Any] = {name: model[name] for name in model.unknowns}
+    values: dict[str, Any] = {name: model[name] for name in model.unknowns if name != "yaw"}
     return replace(network, noise={**network.noise, **learnt}, **values)
 
 
@@ -110,24 +119,28 @@ class _Chain(Model):
 def _model(network: Network, datum: Datum) -> _Chain:
     loose = np.ones(network.pose.shape, bool)
     loose[0, list(datum.start)] = False
-    both_heights = len(datum.anchors) > 0 and not datum.free_offset[2]  # Only they tell the camera's.
+    fisheye = network.seen.lens.model == "equidistant"  # Another lens's centre passes for its focal length.
     priors: dict[str, tuple[Any, Any]] = {
         "pose": (_FREE, loose),
         "point": (_FREE, True),
         "lag": (_LAG_SIGMA, True),
-        "mount": (wheels.MOUNT_SIGMAS, (np.arange(6) != 2) | both_heights),
+        "mount": (wheels.MOUNT_SIGMAS, (np.arange(6) != 2) | datum.gives_both_heights),
         "wheels": (
             np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]),
             np.array([datum.free_scale, 1, 1, 1], bool),
         ),
         "offset": (_FREE, np.array(datum.free_offset)),
-        "lens": (_LENS_SIGMA, datum.free_lens),
+        "lens": (_LENS_SIGMAS, datum.free_lens & np.array([True, True, fisheye, fisheye])),
     }
     unknowns = {
         name: replace(Unknown.zeros(getattr(network, name).shape, *prior), values=getattr(network, name))
         for name, prior in priors.items()
     }
     terms = {"pixel": _pixels(network), **_driving(network, datum), **_ties(network, datum)}
+    if len(rows := network.used[np.isfinite(network.directions[network.used])]):
+        more, yaws = _directions(network, rows)
+        terms |= more
+        unknowns["yaw"] = replace(Unknown.zeros((len(yaws), 1), _FREE), values=yaws)
     for name in terms.keys() & _NOISE.keys():
         first, least = _NOISE[name]
         terms[name] = replace(terms[name], scale=network.noise.get(name, first), least_scale=least)
@@ -173,13 +186,42 @@ def _pixels(network: Network) -> Term:
     return Term(errors, uses, slopes=slopes)
 
 
+def _directions(network: Network, rows: Array) -> tuple[dict[str, Term], Array]:
+    """A long lamp gives the heading, and mostly lies along or across the lamps that were met before it.
+
+    Also gives the (N, 1) directions in the map of the long lamps.
+    """
+    seen, frames = network.seen, network.seen.frames[rows]
+    _, firsts, each = np.unique(network.point_of[rows], return_index=True, return_inverse=True)
+    doubled, leans, planes = 2 * network.directions[rows], network.attitudes[0][frames], seen.planes[rows]
+    yaws = np.arctan2(np.bincount(each, np.sin(doubled)), np.bincount(each, np.cos(doubled))) / 2
+    sigmas = np.array([[max(seen.blobs[row].direction_sigma, _LEAST_DIRECTION_SIGMA)] for row in rows])
+
+    def errors(pose: Array, yaw: Array, mount: Array) -> Array:
+        cameras = on_floor(pose) @ leans @ mounted(seen.mount, mount).rotation
+        return _wrapped(level_direction(cameras, planes)[:, None] - yaw, np.pi) / sigmas
+
+    terms = {"direction": Term(errors, (("pose", frames), ("yaw", each), ("mount", SHARED)))}
+    if len(met := np.argsort(firsts)) > 1:
+        pairs = np.concatenate([np.c_[met[:-skip], met[skip:]] for skip in (1, 3, 9, 27)])
+        terms["parallel"] = Term(
+            lambda a, b: _wrapped(b - a, np.pi / 2), tuple(("yaw", end) for end in pairs.T)
+        )
+    return terms, yaws[:, None]
+
+
+def _wrapped(angles: Array, period: float) -> Array:
+    return (angles + period / 2) % period - period / 2
+
+
 def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     """The robot goes where the odometry says, along a floor whose tilt changes from place to place."""
     seen, steps = network.seen, np.diff(network.odometry, axis=0)
     seconds, metres = np.diff(seen.seconds), np.linalg.norm(steps[:, :3], axis=1)
-    doubt = np.where(datum.doubted, _DOUBT, 1.0)
     variances = wheels.step_variances(wheels.wear(metres, seconds), steps[:, 3], Options())
-    along, around = ((np.sqrt(variance) * doubt)[:, None] for variance in variances)
+    sure, around = (np.sqrt(variance)[:, None] for variance in variances)
+    doubted = np.reshape(datum.doubted, (-1, 1))
+    along, around = np.where(doubted, _DOUBTED_METRES, sure), np.where(doubted, _DOUBTED_TURN, around)
     memory = wheels.floor_memory(metres + 0.3 * np.abs(steps[:, 3]) + 0.01)[:, None]
     reports: dict[float, tuple[Array, Array]] = {}
 
@@ -196,7 +238,7 @@ def _driving(network: Network, datum: Datum) -> dict[str, Term]:
         x, y, z = x - z * pitch / 2, y + z * roll / 2, z + x * pitch - y * roll
         cos, sin = np.cos(heading), np.sin(heading)
         moved = np.c_[cos * x + sin * y, cos * y - sin * x, z]
-        return (moved - driven(lag, faults)[0]) / (1 + faults[:, :1]) / along
+        return (moved - driven(lag, faults)[0]) / (1 + faults[:, :1])
 
     def turn(a: Array, b: Array, lag: Array, faults: Array) -> Array:
         return (b[:, 5:] - a[:, 5:] - driven(lag, faults)[1][:, None]) / around
@@ -204,23 +246,25 @@ def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     ends = (("pose", np.arange(len(steps))), ("pose", np.arange(len(steps)) + 1))
     uses = (*ends, ("lag", SHARED), ("wheels", SHARED))
     return {
-        "ahead": Term(lambda *values: slip(*values)[:, :1], uses),
-        "aside": Term(lambda *values: slip(*values)[:, 1:2], uses),
-        "climb": Term(lambda *values: slip(*values)[:, 2:] * np.reshape(doubt, (-1, 1)), uses),
+        "ahead": Term(lambda *values: slip(*values)[:, :1] / along, uses),
+        "aside": Term(lambda *values: slip(*values)[:, 1:2] / along, uses),
+        "climb": Term(lambda *values: slip(*values)[:, 2:] / sure, uses),
         "turn": Term(turn, uses),
         "tilt": Term(lambda a, b: (b[:, 3:5] - memory * a[:, 3:5]) / np.sqrt(1 - memory**2), ends),
     }
 
 
 def _ties(network: Network, datum: Datum) -> dict[str, Term]:
-    """The floor mostly keeps its first level, so that what lies beyond a ramp counts as outliers."""
+    """The floor keeps its first level, wherever the pictures have not shown it to leave that."""
     track, offset = network.odometry, ("offset", SHARED)
     marks = np.unique(network.seen.travel // _LEVEL_STEP, return_index=True)[1]
+    rises = network.pose[marks, 2] - track[marks, 2]
+    marks = marks[np.abs(rises - rises[0]) < _SAME_LEVEL] if network.noise else marks[:1]
+    sigma = float(np.clip(network.noise.get("tilt", 1.0) * wheels.FLOOR_LENGTH, *_LEVEL_SIGMAS))
+    uses = ("pose", marks), offset, ("wheels", SHARED)
     terms = {
         "level": Term(
-            lambda pose, to, faults: pose[:, 2:3] - to[:, 2:] - (1 + faults[:, :1]) * track[marks, 2:3],
-            (("pose", marks), offset, ("wheels", SHARED)),
-            float(np.clip(network.noise.get("tilt", 1.0) * wheels.FLOOR_LENGTH, *_LEVEL_SIGMAS)),
+            lambda pose, to, e: pose[:, 2:3] - to[:, 2:] - (1 + e[:, :1]) * track[marks, 2:3], uses, sigma
         )
     }
     if datum.path_sigma:

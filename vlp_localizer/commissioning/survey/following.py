@@ -16,7 +16,7 @@ from vlp_localizer.model.types import Array
 
 _HEIGHTS = np.geomspace(0.8, 20.0, 20)  # Metres from the camera up to the lamps.
 _LAGS = np.linspace(-1.0, 1.0, 21)
-_CLEARLY_BETTER = 0.9
+_CLEARLY_BETTER = 1.05
 _ENOUGH_TRIED = 2000
 _SWAY, _DRIFT = np.radians(1.2), np.radians(3.0)  # Of a ray: at once, and for each metre or radian.
 _GATE = 12.0
@@ -27,16 +27,16 @@ _FIRST_DOUBT, _NEW_DOUBT = 0.4, 0.03  # Shares of a track's nearness.
 def first_guess(seen: Sightings) -> tuple[Network, float]:
     """The path at the camera's rough delay, and the lamps' usual height above the camera."""
     network = Network.on_odometry(seen)
-    height = min(_HEIGHTS, key=_Jitter(network))
-    later = [Network.on_odometry(seen, lag) for lag in _LAGS[:: 1 if len(seen.frames) > 50 else len(_LAGS)]]
-    best = min(later, key=lambda other: _Jitter(other)(height))
-    if _Jitter(best)(height) < _CLEARLY_BETTER * _Jitter(network)(height):
-        return best, min(_HEIGHTS, key=_Jitter(best))
+    height = max(_HEIGHTS, key=_Agreement(network))
+    later = [Network.on_odometry(seen, lag) for lag in _LAGS]
+    best = max(later, key=lambda other: _Agreement(other)(height))
+    if _Agreement(best)(height) > _CLEARLY_BETTER * _Agreement(network)(height):
+        return best, max(_HEIGHTS, key=_Agreement(best))
     return network, height
 
 
-class _Jitter:
-    """How far blobs lie from where the keyframe before puts them, if the lamps are at a given height."""
+class _Agreement:
+    """How close blobs lie to where the keyframe before puts them, if the lamps are at a given height."""
 
     def __init__(self, network: Network) -> None:
         frames, rays = network.seen.frames, network.seen.bearings[0]
@@ -49,7 +49,7 @@ class _Jitter:
 
     def __call__(self, height: float) -> float:
         expected = unit(self._rays - _nearness(self._rays, height)[:, None] * self._steps)
-        return float(np.minimum(self._tree.query(np.c_[expected, self._next])[0], 4 * _SWAY).sum())
+        return float(np.maximum(4 * _SWAY - self._tree.query(np.c_[expected, self._next])[0], 0.0).sum())
 
 
 def tracks(network: Network, height: float) -> Array:

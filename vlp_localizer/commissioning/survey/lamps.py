@@ -18,6 +18,7 @@ _LOOSEST, _LOOSEST_SHARE = 0.02, 0.01  # Metres, or share of its distance, that 
 _LEAST_SHARE = 0.4  # Of the pictures that should show a plain lamp.
 _GATE = np.radians(1.5)
 _NEARBY = 30
+_PART_OF_A_LAMP = 0.5  # Metres.
 
 
 def trimmed(network: Network, least: int = 3) -> Network:
@@ -52,6 +53,9 @@ def pruned(network: Network) -> Network:
         lamps * len(network.pose) + frames, network.point_of * len(network.pose) + network.seen.frames
     )
     steady = np.bincount(lamps, shown - _LEAST_SHARE, len(radii)) >= 0
+    for pair in cKDTree(network.point).query_pairs(_PART_OF_A_LAMP):
+        less, more = sorted(pair, key=network.counts.__getitem__)
+        steady[less] &= 2 * network.counts[less] > network.counts[more]
     return network.keeping((_looseness(network) < 1) & (steady | (network.marks >= 0).any(1)))
 
 

@@ -18,6 +18,7 @@ from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws
 from vlp_localizer.commissioning.survey.network import Network
 from vlp_localizer.commissioning.survey.sightings import alike
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import name_some
 
 logger = logging.getLogger(__name__)
 
@@ -27,15 +28,16 @@ _REACH_SHARE = 0.4  # Of the distance to a lamp that looks alike.
 _SURE, _POSSIBLE = 3.0, 5.0  # Sigmas.
 _SAME_LAMP = 0.3  # Metres between two passes, once their loop is closed.
 _TOGETHER = 0.2  # Points that share more of their keyframes are two lamps.
-_PATTERN_LAMPS, _PATTERN_RADIUS, _LEAST_PATTERN, _PATTERN_MISFIT = 25, 12.0, 4, 0.05
+_PATTERN_LAMPS, _PATTERN_RADIUS, _PATTERN_MISFIT = 25, 12.0, 0.05
+_LEAST_SIGNALS, _LEAST_PLAIN = 3, 6  # Lamps that make a pattern.
 _CENTRES, _MOST_PATTERNS = 200, 12
 _CLEAR_LEAD = 9.0  # Chi-square.
 
 
 def closed(network: Network, datum: Datum) -> tuple[Network, bool]:
-    """One point for each lamp; and whether a loop stays open because it fits in several ways.
+    """One point for each lamp; and whether a loop may have stayed open.
 
-    A break in the odometry is first taken as a step of unknown size. If no lamp tells its size, it is believed.
+    A break in the odometry is first taken as a step of unknown size. If no lamp tells the size, it counts.
     """
     doubted, twinned, open_loop = _breaks(network, False), False, False
     for _ in range(_MOST_ROUNDS):
@@ -53,6 +55,12 @@ def closed(network: Network, datum: Datum) -> tuple[Network, bool]:
         if joined is not None:
             network = joined
         elif doubted.any():
+            if open_loop:
+                logger.warning(
+                    "the view changes at once %s s into the drive, and the odometry is believed there; "
+                    "if the robot was carried or the odometry jumped, survey each part by itself",
+                    name_some(network.seen.seconds[1:][doubted].round(1)),
+                )
             doubted = np.zeros_like(doubted)
         else:
             break
@@ -103,7 +111,7 @@ def _sure_pairs(network: Network, errors: Array) -> tuple[Array, int]:
 
 
 def _recognised(network: Network, errors: Array) -> tuple[Array, bool]:
-    """(N, 2) points that a pattern shows to be one lamp; and whether some pattern fits in several ways."""
+    """(N, 2) points that a pattern shows to be one lamp; and whether some others may be."""
     places, marks, tried, in_doubt = from_above(network.point), network.marks, 0, False
     for centre in np.random.default_rng(0).permutation(len(places))[:_CENTRES]:
         gaps, sigmas = np.abs(places - places[centre]), _sigmas(errors, errors[centre])
@@ -114,7 +122,8 @@ def _recognised(network: Network, errors: Array) -> tuple[Array, bool]:
         doubts = _sigmas(errors[shape, None], errors[field])
         may_be = alike(marks[shape, None], marks[field]) & (_SURE * doubts > _SAME_LAMP)
         may_be &= np.abs(places[shape, None] - places[field]) < _POSSIBLE * doubts
-        least = _LEAST_PATTERN - (marks[shape] >= 0).any(1).all()
+        in_doubt |= bool((may_be & (_SURE * doubts > _PLAIN_REACH)).any())
+        least = _LEAST_SIGNALS if (marks[shape] >= 0).any(1).all() else _LEAST_PLAIN
         if may_be.any(1).sum() < least:
             continue
         moved, matches = patterns.placements(places[shape], places[field], may_be)
@@ -124,10 +133,9 @@ def _recognised(network: Network, errors: Array) -> tuple[Array, bool]:
             best = int(chi2.argmin())
             pairs = np.c_[shape, field[matches[best]]][hit[best]]
             misfit = np.median(np.abs(moved[best, hit[best]] - places[pairs[:, 1]]))
-            if len(pairs) >= least and misfit < _PATTERN_MISFIT and chi2[best] < _CLEAR_LEAD:
-                if (chi2[patterns.elsewhere(moved, best)] > chi2[best] + _CLEAR_LEAD).all():
-                    return pairs, False
-                in_doubt = True
+            alone = (chi2[patterns.elsewhere(moved, best)] > chi2[best] + _CLEAR_LEAD).all()
+            if alone and len(pairs) >= least and misfit < _PATTERN_MISFIT and chi2[best] < _CLEAR_LEAD:
+                return pairs, False
         if (tried := tried + 1) == _MOST_PATTERNS:
             break
     return np.zeros((0, 2), int), in_doubt

@@ -19,7 +19,9 @@ logger = logging.getLogger(__name__)
 _HOPELESS_SHARE, _POOR_SHARE = 0.25, 0.6  # Of the sightings that fit.
 _HOPELESS_PIXEL_NOISE, _POOR_PIXEL_NOISE = 25.0, 4.0  # Times the receiver's pixel_sigma.
 _NOTABLE_TURN_DEG, _NOTABLE_LAG = 2.0, 0.1
-_FOCAL_KNOWN, _FOCAL_WRONG, _FOCAL_SIGMAS = 0.01, 0.01, 4.0
+_FOCAL_KNOWN, _FOCAL_WRONG, _FOCAL_SIGMAS = 0.02, 0.01, 2.5
+_SHARPER = 0.97
+_TELLING_TILT = np.radians(8.0)
 _WRONG_SET_UP = "check the camera's mount, intrinsics and time_offset, and that the odometry is of this drive"
 
 
@@ -52,16 +54,20 @@ def mapped(seen: Sightings) -> tuple[Network, bool]:
 def refocused(network: Network, datum: Datum) -> Network:
     """With another lens, if the drive shows that the focal length is wrong.
 
-    A level camera on a flat floor cannot tell a longer focal length from a higher ceiling. A tilted one can,
-    and so can a ramp, or anchors together with the base's height. The radial distortion and the principal
-    point are fitted with it, or their errors would pass for its own.
+    A level camera cannot tell a longer focal length from a higher ceiling. A tilted one can,
+    and so can anchors together with the base's height. The radial distortion, and a fisheye's
+    principal point, are fitted with it.
     """
+    if np.median(network.cameras.rotations[:, 2, 2]) > np.cos(_TELLING_TILT) and not datum.gives_both_heights:
+        return network
     free = replace(datum, free_lens=True)
-    sigma = float(draws(network, free, "lens", 16)[0, 0].std())
+    sigma = float(draws(network, free, "lens", 32)[0, 0].std())
     if sigma > _FOCAL_KNOWN:
         return network
     trial = adjusted(network, free, 6)
     if abs(trial.lens[0, 0]) < max(_FOCAL_WRONG, _FOCAL_SIGMAS * sigma):
+        return network
+    if trial.noise["pixel"] > _SHARPER * network.noise["pixel"] and not datum.gives_both_heights:
         return network
     for _ in range(2):
         trial = adjusted(_with_lens(trial), free, 4)

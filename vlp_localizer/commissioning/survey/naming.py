@@ -44,7 +44,8 @@ def identified(network: Network, site: Site, receiver: Receiver) -> tuple[dict[i
 def by_channel(network: Network, named: Mapping[int, int], site: Site) -> dict[int, int]:
     """Lamps that share a channel take its unplaced ids, in the order in which they were met."""
     channels = {number: channel for channel, number in network.seen.names[1].items()}
-    taken, arbitrary, found = set(named.values()), 0, {}
+    taken, arbitrary = set(named.values()), 0
+    found: dict[int, int] = {}
     waiting: dict[int, list[int]] = defaultdict(list)
     for lamp in np.argsort(-network.counts, kind="stable").tolist():
         if lamp not in named and network.marks[lamp, 0] < 0 <= network.marks[lamp, 1]:

@@ -35,7 +35,7 @@ class Network:
     offset: Array = field(default_factory=lambda: np.zeros((1, 3)))
     """From the odometry's frame to the map's."""
     lens: Array = field(default_factory=lambda: np.zeros((1, 4)))
-    """Share by which the focal length is longer than stated; a radial term; the principal point, in radians."""
+    """The focal length's relative error, a radial term, and the principal point's shift in radians."""
     noise: Mapping[str, float] = field(default_factory=dict)
     """What has been learnt of each term's."""
 
@@ -84,6 +84,11 @@ class Network:
         ends = sight.exposed(ends, self.twists[seen.frames], -seen.delays[:, None])
         ends = ends @ cameras.rotations.transpose(0, 2, 1)
         return cameras.positions + ends[:, 0], rotations.unit(ends[:, 1] - ends[:, 0])
+
+    @cached_property
+    def directions(self) -> Array:
+        """(S,) radians in the map of each blob's long axis, if that is level; NaN where it shows none."""
+        return level_direction(self.cameras.rotations[self.seen.frames], self.seen.planes)
 
     @cached_property
     def used(self) -> Array:
@@ -151,6 +156,12 @@ class Network:
 def on_floor(pose: Array) -> Array:
     """(N, 6) poses -> (N, 3, 3) their tilt times their heading."""
     return rotations.exp(pose[:, 3:] * (1 - UP)) @ rotations.exp(pose[:, 5:] * UP)
+
+
+def level_direction(cameras: Array, planes: Array) -> Array:
+    """(N,) radians in the map of the level lines in (N, 3) planes, from (N, 3, 3) map_from_optical."""
+    normals = (cameras @ planes[..., None])[..., 0]
+    return np.arctan2(normals[:, 0], -normals[:, 1])
 
 
 def mounted(stated: Pose, change: Array) -> Pose:

@@ -37,8 +37,8 @@ def similarity(here: Array, there: Array, weights: Array | float = 1.0) -> tuple
 def placements(shape: Array, field: Array, may_be: Array) -> tuple[Array, Array]:
     """The T ways in which three or more of `shape` (C,) lie on `field` (F,) about as well as in the best.
 
-    `may_be` (C, F) says which may be one lamp. Gives where the shape lands (T, C), and each lamp's counterpart
-    (T, C), or -1. The way that matches the most lamps comes first.
+    `may_be` (C, F) says which may be one lamp. Gives where the shape lands (T, C), and each lamp's
+    counterpart (T, C), or -1. The way that matches the most lamps comes first.
     """
     moved, tree = _trials(shape, field, may_be), cKDTree(flat(field))
     for reach, knee in ((1.5 * MATCH, MATCH), (MATCH, 0.05), (MATCH, 0.02)):

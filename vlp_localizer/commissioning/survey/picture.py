@@ -34,7 +34,9 @@ def draw(result: Survey, occupancy: Occupancy | None, path: Path) -> None:
     for kind, colour in _COLOURS.items():
         some = [n for n, led in enumerate(leds) if kinds.get(led.id, "as listed") == kind]
         if some:
-            axes.scatter(*places[some].T, s=14, color=colour, label=f"{kind}: {len(some)}", zorder=5)
+            axes.scatter(
+                places[some, 0], places[some, 1], s=14, color=colour, label=f"{kind}: {len(some)}", zorder=5
+            )
         for led in (leds[n] for n in some):
             axes.add_artist(_outline(led)).set(facecolor=colour + "60", edgecolor=colour, zorder=4)
             if len(leds) <= MOST_LABELS or kind in ("moved", "gone"):

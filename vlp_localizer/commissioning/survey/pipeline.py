@@ -72,7 +72,7 @@ def survey(
         placed = replace(placed, network=network)
     if open_loop:
         logger.warning(
-            "the drive comes back to lamps that fit in several ways, so some may be listed twice; "
+            "the odometry drifts too far to tell whether the drive comes back, so lamps may be listed twice; "
             "cross your own path sooner, or give a SLAM trajectory"
         )
     named, doubled = naming.identified(placed.network, site, receiver)
@@ -105,7 +105,7 @@ def _map_from_odom(first: Keyframe, initial: Pose | None) -> Pose:
     start = first.odometry.odom_from_base
     if initial is None:
         return Pose()
-    here, there = (Pose.planar(*pose.position[:2], pose.yaw) for pose in (start, initial))
+    here, there = (Pose.planar(pose.position[0], pose.position[1], pose.yaw) for pose in (start, initial))
     error = here.inverse() @ there
     near = np.hypot(*error.position[:2]) < anchors.ROUGH_METRES and abs(error.yaw) < anchors.ROUGH_TURN
     return Pose() if near else there @ here.inverse()
@@ -121,14 +121,14 @@ def _matched(placed: Placement, named: Mapping[int, int], site: Site, rough: boo
         marks[lamp, 0] = ids.get(led, len(ids) + 1)
     known = [
         (ids[led], channels.get(channel, len(channels) + 1)) for led, channel in zip(leds.ids, leds.channels)
-    ]  # type: ignore[arg-type]
+    ]
     here, there = from_above(network.point), from_above(leds.positions - placed.origin)
     start = complex(*network.pose[0, :2])
     return anchors.match(here, there, marks, np.array(known, int).reshape(-1, 2), start, rough)
 
 
 def _sigmas(network: Network, placed: Placement, scale_sigma: float | None, defines_map: bool) -> Array:
-    """(M,) along each lamp's worst axis. Where the lamps define the map, only errors of their pattern count."""
+    """(M,) along each lamp's worst axis. Where lamps define the map, only their pattern's errors count."""
     errors = draws(network, placed.datum, "point", _DRAWS)
     if defines_map and len(errors) > 3:
         arms = network.point - network.point.mean(0)

@@ -71,7 +71,7 @@ def on_anchors(placed: Placement, lamps: Array, leds: LedMap, rows: Array, heigh
             pivot = None if datum.free_scale else known[0] - origin
             words = f"one anchor, and the direction of {words}"
     if height is not None:
-        rise = height - np.median(network.odometry[:, 2]) * (1 + network.wheels[0, 0]) - network.offset[0, 2]
+        rise = height - np.median(network.odometry[:, 2]) - network.offset[0, 2]
     else:
         rise = np.median(known[:, 2] - network.point[lamps, 2]) if len(rows) else 0.0
     datum = replace(

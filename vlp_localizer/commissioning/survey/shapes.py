@@ -13,7 +13,7 @@ _LEAST_OUTLINES = 3
 
 
 def shape(network: Network, lamp: int) -> dict[str, Any]:
-    """Keys of an `Led`: `size` and `yaw_deg` if it shows a direction, else `diameter`. It is taken as level."""
+    """Keys of an `Led`: `size` and `yaw_deg` if it shows a direction, else `diameter`. It hangs level."""
     seen = network.seen
     rows = np.array([row for row in network.members[lamp] if seen.blobs[row].length > 0], int)
     rows = rows[np.argsort(-network.lines[1][rows, 2])[: max(len(rows) // 2, _LEAST_OUTLINES)]]
@@ -35,9 +35,9 @@ def shape(network: Network, lamp: int) -> dict[str, Any]:
     along, area = along[whole], area[whole]
     if not is_long:
         return {"diameter": round(float(np.sqrt(np.median(area))), 3) or None}
-    mean = np.sum((along / np.abs(along)) ** 2)
-    yaw = (np.angle(mean) + np.median(np.angle(along**2 / mean))) / 2
+    doubled = np.exp(2j * network.directions[rows])
+    yaw = (np.angle(doubled.sum()) + np.median(np.angle(doubled / doubled.sum()))) / 2
     length = float(np.median(np.abs(along)))
     width = min(float(np.median(area / np.abs(along))), length)
     size = max(round(length, 3), 0.001), max(round(width, 3), 0.001)
-    return {"size": size, "yaw_deg": round(float(np.degrees(yaw)), 1) % 180}
+    return {"size": size, "yaw_deg": round(float(np.degrees(yaw)) % 180, 1) % 180}

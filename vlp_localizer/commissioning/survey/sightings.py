@@ -6,8 +6,10 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from vlp_localizer.commissioning.survey.odometer import Odometer, travel
 from vlp_localizer.model.lens import Lens
@@ -25,6 +27,7 @@ _SHORTEST_STEP = 0.07  # Metres plus radians. Pictures from one spot repeat the 
 _LONGEST_STEP = 0.35  # A long drive is thinned, but to no more than this, or lamps pass unseen.
 _ENOUGH_KEYFRAMES = 1000
 _SHORTEST_DRIVE = 0.5
+_STILL = 0.005  # Radians.
 _LOWEST_PLAIN = np.sin(np.radians(20.0))  # Nearer the horizon lie windows, and lamps that run together.
 
 
@@ -48,7 +51,7 @@ class Sightings:
     seconds: Array  # (K,) as stamped, on the odometer's clock
     blobs: Sequence[Blob]
     frames: Array  # (S,) rising index into the keyframes
-    names: tuple[dict[int, int], dict[int, int]]
+    names: tuple[dict[Any, int], dict[Any, int]]
     """A number for each LED id, and for each channel, of the site and the drive."""
     marks: Array  # (S, 2) the numbers of the id and the channel that a blob shows; -1 for none
 
@@ -66,6 +69,12 @@ class Sightings:
         """(S, 3) rays in the optical frame, and (S, 2, 3) weights as `sight.misses` takes them."""
         rays, jacobians = self.lens.bearings_and_jacobians(self.pixels)
         return rays, jacobians / self.sigmas[:, None, None]
+
+    @cached_property
+    def planes(self) -> Array:
+        """(S, 3) normals of the planes through the camera and each blob's long axis; NaN if it shows none."""
+        angles = np.array([blob.direction for blob in self.blobs], float)
+        return (np.c_[-np.sin(angles), np.cos(angles)][:, None] @ self.bearings[1])[:, 0]
 
     @cached_property
     def delays(self) -> Array:
@@ -117,11 +126,14 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver, map_fr
     said = [_said(blob, site) for blob in blobs]
     ids = dict.fromkeys([*site.by_id, *(led for led, _ in said)])
     channels = dict.fromkeys([*site.channels, *(channel for _, channel in said)])
+    first: dict[Any, int]
+    second: dict[Any, int]
     first, second = ({name: n for n, name in enumerate(all_) if name is not None} for all_ in (ids, channels))
-    marks = np.array([(first.get(led, -1), second.get(channel, -1)) for led, channel in said], int)  # type: ignore[arg-type]
+    marks: Array = np.array([(first.get(led, -1), second.get(channel, -1)) for led, channel in said], int)
     marks, ups = marks.reshape(-1, 2), odometer.attitudes(seconds)[0][indices, 2] @ mount.rotation
-    rises = (camera.lens.bearings(_pixels(blobs)) * ups).sum(1)
-    rows = np.flatnonzero(rises > np.where((marks < 0).all(1), _LOWEST_PLAIN, -1.0))
+    rays, plain = camera.lens.bearings(_pixels(blobs)), (marks < 0).all(1)
+    rows = np.flatnonzero((rays * ups).sum(1) > np.where(plain, _LOWEST_PLAIN, -1.0))
+    rows = rows[~(plain[rows] & _riding(rays[rows], indices[rows]))]
     if not len(rows):
         raise InputError("no lamp is seen overhead in any picture; check the camera's mount, and `vlp view`")
     blobs, names = [blobs[row] for row in rows], (first, second)
@@ -132,6 +144,13 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver, map_fr
 
 def _pixels(blobs: Sequence[Blob]) -> Array:
     return np.array([(blob.u, blob.v) for blob in blobs], float).reshape(-1, 2)
+
+
+def _riding(rays: Array, frames: Array) -> Array:
+    """(S,) bool: the blob stays where it is in the picture while the robot moves, so it is on the robot."""
+    tree = cKDTree(np.c_[rays, frames])
+    gaps = [tree.query(np.c_[rays, frames + skip], distance_upper_bound=_STILL)[0] for skip in (-4, 4)]
+    return np.isfinite(gaps).any(0)
 
 
 def _apart(track: Array) -> list[int]:
