@@ -210,6 +210,8 @@ class Linear:
                     slope = (term.errors(*nudged) - errors) / _STEP
                 else:
                     slope = known[..., k]
+                if known is not None and not slope.any():
+                    continue
                 slopes.append(slope * self.weights[name])
                 places.append(np.broadcast_to(columns[:, k, None], errors.shape))
         values, columns = (np.stack(parts, -1).reshape(errors.size, len(parts)) for parts in (slopes, places))

@@ -73,7 +73,7 @@ def adjusted(network: Network, datum: Datum, steps: int = 15) -> Network:
 
 def draws(network: Network, datum: Datum, name: str, count: int) -> Array:
     """Random errors of one of the network's unknowns; `count` of them on a last axis."""
-    return Linear(_model(network, datum)).draws(name, count)
+    return Linear(_model(network, datum, doubt_all=True)).draws(name, count)
 
 
 def misses(network: Network) -> tuple[Array, Array]:
@@ -116,7 +116,8 @@ class _Chain(Model):
         )
 
 
-def _model(network: Network, datum: Datum) -> _Chain:
+def _model(network: Network, datum: Datum, doubt_all: bool = False) -> _Chain:
+    """With one anchor the camera's stated height gives the scale, and is doubted only for uncertainties."""
     loose = np.ones(network.pose.shape, bool)
     loose[0, list(datum.start)] = False
     fisheye = network.seen.lens.model == "equidistant"  # Another lens's centre passes for its focal length.
@@ -124,7 +125,10 @@ def _model(network: Network, datum: Datum) -> _Chain:
         "pose": (_FREE, loose),
         "point": (_FREE, True),
         "lag": (_LAG_SIGMA, True),
-        "mount": (wheels.MOUNT_SIGMAS, (np.arange(6) != 2) | datum.gives_both_heights),
+        "mount": (
+            wheels.MOUNT_SIGMAS,
+            (np.arange(6) != 2) | (datum.gives_both_heights and (doubt_all or len(datum.anchors) > 1)),
+        ),
         "wheels": (
             np.append(_ANY_SCALE, wheels.ERROR_SIGMAS[1:]),
             np.array([datum.free_scale, 1, 1, 1], bool),
@@ -149,41 +153,47 @@ def _model(network: Network, datum: Datum) -> _Chain:
 
 def _pixels(network: Network) -> Term:
     seen, used = network.seen, network.used
-    frames, lens = seen.frames[used], seen.lens
-    _, firsts, each = np.unique(frames, return_index=True, return_inverse=True)
-    leans, twists, weights = (
-        network.attitudes[0][frames[firsts]],
-        network.twists[frames],
+    frames, lens, weights, delays = (
+        seen.frames[used],
+        seen.lens,
         seen.bearings[1][used],
+        seen.delays[used, None],
     )
+    _, firsts, each = np.unique(frames, return_index=True, return_inverse=True)
+    leans, twists = network.attitudes[0][frames[firsts]], network.twists[frames]
+    # Speeds grow with the map, or the rolling shutter would hold it at its present scale.
+    speeds = twists * (1, 1, 1, 0, 0, 0) / (1 + network.wheels[0, 0])
     radial = (seen.pixels[used] - (lens.cx, lens.cy))[..., None] / lens.fx
     by_lens = np.dstack([radial, radial * (radial**2).sum(1, keepdims=True), np.eye(2) + 0 * radial])
     by_lens *= lens.fx / seen.sigmas[used, None, None]
 
-    def view(pose: Array, point: Array, mount: Array) -> tuple[Array, Array, Array, Array]:
+    def view(pose: Array, point: Array, mount: Array, faults: Array) -> tuple[Array, ...]:
         base, on = (on_floor(pose[firsts]) @ leans)[each], mounted(seen.mount, mount)
         camera, arm = base @ on.rotation, base @ on.position
         points = sight.in_view(point[:, None], camera, pose[:, :3] + arm)
-        return sight.exposed(points, twists, seen.delays[used, None])[:, 0], base, camera, arm
+        later = sight.exposed(points, twists + speeds * (faults - network.wheels)[0, 0], delays)
+        return sight.misses(later[:, 0], weights), points[:, 0], base, camera, arm
 
-    def errors(pose: Array, point: Array, mount: Array, optics: Array) -> Array:
-        miss = sight.misses(view(pose, point, mount)[0], weights)[..., 6]
-        return (1 + optics[0, 0]) * miss + by_lens @ optics[0]
+    def errors(*values: Array) -> Array:
+        return (1 + values[4][0, 0]) * view(*values[:4])[0][..., 6] + by_lens @ values[4][0]
 
-    def slopes(pose: Array, point: Array, mount: Array, optics: Array) -> list[Array]:
-        points, base, camera, arm = view(pose, point, mount)
-        miss, back = sight.misses(points, weights), camera.transpose(0, 2, 1)
-        shift = miss[..., :3] @ back
-        turn = miss[..., 3:6] @ back - shift @ rotations.skew(arm)
-        heading = turn @ (UP + np.cross(pose[:, 3:], UP))[..., None]
-        by_pose, by_mount = (
+    def slopes(*values: Array) -> list[Array]:
+        miss, points, base, camera, arm = view(*values[:4])
+        own_shift = miss[..., :3] - miss[..., :3] @ rotations.skew(twists[:, 3:] * delays)
+        own_turn = -own_shift @ rotations.skew(points)
+        shift, turn = (part @ camera.transpose(0, 2, 1) for part in (own_shift, own_turn))
+        turn -= shift @ rotations.skew(arm)
+        heading = turn @ (UP + np.cross(values[0][:, 3:], UP))[..., None]
+        return [
             np.dstack([shift, turn[..., :2], heading]),
-            np.dstack([shift @ base, miss[..., 3:6]]),
-        )
-        return [by_pose, -shift, by_mount, by_lens + miss[..., 6:] * (1, 0, 0, 0)]
+            -shift,
+            np.dstack([shift @ base, own_turn]),
+            miss[..., :6] @ (speeds * delays)[..., None] * (1, 0, 0, 0),
+            by_lens + miss[..., 6:] * (1, 0, 0, 0),
+        ]
 
-    uses = (("pose", frames), ("point", network.point_of[used]), ("mount", SHARED), ("lens", SHARED))
-    return Term(errors, uses, slopes=slopes)
+    shared = ((name, SHARED) for name in ("mount", "wheels", "lens"))
+    return Term(errors, (("pose", frames), ("point", network.point_of[used]), *shared), slopes=slopes)
 
 
 def _directions(network: Network, rows: Array) -> tuple[dict[str, Term], Array]:
@@ -216,7 +226,8 @@ def _wrapped(angles: Array, period: float) -> Array:
 
 def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     """The robot goes where the odometry says, along a floor whose tilt changes from place to place."""
-    seen, steps = network.seen, np.diff(network.odometry, axis=0)
+    # Noise grows with the true step. Going by the reported one would favour those reported short.
+    seen, steps = network.seen, np.diff(network.pose[:, [0, 1, 2, 5]], axis=0)
     seconds, metres = np.diff(seen.seconds), np.linalg.norm(steps[:, :3], axis=1)
     variances = wheels.step_variances(wheels.wear(metres, seconds), steps[:, 3], Options())
     sure, around = (np.sqrt(variance)[:, None] for variance in variances)

@@ -57,10 +57,10 @@ def tracks(network: Network, height: float) -> Array:
     seen, (origins, rays) = network.seen, network.lines
     track, nearness = np.arange(len(rays)), _nearness(rays, height)
     variance, travel = (_FIRST_DOUBT * nearness) ** 2, seen.travel[seen.frames]
-    ends = np.zeros(0, int)
+    ends, longest = np.zeros(0, int), max(_LONGEST_GAP, 2.5 * np.median(np.diff(seen.travel)))
     for new in np.split(np.arange(len(rays)), np.flatnonzero(np.diff(seen.frames)) + 1):
         gaps, missed = travel[new[0]] - travel[ends], seen.frames[new[0]] - seen.frames[ends] - 1
-        ends, gaps, missed = (part[(gaps < _LONGEST_GAP) | (missed < 2)] for part in (ends, gaps, missed))
+        ends, gaps, missed = (part[gaps < longest] for part in (ends, gaps, missed))
         steps = origins[new[0]] - origins[ends]
         towards = rays[ends] - nearness[ends, None] * steps
         lengths = np.linalg.norm(towards, axis=1)

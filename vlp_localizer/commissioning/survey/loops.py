@@ -16,6 +16,7 @@ from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.survey import patterns
 from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws
 from vlp_localizer.commissioning.survey.network import Network
+from vlp_localizer.commissioning.survey.odometer import travel
 from vlp_localizer.commissioning.survey.sightings import alike
 from vlp_localizer.model.types import Array
 from vlp_localizer.model.words import name_some
@@ -46,7 +47,7 @@ def closed(network: Network, datum: Datum) -> tuple[Network, bool]:
         errors = errors[:, 0] + 1j * errors[:, 1]
         pairs, twins = _sure_pairs(network, errors)
         if twins > 1 and not twinned:
-            doubted, twinned = _breaks(network, True), True
+            doubted, twinned = doubted | _breaks(network, True), True
             continue
         joined = _joined(network, held, pairs)
         if joined is None:
@@ -67,19 +68,24 @@ def closed(network: Network, datum: Datum) -> tuple[Network, bool]:
     return network, open_loop
 
 
+def leaps(network: Network) -> Array:
+    """(K - 1,) bool: steps far longer than the usual one, and those that a delay could move them into."""
+    strides = np.diff(travel(network.odometry))
+    return np.convolve(strides > 5 * np.median(strides), np.ones(3))[1:-1] > 0
+
+
 def _breaks(network: Network, any_gap: bool) -> Array:
-    """(K - 1,) bool: steps that no point bridges, although one that is lost and one that is new should."""
+    """(K - 1,) bool: leaps, and steps that no point bridges although a lost one and a new one should."""
     steps, (first, last) = len(network.pose) - 1, network.spans.T
     bridges = np.cumsum(np.bincount(first, minlength=steps + 1) - np.bincount(last, minlength=steps + 1))
     if any_gap:
         return bridges[:-1] == 0
     lost = last[network.in_picture(network.point, np.minimum(last + 2, steps))]
     new = first[network.in_picture(network.point, np.maximum(first - 2, 0))] - 1
-    strides = np.diff(network.seen.travel)
     sudden = np.isin(np.arange(steps), lost[:, None] + range(2)) & np.isin(
         np.arange(steps), new[:, None] - range(2)
     )
-    return (bridges[:-1] == 0) & (sudden | (strides > 5 * np.median(strides)))
+    return ((bridges[:-1] == 0) & sudden) | leaps(network)
 
 
 def _sigmas(first: Array, second: Array) -> Array:

@@ -29,10 +29,11 @@ def mapped(seen: Sightings) -> tuple[Network, bool]:
     """One point for each fixed lamp; and whether a loop stays open."""
     network, height = following.first_guess(seen)
     tracks = following.tracks(network, height)
-    network = adjusted(_usable(triangulated(network, tracks)), Datum())
-    network = adjusted(network, Datum(), 3)  # With the speeds and the tilts at the delay that was found.
+    wary = Datum(doubted=loops.leaps(network))
+    network = adjusted(_usable(triangulated(network, tracks)), wary)
+    network = adjusted(network, wary, 3)  # With the speeds and the tilts at the delay that was found.
     network = _usable(lamps.trimmed(triangulated(lamps.trimmed(network), tracks)))
-    network, open_loop = loops.closed(adjusted(network, Datum(), 3), Datum())
+    network, open_loop = loops.closed(adjusted(network, wary, 3), Datum())
     network = adjusted(lamps.claimed(network), Datum(), 4)
     network = adjusted(_usable(lamps.pruned(network)), Datum(), 4)
 
