@@ -111,9 +111,9 @@ class _Chain(Model):
         points = places[homes] + swung(
             self["point"] - old[homes], straight["point"] - new[homes], turns[homes]
         )
-        return straight.changed("pose", values=np.c_[places, straight["pose"][:, 3:]]).changed(
-            "point", values=points
-        )
+        tilts = swung(self["pose"][:, 3:] * (1 - UP), straight["pose"][:, 3:] * (1 - UP), turns)
+        pose = np.c_[places, tilts + straight["pose"][:, 3:] * UP]
+        return straight.changed("pose", values=pose).changed("point", values=points)
 
 
 def _model(network: Network, datum: Datum, doubt_all: bool = False) -> _Chain:
@@ -230,10 +230,10 @@ def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     seen, steps = network.seen, np.diff(network.pose[:, [0, 1, 2, 5]], axis=0)
     seconds, metres = np.diff(seen.seconds), np.linalg.norm(steps[:, :3], axis=1)
     variances = wheels.step_variances(wheels.wear(metres, seconds), steps[:, 3], Options())
-    sure, around = (np.sqrt(variance)[:, None] for variance in variances)
+    along, around = (np.sqrt(variance)[:, None] for variance in variances)
     doubted = np.reshape(datum.doubted, (-1, 1))
-    along, around = np.where(doubted, _DOUBTED_METRES, sure), np.where(doubted, _DOUBTED_TURN, around)
-    memory = wheels.floor_memory(metres + 0.3 * np.abs(steps[:, 3]) + 0.01)[:, None]
+    along, around = np.where(doubted, _DOUBTED_METRES, along), np.where(doubted, _DOUBTED_TURN, around)
+    memory = np.where(doubted, 0.0, wheels.floor_memory(metres + 0.3 * np.abs(steps[:, 3]) + 0.01)[:, None])
     reports: dict[float, tuple[Array, Array]] = {}
 
     def driven(lag: Array, faults: Array) -> tuple[Array, Array, Array]:
@@ -259,7 +259,7 @@ def _driving(network: Network, datum: Datum) -> dict[str, Term]:
     return {
         "ahead": Term(lambda *values: slip(*values)[:, :1] / along, uses),
         "aside": Term(lambda *values: slip(*values)[:, 1:2] / along, uses),
-        "climb": Term(lambda *values: slip(*values)[:, 2:] / sure, uses),
+        "climb": Term(lambda *values: slip(*values)[:, 2:] / along, uses),
         "turn": Term(turn, uses),
         "tilt": Term(lambda a, b: (b[:, 3:5] - memory * a[:, 3:5]) / np.sqrt(1 - memory**2), ends),
     }

@@ -69,9 +69,11 @@ def closed(network: Network, datum: Datum) -> tuple[Network, bool]:
 
 
 def leaps(network: Network) -> Array:
-    """(K - 1,) bool: steps far longer than the usual one, and those that a delay could move them into."""
+    """(K - 1,) bool: steps far longer and faster than usual, and their neighbours, for the delay."""
     strides = np.diff(travel(network.odometry))
-    return np.convolve(strides > 5 * np.median(strides), np.ones(3))[1:-1] > 0
+    speeds = strides / np.diff(network.seen.seconds)
+    sudden = (strides > 5 * np.median(strides)) & (speeds > 3 * np.median(speeds))
+    return np.convolve(sudden, np.ones(3))[1:-1] > 0
 
 
 def _breaks(network: Network, any_gap: bool) -> Array:
