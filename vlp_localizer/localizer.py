@@ -16,7 +16,7 @@ from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.learnt import Learnt, Saved
-from vlp_localizer.model.measurements import Epoch, Reading
+from vlp_localizer.model.measurements import Epoch, Expected, Reading
 from vlp_localizer.model.motion import Odometry
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
@@ -28,6 +28,7 @@ from vlp_localizer.tracking.answer import Frame, answer, tracked
 from vlp_localizer.tracking.births import Guess
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.estimator import Estimator
+from vlp_localizer.tracking.expected import expected_lamps
 from vlp_localizer.tracking.health import LedHealth, Repeats, far_from_files
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
 from vlp_localizer.tracking.streams import Streams
@@ -53,6 +54,10 @@ class Localizer:
         self._detector: Detector | None = None
         self._gaps: dict[str, str] = {}
         self._last = Epoch(0)
+        self.sweeps_always = independent
+        """Otherwise, while the pose is sure, most pictures are measured only where lamps are expected."""
+        self._sure: tuple[int, Result] | None = None
+        """The last picture's stamp and result, if its lamps left no doubt."""
 
     def add_readings(self, readings: Iterable[Reading]) -> None:
         """RSS that is interpolated to the epochs that bring none."""
@@ -81,8 +86,18 @@ class Localizer:
             self._detector = Detector(self.site, self.receiver.camera or Camera())
         if self._independent:
             self._detector.reset()
-        result = replace(self.locate(Epoch(t, self._detector.detect(picture, t))), picture=picture)
+        blobs = self._detector.detect(picture, t, self._expected(t))
+        result = replace(self.locate(Epoch(t, blobs)), picture=picture)
+        self._sure = (t, result) if result.pose.ok and not result.rivals and self._estimator.seen else None
         return result if result.blobs else without_lamps(result, picture, self.options)
+
+    def _expected(self, t: int) -> list[Expected] | None:
+        sensor = self._estimator.sensor if self._sure and not self.sweeps_always else None
+        if self._sure is None or sensor is None:
+            return None
+        then, result = self._sure
+        twist = result.odometry.twist if result.odometry else self._estimator.twist
+        return expected_lamps(self.site.map, self.receiver, sensor, twist, (t - then) / SECOND)
 
     def locate(self, epoch: Epoch) -> Result:
         """From blobs, readings or both."""

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import runs
 from support.painter import Light, camera, nearest, paint, tone, tone_site
 
+from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.measurements import Expected
 from vlp_localizer.model.site import Led
+from vlp_localizer.replay.sources import OdometryFeed
 from vlp_localizer.vision.detector import Detector
 
 TONES = tone_site(3000, 4000, 5000)
@@ -97,3 +100,22 @@ def test_a_repeated_picture_gives_the_same_blobs_wherever_lamps_are_expected():
     detector, picture = Detector(SITE, camera()), paint(scene(0))
     blobs = [detector.detect(picture, n * FRAME, [Expected(1, 50 + n, 60, 4.0)]) for n in range(3)]
     assert len({tuple((blob.u, blob.v) for blob in frame) for frame in blobs}) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("odometry", [True, False])
+def test_a_drive_is_tracked_as_well_through_windows(odometry):
+    drive = runs.drive("demo", duration=5, camera={"rate_hz": 30})
+    localizers = [Localizer(drive.site, drive.receiver) for _ in range(2)]
+    localizers[0].sweeps_always = True
+    feeds = [OdometryFeed(drive.odometry if odometry else None, localizer) for localizer in localizers]
+    results = [], []
+    for t, picture in drive.frames():
+        for localizer, feed, own in zip(localizers, feeds, results):
+            feed.advance(t)
+            own.append(replace(localizer.locate_picture(picture, t), picture=None))
+    swept, windowed = (runs.Scored(own, drive.truth) for own in results)
+    spared = np.mean([len(b.blobs) < len(a.blobs) for a, b in zip(*results)])
+    print(f"\nswept: {swept}\nwindows, in {spared:.0%} of pictures: {windowed}")
+    assert spared > 0.5 and windowed.ok.sum() >= swept.ok.sum()
+    assert windowed.percentile(95) < swept.percentile(95) + 0.002

@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> None:
             [args.overlay, *args.overlay.glob("[0-9]" * 6 + ".png")], input_paths(args)
         )
     recording = open_from_arguments(args, site, _without_delays(receiver))
+    recording.localizer.sweeps_always = True
     with ExitStack() as stack:
         folder = args.overlay and stack.enter_context(output.atomic(args.overlay))
         stream = stack.enter_context(output.open_text(args.out))
