@@ -81,6 +81,7 @@ def _among(
         rays, slopes = slopes[..., 6], slopes[..., :6]
         noise = _SLACK**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
         spreads = slopes @ covariances[:, None] @ slopes.swapaxes(-1, -2) + noise[..., None, None] * _IDENTITY
+        spreads += 0.1 * rays[..., None] * rays[..., None, :]  # A miss along the ray is only the sphere's curve.
         pairs = _pairs(view, rows, audible, rays, ranges, spreads)
         merit, best = pairs[0], pairs[0].argmax(2)
         column = np.arange(rows.shape[1])
@@ -108,7 +109,7 @@ def _pairs(
     along = squared / (((miss @ np.linalg.inv(spreads)) * miss).sum(-1) + 1e-25) + own
     widths = (WIDTHS[: MOVED + 1, None, None] / ranges)[..., None] ** 2
     prices = PRICES[: MOVED + 1, None, None, None] + 0.5 * squared / (along + widths)
-    variance = (spreads[..., 0, 0] + spreads[..., 1, 1] + spreads[..., 2, 2])[..., None] / 3
+    variance = (spreads[..., 0, 0] + spreads[..., 1, 1] + spreads[..., 2, 2] - 0.1)[..., None] / 3
     fits = view.names[rows]
     worth = np.where(fits, NAMED, _MISNAMED)
     merit = np.where(

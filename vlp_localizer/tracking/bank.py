@@ -34,7 +34,7 @@ TO_BASE[3:5, WAVE] = TO_BASE[3:5, WOBBLE] = np.eye(2)
 TO_CAMERA = TO_BASE.copy()
 TO_CAMERA[:, MOUNT] = np.eye(6)
 
-_PER_SLOT = {"lamps": -1, "levels": 0, "sigmas": 1.0, "blobs": UNSEEN, "heard": False, "vouching": False}
+_PER_SLOT = {"lamps": -1, "levels": 0, "sigmas": 1.0, "blobs": UNSEEN, "heard": False, "vouching": False, "strikes": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,7 @@ class Bank:
     blobs: Array  # (H, K) each lamp's blob in the latest epoch, or UNSEEN
     heard: Array  # (H, K) bool: its reading fitted
     vouching: Array  # (H, K) bool: it was seen or heard where the site says, under its own name
+    strikes: Array  # (H, K) epochs in a row in which it bore another name
 
     @classmethod
     def of(cls, rotations: Array, positions: Array, state: Array, covariance: Array, past: Array) -> Bank:

@@ -45,14 +45,14 @@ _MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
     0.3,
     0.012,
 )
-_MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.07, 0.07, 0.005), 0.3
+_MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.04, 0.04, 0.005), 0.3
 _MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.0
 _MISHAPS[3, MOUNT] = 0.03, 0.03, 0.01, 0.1, 0.1, 0.1
 """Sigmas of a jolt, the foot of a ramp, a slip of the wheels, and a knock on the camera."""
 JOLT, RAMP, SLIP, KNOCK = range(4)
-_PRICES = np.array([3.0, 5.0, 8.0, 9.5])
-_UNFELT = 3.0
-"""Added to the price of a ramp or a knock that no lamp in view gave away as it happened."""
+_PRICES = np.array([3.0, 5.0, 7.0, 9.5])
+_UNFELT = 2.5
+"""Added to the price of a ramp, a slip or a knock that no lamp in view gave away as it happened."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     elif not context.grounded:
         sigmas[:, 2] = sigmas[:, 0]
     copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
-    return replace(copies, past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind % 2))
+    return replace(copies, past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT))
 
 
 def untaught(context: Context) -> tuple[Array, Array]:

@@ -23,6 +23,8 @@ class Context:
     """The robot has wheels that keep to a plane."""
     suspects: frozenset[int] = frozenset()
     """Rows of the lamps that have been found out of place."""
+    misfit: float = 1.0
+    """Chi-squared a row of the best hypothesis in this epoch. Others pay for fitting worse, not for fitting more."""
     twist: Array | None = None
     """(6,) of the base, if odometry tells it."""
 

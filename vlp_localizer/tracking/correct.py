@@ -9,8 +9,9 @@ import numpy as np
 
 from vlp_localizer.association.match import MOVED, PRICES, match
 from vlp_localizer.association.view import UNSEEN, View
+from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.types import Array
-from vlp_localizer.tracking.bank import CORE, Bank
+from vlp_localizer.tracking.bank import CORE, SHIFT, TO_CAMERA, Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.noise import PIXELS
 from vlp_localizer.tracking.rows import RSS, Cameras, Rows, Timing
@@ -19,10 +20,13 @@ from vlp_localizer.tracking.trust import Alternatives, reviewed, seated
 HEARD = 3.0
 """Nats for each reading that fits, beyond the first, which only gives the receiver's gain."""
 _MISSHAPEN = 2.0
+_BROKEN = 3.0
+"""Nats when a lamp that is being followed leaps, or keeps a name that is not the one it had."""
 _BEARING_GATE, _GATE = 23.0, 15.1
 """Chi-squared that a good bearing passes once in 100,000, and a good single row once in 10,000."""
 _NEWCOMER = 30.0
 """A new lamp's gate is this much wider, since its level can still be reviewed."""
+_LEAN = TO_CAMERA[3:].T * (np.arange(CORE) >= 6)[:, None]
 _GAIN_SIGMA = 10.0
 _LINEAR_STEP = 0.015
 """Metres or radians. A correction larger than this is linearized again."""
@@ -77,8 +81,11 @@ def correct(
             fit.relinearize(rows.at(moved, Cameras.of(moved, view, timing)))
         if not fit.drop_worst(new):
             break
-    followed, entered = fit.costs(new)
-    if learning and followed[0] < _GATE:
+    followed, freedom, entered = fit.costs(new)
+    strains = np.maximum(followed - freedom - 3.5 * np.sqrt(freedom), 0.0) / 2
+    if learning:
+        context.misfit = (followed[0] - 2 * strains[0]) / freedom[0] if freedom[0] else 1.0
+    if learning and strains[0] < _GATE:
         fit.teach(context, (pixel_sigma / rows.pixel_sigmas[0]) ** 2)
 
     def per_slot(values: Array, empty: object) -> Array:
@@ -88,12 +95,16 @@ def correct(
 
     seen, heard = fit.kept[..., 0], fit.fitting_rss
     dropped = per_slot(rows.present[..., 0] & ~seen, False)
+    misnamed = per_slot(matches.misnamed & seen, False)
+    strikes = np.where(per_slot(seen, False), (bank.strikes + 1 + 9 * per_slot(new, False)) * misnamed, bank.strikes)
+    broken = (dropped | (misnamed & (strikes > 1) & (strikes < 4))).sum(1)
     bank = replace(
-        bank.stepped(fit.change, fit.covariance()),
-        past=bank.past - followed - entered,
+        bank.stepped(fit.change, _carried(fit.covariance(), fit.change - fit.linearized_at)),
+        past=bank.past - (followed - context.misfit * freedom + entered) / 2 - _BROKEN * broken,
+        strikes=strikes,
         lamps=np.where(dropped, -1, bank.lamps),  # If it shows again, it is a new witness.
     )
-    bank, alternatives = reviewed(bank, per_slot(seen | heard, False), suspects)
+    bank, alternatives = reviewed(bank, per_slot(seen, False), per_slot(heard & ~seen, not view.blobs), suspects)
     levels = bank.levels[:, : seen.shape[1]]
     worth = np.maximum(matches.worth - PRICES[levels] - _MISSHAPEN * rows.misshapen, 0.0) * seen
     standing = worth.sum(1) - matches.missed + HEARD * np.maximum(heard.sum(1) - 1, 0)
@@ -113,7 +124,15 @@ def correct(
         vouching=per_slot(placed & ~matches.misnamed, False),
     )
     best = bank.weights.argmax()
-    return Corrected(bank, alternatives, followed[best] + _GATE / 2 * np.count_nonzero(dropped[best]))
+    return Corrected(bank, alternatives, strains[best] + _GATE / 2 * np.count_nonzero(dropped[best]))
+
+
+def _carried(covariance: Array, change: Array) -> Array:
+    """Turned with the camera's lean. Else a swing about the lamps, which no picture shows, would seem to show."""
+    turn = exp(change[:, :CORE].dot(_LEAN))
+    covariance[:, SHIFT] = turn @ covariance[:, SHIFT]
+    covariance[:, :, SHIFT] = covariance[:, :, SHIFT] @ turn.swapaxes(1, 2)
+    return covariance
 
 
 def _smear(view: View, cameras: Cameras) -> float:
@@ -128,7 +147,7 @@ class _Fit:
 
     def __init__(self, bank: Bank, rows: Rows, linear: tuple[Array, Array]) -> None:
         self._prior, self._rows, self.kept = bank.covariance, rows, rows.present.copy()
-        self._at = self.change = np.zeros(bank.state.shape)
+        self.linearized_at = self.change = np.zeros(bank.state.shape)
         self._linearize(linear)
         self.fitting_rss = np.zeros(self.kept.shape[:2], bool)
         if rows.count > RSS:
@@ -138,16 +157,16 @@ class _Fit:
         self._solve()
 
     def _linearize(self, linear: tuple[Array, Array]) -> None:
-        count, size = self._at.shape
+        count, size = self.linearized_at.shape
         self._slopes = linear[1].reshape(count, -1, size)
         self._misses = linear[0].reshape(count, -1)
         self._seen = self._slopes @ self._prior
         self._spreads = self._seen @ self._slopes.swapaxes(1, 2)
 
     def relinearize(self, linear: tuple[Array, Array]) -> None:
-        self._at = self.change
+        self.linearized_at = self.change
         self._linearize(linear)
-        self._misses = self._misses + (self._slopes @ self._at[..., None])[..., 0]
+        self._misses = self._misses + (self._slopes @ self.linearized_at[..., None])[..., 0]
         self._solve()
 
     def _inverted(self, kept: Array) -> Array:
@@ -168,7 +187,7 @@ class _Fit:
         self._chi2 = (self._pull * self._misses).sum(1)
 
     def has_moved(self) -> bool:
-        moved = np.abs(self.change - self._at)
+        moved = np.abs(self.change - self.linearized_at)
         offsets = moved[:, CORE:].reshape(len(moved), -1, 5)[..., :3]
         return bool(max(moved[:, :6].max(), offsets.max() / 4) > _LINEAR_STEP)
 
@@ -195,14 +214,13 @@ class _Fit:
         self._solve()
         return True
 
-    def costs(self, new: Array) -> tuple[Array, Array]:
-        """Nats (H,) for the lamps that were being followed, which pay only for misfit, and for the new ones."""
+    def costs(self, new: Array) -> tuple[Array, Array, Array]:
+        """(H,) chi-squared of the lamps that were being followed, their rows, and what the new lamps add."""
         chi2, old = self._chi2, self.kept
         if np.count_nonzero(new):
             old = old & ~new[..., None]
             chi2 = (self._misses[:, None] @ self._inverted(old) @ self._misses[..., None])[:, 0, 0]
-        freedom = old.sum((1, 2))
-        return np.maximum(chi2 - freedom - 3.5 * np.sqrt(freedom), 0.0) / 2, (self._chi2 - chi2) / 2
+        return chi2, old.sum((1, 2)), self._chi2 - chi2
 
     def covariance(self) -> Array:
         covariance = self._prior - self._seen.swapaxes(1, 2) @ self._inverse @ self._seen

@@ -24,7 +24,7 @@ _COINCIDENCE = 3.0
 """More for each lamp that is just where the best hypothesis expects one."""
 _WORTH_A_SEARCH = -9.0
 _MOST_PLAIN = 6
-_PAUSE = SECOND // 2
+_PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
 """A ground robot is on the floor that it was on, or pays so much."""
 _LEANING = 4.0
@@ -41,7 +41,7 @@ class Elsewhere:
         self.unlisted, self.unlisted_odds = 0, 0.0
         """Look-alikes for which there was no room, and their odds against the best hypothesis."""
         self._searched: tuple[int, float] | None = None
-        self._best_seed = -math.inf
+        self._best_seed, self._pause = -math.inf, _PAUSE
 
     @property
     def is_unplaced(self) -> bool:
@@ -70,10 +70,12 @@ class Elsewhere:
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
             odds = max(odds, 0.0)
         if odds < _WORTH_A_SEARCH:
-            self._searched = None
+            self._searched, self._pause = None, _PAUSE
             return False
-        if self._searched and view.epoch.t - self._searched[0] < _PAUSE and odds < self._searched[1] + 3:
-            return False
+        if self._searched and odds < self._searched[1] + 3:
+            if view.epoch.t - self._searched[0] < self._pause:
+                return False
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         self._searched = view.epoch.t, odds
         return True
 
@@ -91,7 +93,7 @@ class Elsewhere:
         if not len(found):
             return Bank.empty()
         leaning = (found.sigmas[:, 3] > 0) & (up is not None)
-        past = np.full(len(found), self.weight - math.log(max(len(found) / 12, 1.0)))
+        past = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
         past -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
         if context.grounded and len(before):
             past -= np.minimum(
@@ -112,7 +114,7 @@ class Elsewhere:
         seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
         seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
         if seeds.standing.max() >= 2 * NAMED and not self.unlisted:
-            self._start -= NAMED
+            self._start -= NAMED if len(view.named) < 2 else math.inf
         self._best_seed = seeds.weights.max()
         return replace(seeds, past=np.where(seeds.proven, seeds.past, -np.inf))
 

@@ -18,7 +18,7 @@ _MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 30.0, 30.0])
 _LEAST_INFORMATION, _MOST_INFORMATION = 2.0, 40.0
 _LONGEST_STRIDE = 0.3
 _FADE = 0.98
-_JOLT = 0.7
+_JOLT = 0.5
 
 
 class Noise:

@@ -50,12 +50,15 @@ class Alternatives:
         return cls(fits, odds, gains, pulls[..., 0])
 
 
-def reviewed(bank: Bank, measured: Array, suspects: frozenset[int]) -> tuple[Bank, Alternatives]:
-    """With each lamp at the level that explains most. `measured` (H, K) lamps pay for theirs elsewhere."""
+def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> tuple[Bank, Alternatives]:
+    """With each lamp at the level that explains most. The (H, K) `seen` pay for theirs elsewhere.
+
+    The `held` keep theirs: RSS alone cannot tell a lamp that has moved from one that is dim.
+    """
     each = np.arange(len(bank))
     for _ in range(_MOST_CHANGES):
         found = Alternatives.of(bank, suspects)
-        odds = found.odds.reshape(len(bank), -1)
+        odds = (found.odds * ~held[..., None]).reshape(len(bank), -1)
         if not odds.size or not odds.max() > 0.5:
             return bank, found
         slot, level = np.divmod(odds.argmax(1), len(WIDTHS))
@@ -65,7 +68,7 @@ def reviewed(bank: Bank, measured: Array, suspects: frozenset[int]) -> tuple[Ban
         covariance = bank.covariance - across.swapaxes(1, 2) @ found.gains[each, slot, level] @ across
         levels = bank.levels.copy()
         levels[each, slot] = level
-        gained = np.where(measured[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
+        gained = np.where(seen[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
         bank = replace(bank.stepped(change, covariance), levels=levels, past=bank.past + gained)
     return bank, Alternatives.of(bank, suspects)
 
