@@ -15,12 +15,13 @@ from vlp_localizer.commissioning.least_squares import Linear
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.site import Site
+from vlp_localizer.model.wheels import MOUNT_SIGMAS
 
 _DEGREE = np.radians(1.0)
 _TURNS = "turns with odometry, or --truth"
 MOUNT_TILT = Parameter("camera.mount tilt", "mount", (3, 4), _DEGREE, 0.1 * _DEGREE, _TURNS, LIKELY)
 MOUNT_YAW = Parameter("camera.mount yaw", "mount", (5,), 0.5 * _DEGREE, 0.1 * _DEGREE, _TURNS, LIKELY)
-MOUNT_PLACE = Parameter("camera.mount x, y", "mount", (0, 1), 0.016, 0.003, _TURNS, LIKELY)
+MOUNT_PLACE = Parameter("camera.mount x, y", "mount", (0, 1), 0.8 * MOUNT_SIGMAS[0], 0.003, _TURNS, LIKELY)
 MOUNT_HEIGHT = Parameter("camera.mount z", "mount", (2,), 0.01, 0.005, "--truth")
 LAG = Parameter("camera.time_offset", "lag", (0,), 0.02, 0.003, _TURNS, LIKELY)
 ROW_RATE = Parameter("camera.row_rate_hz", "readout", (0,), 0.1, 0.08, "stripes, or quick turns")

@@ -61,9 +61,7 @@ class Bundle:
     @cached_property
     def given(self) -> Track:
         """The base's motion on the camera's clock."""
-        return (
-            Track(self.start, continuous=False) if self.base is None else self.base.shifted(-self.guess.lag)
-        )
+        return self.base.shifted(-self.guess.lag) if self.base else Track(self.start, continuous=False)
 
     def twists(self, reach: float = 0.0) -> Array:
         return self.given.twists(self.start.stamps, reach) * np.repeat([self.guess.scale, 1.0], 3)
@@ -77,10 +75,9 @@ class Bundle:
     @property
     def points(self) -> Array:
         """(N, L, 3) the LEDs of each picture in the optical frame. Padding is NaN."""
-        places = np.where(
-            self.sightings.seen[..., None], self.site.map.positions[self.sightings.rows], np.nan
-        )
-        return sight.in_view(places, self.poses.rotations, self.poses.positions)
+        poses, places = self.poses, self.site.map.positions[self.sightings.rows]
+        places[~self.sightings.seen] = np.nan
+        return sight.in_view(places, poses.rotations, poses.positions)
 
     @property
     def mount(self) -> Pose:
@@ -172,12 +169,6 @@ def _mounted(receiver: Receiver, change: Array) -> Pose:
     return Pose(rotations.exp(change[0, 3:]) @ stated.rotation, stated.position + change[0, :3])
 
 
-def _corrected(by_shift: Array, by_turn: Array, pose: Array) -> Array:
-    """(R, k, 3) slopes along a step from the present pose -> (R, k, 6) along the unknown `pose`."""
-    half = rotations.exp(-pose[:, 3:] / 2)
-    return np.dstack([by_shift @ half @ half, by_turn @ (np.eye(3) + 4 * half + half @ half) / 6])  # Simpson.
-
-
 def _pixels(found: Bundle) -> Term:
     """Errors in pixels. A blob that says it is less sharp than the usual one counts for less."""
     sightings, camera, seen = found.sightings, found.receiver.camera, found.sightings.seen
@@ -193,17 +184,12 @@ def _pixels(found: Bundle) -> Term:
     places, start = found.site.map.positions[sightings.rows[seen]], found.start[frames]
     twists, smooth = found.twists()[frames], found.twists(_LAG_REACH)[frames]
 
-    def seen_from(
-        pose: Array, led: Array, mount: Array, lag: Array, readout: Array
-    ) -> tuple[Array, Array, Pose]:
-        base = stepped(start, pose + smooth * (lag - found.guess.lag))
-        on = _mounted(found.receiver, mount)
+    def seen_from(*values: Array) -> tuple[Array, Array, Pose]:
+        pose, led, mount, lag, readout = values
+        base, on = stepped(start, pose + smooth * (lag - found.guess.lag)), _mounted(found.receiver, mount)
         points = sight.in_view((places + led)[:, None], base.rotations, base.positions)
-        return (
-            on.inverse().apply(sight.exposed(points, twists, delays * (1 + readout))[:, 0]),
-            base.rotations,
-            on,
-        )
+        points = sight.exposed(points, twists, delays * (1 + readout))[:, 0]
+        return on.inverse().apply(points), base.rotations, on
 
     def bends(lens: Array) -> Array:
         return np.eye(3) + np.tensordot(bending, lens[0], 1)
@@ -216,8 +202,10 @@ def _pixels(found: Bundle) -> Term:
         towards = sight.misses(times(bends(lens), points), weights)[..., :3]
         by_shift, arms = towards @ bends(lens) @ on.rotation.T, rotations.skew(points @ on.rotation.T)
         step = np.dstack([by_shift, -by_shift @ (arms + rotations.skew(on.position))])
+        # A change of `pose` is a step only after the turn that it has made already. Simpson's rule sums that.
+        half = rotations.exp(-(pose + smooth * (lag - found.guess.lag))[:, 3:] / 2)
         return [
-            _corrected(by_shift, step[..., 3:], pose + smooth * (lag - found.guess.lag)),
+            np.dstack([by_shift @ half @ half, step[..., 3:] @ (np.eye(3) + 4 * half + half @ half) / 6]),
             -by_shift @ turned.transpose(0, 2, 1),
             np.dstack([by_shift, -by_shift @ arms @ rotations.exp(mount[0, 3:] / 2)]),
             step @ smooth[..., None],
@@ -269,33 +257,9 @@ def _odometry(start: Trajectory, odometry: Trajectory) -> dict[str, Term]:
         now = times(stepped(second, b).rotations, after.rotations[:, 2])
         return (now - memory * was)[:, :2] / np.sqrt(1 - memory**2)
 
-    def travel_slopes(a: Array, b: Array, errors: Array) -> list[Array | None]:
-        was, now = stepped(first, a), stepped(second, b)
-        each = np.eye(3) / ((1 + errors[:, :1]) * shift_sigmas)[..., None]
-        onward = each @ was.rotations.transpose(0, 2, 1) @ now.rotations
-        return [
-            _corrected(-each, each @ rotations.skew(travel(was, now)), a),
-            _corrected(onward, 0 * each, b),
-            None,
-        ]
-
-    def heading_slopes(a: Array, b: Array, errors: Array) -> list[Array | None]:
-        was, now = (
-            stepped(*end).rotations[:, 2:] / turn_sigmas[..., None] for end in ((first, a), (second, b))
-        )
-        return [_corrected(0 * was, -was, a), _corrected(0 * now, now, b), None]
-
-    def floor_slopes(a: Array, b: Array) -> list[Array]:
-        was, now = (
-            (stepped(poses, step).rotations @ rotations.skew(own.rotations[:, 2]))[:, :2]
-            / np.sqrt(1 - memory**2)[..., None]
-            for poses, step, own in ((first, a, before), (second, b, after))
-        )
-        return [_corrected(0 * was, memory[..., None] * was, a), _corrected(0 * now, -now, b)]
-
     ends, lasting = (("pose", later - 1), ("pose", later)), ("wheels", SHARED)
     return {
-        "travel": Term(along, (*ends, lasting), 3.0, 0.25, slopes=travel_slopes),
-        "heading": Term(heading, (*ends, lasting), 3.0, 0.25, slopes=heading_slopes),
-        "floor": Term(floor, ends, 3 * _ROUGHEST_FLOOR, _ROUGHEST_FLOOR, slopes=floor_slopes),
+        "travel": Term(along, (*ends, lasting), 3.0, 0.25),
+        "heading": Term(heading, (*ends, lasting), 3.0, 0.25),
+        "floor": Term(floor, ends, 3 * _ROUGHEST_FLOOR, _ROUGHEST_FLOOR),
     }
