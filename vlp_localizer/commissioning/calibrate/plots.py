@@ -48,7 +48,7 @@ def _draw_leds(axes: Axes, calibration: Calibration) -> None:
             label, (place[0], place[1]), (0, 8), textcoords="offset points", ha="center", fontsize=8
         )
     axes.margins(0.12)
-    axes.set(title="Poses, and LEDs with their semi-angles", xlabel="x (m)", ylabel="y (m)")
+    axes.set(title="Poses and LEDs" + " with their semi-angles" * few, xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "datalim")
 
 
