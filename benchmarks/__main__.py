@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-TOPICS = ("pictures", "solvers", "demodulation", "scaling", "plan", "survey", "formats", "node")
+TOPICS = ("pictures", "solvers", "demodulation", "scaling", "plan", "survey", "calibrate", "formats", "node")
 
 
 def main() -> None:

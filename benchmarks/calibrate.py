@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.survey import _vlp
-from benchmarks.timing import Row
+from benchmarks.timing import Row, run_vlp
 from vlp_localizer.formats.site_file import load_site
 
 _SPACING = 2.5
@@ -37,9 +36,9 @@ def _measured(columns: int, rows: int) -> tuple[float, float, float]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "hall.yaml").write_text(json.dumps(scenario(columns, rows)))
-        _vlp("simulate", f"{folder}/hall.yaml", f"--out={folder}/drive.csv", f"--files={folder}")
+        run_vlp("simulate", f"{folder}/hall.yaml", f"--out={folder}/drive.csv", f"--files={folder}")
         flags = (f"--{flag}={folder / file}" for flag, file in _FILES.items())
-        seconds, megabytes = _vlp("calibrate", f"{folder}/drive.csv", *flags)
+        seconds, megabytes = run_vlp("calibrate", f"{folder}/drive.csv", *flags)
         found, true = (load_site(folder / file).map.gains for file in ("new/site.yaml", "true_site.yaml"))
     return seconds, megabytes, 100 * float(np.median(np.abs(found / true / np.median(found / true) - 1)))
 

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Row
+from benchmarks.timing import Row, run_vlp
 from vlp_localizer.formats.site_file import load_site
 
 _COLUMNS, _ROWS, _SPACING = 25, 20, 3.0
@@ -45,22 +42,12 @@ def scenario() -> dict[str, object]:
     }
 
 
-def _vlp(*arguments: str) -> tuple[float, float]:
-    """CPU seconds and peak megabytes."""
-    process = subprocess.Popen([sys.executable, "-m", "vlp_localizer.cli", *arguments])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-
-
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "hall.yaml").write_text(json.dumps(scenario()))
-        _vlp("simulate", f"{folder}/hall.yaml", f"--out={folder}/drive.csv", f"--files={folder}")
-        seconds, megabytes = _vlp(
+        run_vlp("simulate", f"{folder}/hall.yaml", f"--out={folder}/drive.csv", f"--files={folder}")
+        seconds, megabytes = run_vlp(
             "survey", f"{folder}/drive.csv", *(f"--{flag}={folder / file}" for flag, file in _FILES.items())
         )
         found, true = (load_site(folder / file).map for file in ("surveyed.yaml", "true_site.yaml"))
