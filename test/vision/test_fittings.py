@@ -171,9 +171,11 @@ def test_real_fittings_are_found_once_and_no_halo_or_window_is(data, name):
     focal, whole, cut = STILLS[name]
     picture = cv2.imread(str(data / "ceiling-stills" / name), cv2.IMREAD_GRAYSCALE)
     height, width = picture.shape
-    blobs = Detector(EMPTY, Camera(Lens(width, height, focal, focal, width / 2, height / 2))).detect(
-        picture, 0
-    )
+    camera = Camera(Lens(width, height, focal, focal, width / 2, height / 2))
+    blobs = Detector(EMPTY, camera).detect(picture, 0)
+    coded = Site((Led(1, code="10101111011000"),), Signal("codes", 10000))
+    mixed = Detector(coded, replace(camera, row_rate_hz=30000)).detect(picture, 0)
+    assert {blob for blob in blobs if blob.length > 60} <= set(mixed)
     others = set(blobs)
     for u, v, degrees in whole:
         (blob,) = [blob for blob in blobs if np.hypot(blob.u - u, blob.v - v) < 25]

@@ -18,7 +18,8 @@ from vlp_localizer.vision.perspective import Ceiling
 from vlp_localizer.vision.spots import Cells, Spot, find_spots, shrink, sweep
 from vlp_localizer.vision.stripes import Scheme, deepest_dip
 
-_FLAT = 6.0  # variance along the rows over that across them, from which stripes may be tubes side by side
+_DARK = 30.0  # grey levels of a ceiling at an exposure short enough to show stripes
+_OBLONG = 5.0  # ratio of variances from which a lamp is a tube, and long enough to show ample stripes
 _LONG = 3.0  # length over width from which a striped panel shows a direction
 
 
@@ -95,14 +96,22 @@ class LightMeter:
         return [Light(blob, level, blob.length or blob.size) for blob, level in fittings]
 
     def _may_be_modulated(self, lamp: Lamp, spot: Spot) -> bool:
-        assert self.scheme is not None
-        if lamp.evidence is None:  # It may be too small to show whole stripes.
-            size = max(lamp.width, lamp.shape.bottom - lamp.shape.top)
-            small = spot.foreign is None and size < 3.0 * self.dark_rows
-            banded = 0 < lamp.shape.misfit < 0.5 and not lamp.shape.cornered
-            return (small or banded) and lamp.level > spot.backdrop
-        xx, _, yy = lamp.shape.moments
-        return xx <= _FLAT * yy or self.scheme.is_ample(lamp.evidence)
+        """Joints, louvres and housings make dark bands too, so a few are not enough."""
+        scheme, shape = self.scheme, lamp.shape
+        assert scheme is not None
+        dark = spot.backdrop < max(_DARK, lamp.level / 3)
+        if lamp.evidence is not None and scheme.is_ample(lamp.evidence):
+            return dark or bool(scheme.identify([lamp.evidence])[0].channels)
+        rows = shape.bottom - shape.top
+        if lamp.evidence is not None and not dark:
+            return shape.misfit < 0.5 and bool(scheme.identify([lamp.evidence])[0].channels)
+        if not dark or (shape.elongation > _OBLONG and max(rows, lamp.width / 3) > self.dark_rows + 2):
+            return False
+        if lamp.evidence is not None:
+            return shape.misfit < math.inf or max(lamp.width, rows) < 2.0 * scheme.cycle_rows + 8
+        # It may be too small to show whole stripes, or hold the start of a slot.
+        small = spot.foreign is None and max(lamp.width, rows) < 3.0 * self.dark_rows
+        return small or (0 < shape.misfit < 0.5 and not shape.cornered)
 
     def _is_cut(self, upright: Array, spot: Spot) -> bool:
         """Whether a spot without an outline is what the border left of a modulated lamp."""
