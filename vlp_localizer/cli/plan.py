@@ -62,6 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     signals.add_argument(
         "--beacon", "--board", action="store_true", help="only signals that the Arduino beacon can make"
     )
+    signals.add_argument(
+        "--place-beacons", action="store_true", help="give a signal to the steady lamps that most need one"
+    )
     signals.add_argument("--sample-rate", type=positive, metavar="HZ", help="of the photodiode's ADC")
     signals.add_argument(
         "--window",
@@ -83,7 +86,9 @@ def run(args: argparse.Namespace) -> None:
     height = args.height or 0.0
     known = args.known_height or (args.level and args.height is not None)
     options = Options(method=args.method, level=args.level, height=height if known else None)
-    request = Request(height, options, tuple(args.yaw), args.sample_rate, args.window, args.reassign)
+    request = Request(
+        height, options, tuple(args.yaw), args.sample_rate, args.window, args.reassign, args.place_beacons
+    )
     try:
         plan = make_plan(site, receiver, floor, request, lambda steps: progress(steps, "planning"))
         if args.beacon:

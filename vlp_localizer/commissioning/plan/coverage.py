@@ -79,7 +79,7 @@ def predict(
     headings_deg: Sequence[float] = HEADINGS_DEG,
     progress: Callable[[range], Iterable[int]] = iter,
 ) -> Coverage:
-    """For a level base at `height`, single pictures, and LEDs whose ids are known."""
+    """For a level base at `height`, single pictures, and LEDs of known ids. Steady ones give no RSS."""
     if receiver.photodiode is not None and not receiver.photodiode.rss_scale:
         # These two are in the ADC's unit, which only `rss_scale` ties to the LEDs.
         receiver = replace(receiver, photodiode=replace(receiver.photodiode, rss_noise=0.0, min_rss=0.0))
@@ -114,6 +114,7 @@ def _ideal_observation(
         rss = (receiver.photodiode.rss_scale or 1.0) * received_power(
             leds, receiver.photodiode, turns, places, rows
         )
+        rss[leds.steady[rows]] = 0.0
     epochs, columns = np.nonzero(~np.isnan(pixels[..., 0]) | (rss > 0))
     hidden = floor.blocked(places[epochs], leds.positions[rows[epochs, columns]])
     pixels[epochs[hidden], columns[hidden]], rss[epochs[hidden], columns[hidden]] = np.nan, 0.0

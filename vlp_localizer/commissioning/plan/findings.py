@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vlp_localizer.commissioning.plan.ambiguity import Ambiguity
 from vlp_localizer.commissioning.plan.coverage import Coverage
 from vlp_localizer.commissioning.plan.reuse import channel_indices, look_alikes, nearest_sharers
 from vlp_localizer.commissioning.signal_checks import Finding
@@ -12,7 +13,7 @@ from vlp_localizer.model.fix import Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import LedMap, Site
-from vlp_localizer.model.words import name_some
+from vlp_localizer.model.words import led_list, name_some
 
 _SAME_PLACE = 0.05
 """Metres within which a turned LED passes for another, and an LED is on a line."""
@@ -22,14 +23,23 @@ _WORTH_SAYING = 0.02
 """Share of the floor."""
 
 
-def layout_findings(site: Site, coverage: Coverage) -> list[Finding]:
+def layout_findings(site: Site, coverage: Coverage, places: Ambiguity | None) -> list[Finding]:
     leds, findings = site.map, []
     in_rows, ambiguous = coverage.in_a_row.mean(), coverage.share(Status.AMBIGUOUS)
     if _on_one_line(leds) or in_rows > _WORTH_SAYING:
         where = "all the LEDs" if _on_one_line(leds) else f"on {in_rows:.0%} of the floor the LEDs in view"
         text = f"{where} are collinear, which leaves the roll about their line open; stagger them, {_OR_TILT}"
         findings.append(Finding("collinear", text))
-    if (turn := _symmetry(leds)) is not None:
+    if places and places.ambiguous.any():
+        alike = leds.ids[places.ambiguous].tolist()
+        text = (
+            f"the ceiling around {len(alike)} of {len(leds)} lamps looks the same elsewhere, so a robot that "
+            "starts there needs an initial pose or a longer drive"
+        )
+        if len(places.beacons):
+            text += f"; --place-beacons gives a signal to {led_list(leds.ids[places.beacons].tolist())}"
+        findings.append(Finding("ambiguous_ceiling", text, tuple(alike)))
+    if not places and (turn := _symmetry(leds)) is not None:
         told = "labelled RSS tells" if site.signal.scheme == "none" else "the LEDs' signals tell"
         text = (
             f"the layout is symmetric under a turn of {turn} degrees, so only {told} those poses apart; "
@@ -94,10 +104,10 @@ def reuse_findings(site: Site, receiver: Receiver, reach: float) -> list[Finding
 def receiver_findings(site: Site, receiver: Receiver, sample_rate: float | None) -> list[Finding]:
     signal, findings = site.signal, []
     striped = receiver.camera is not None and receiver.camera.row_rate_hz is not None
-    if receiver.photodiode is None and not (striped and signal.scheme != "none"):
-        text = "nothing names the LEDs: that takes a photodiode, or signals and a camera with row_rate_hz"
-        findings.append(Finding("unidentified", text + ". Fixes will need an initial pose"))
-    if receiver.photodiode is not None and signal.scheme == "tones" and sample_rate is None:
+    if receiver.photodiode is None and not striped and site.channels:
+        text = "nothing names the LEDs: their signals take a photodiode, or a camera with row_rate_hz"
+        findings.append(Finding("unidentified", text))
+    if receiver.photodiode is not None and signal.scheme == "tones" and site.channels and sample_rate is None:
         findings.append(
             Finding("aliases_unchecked", "give --sample-rate to keep the photodiode's aliases off the tones")
         )

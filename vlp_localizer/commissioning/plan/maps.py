@@ -33,6 +33,7 @@ def draw_maps(plan: Plan, folder: Path) -> None:
         ("coverage", _draw_verdicts),
         ("error", _draw_errors),
         ("signals", _draw_channels),
+        *[("ambiguity", _draw_ambiguity)] * bool(plan.ambiguity),
     ):
         figure = figure_of(plan.floor.bounds, len(plan.site.map))
         axes = figure.add_subplot()
@@ -89,18 +90,45 @@ def _draw_errors(axes: Axes, plan: Plan) -> None:
     _draw_leds(axes, plan)
 
 
+def _draw_ambiguity(axes: Axes, plan: Plan) -> None:
+    assert plan.ambiguity is not None
+    leds, colours = plan.site.map, [_VERDICTS[name][1] for name in ("ok", "ambiguous")]
+    _paint(axes, plan, plan.ambiguous_cells, cmap=ListedColormap(colours), vmin=0, vmax=1)
+    _draw_leds(axes, plan)
+    marks: list[Any] = [
+        Patch(color=colour, label=text) for colour, text in zip(colours, ("unique", "ambiguous"))
+    ]
+    sending = np.flatnonzero([channel is not None for channel in leds.channels])
+    for rows, colour, text in (
+        (plan.ambiguity.beacons, "gold", "put a beacon"),
+        (sending, "white", "beacon"),
+    ):
+        if len(rows):
+            x, y, _ = leds.positions[rows].T
+            marks.append(
+                axes.scatter(x, y, 260, colour, marker="*", edgecolors="black", label=text, zorder=4)
+            )
+    axes.legend(handles=marks, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+    axes.set_title(
+        f"Where the lamps within {plan.ambiguity.radius:.1f} m tell the place, with no initial pose"
+    )
+
+
 def _draw_channels(axes: Axes, plan: Plan) -> None:
     site, key = plan.site, KEY_OF_SCHEME.get(plan.site.signal.scheme)
-    few = len(site.map) <= MOST_LABELS
+    few, indices = len(site.map) <= MOST_LABELS, channel_indices(site.map)
+    silent = np.array([channel is None for channel in site.map.channels])
     axes.scatter(
         site.map.positions[:, 0],
         site.map.positions[:, 1],
         s=110 if few else 40,
-        c=channel_indices(site.map),
+        c=np.where(silent, np.nan, np.cumsum(np.bincount(indices, ~silent) > 0)[indices]),
         cmap="turbo",
+        edgecolors="grey",
+        plotnonfinite=True,
         zorder=3,
     )
-    for led in (site.by_id[led_id] for led_id in site.map.ids.tolist()) if few and key else ():
+    for led in (site.by_id[led_id] for led_id in site.map.ids[~silent].tolist()) if few and key else ():
         value = getattr(led, key or "")
         label(axes, f"{led.id}: {value:g} Hz" if key == "tone_hz" else f"{led.id}: {value}", led.position)
     axes.set_title(

@@ -22,6 +22,7 @@ from vlp_localizer.formats.site_file import save_site
 from vlp_localizer.model.fix import NO_HEADING
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.words import led_list
 
 _DRAWS = 40_000
 _GRID = ("x", "y", "leds_seen", "leds_heard", "fix_share", "status", "error_m", "horizontal_error_m")
@@ -71,6 +72,13 @@ def summary(plan: Plan) -> dict[str, Any]:
             "nearest_reuse_m": gap if math.isfinite(gap) and plan.site.channels else None,
             "stripe_periods": _range(np.array(periods)) if periods else None,
         },
+        "steady": plan.ambiguity
+        and {
+            "radius_m": plan.ambiguity.radius,
+            "ambiguous_share": float(plan.ambiguous_cells.mean()),
+            "ambiguous_leds": leds.ids[plan.ambiguity.ambiguous].tolist(),
+            "beacons": leds.ids[plan.ambiguity.beacons].tolist(),
+        },
         "warnings": [
             {"kind": one.kind, "message": one.message, "leds": list(one.leds)} for one in plan.findings
         ],
@@ -93,6 +101,12 @@ def describe(figures: dict[str, Any]) -> str:
                 f"{label}: "
                 + ", ".join(f"{name} {100 * value:.2f} cm" for name, value in figures[key].items())
             )
+    if steady := figures["steady"]:
+        lines.append(
+            "Ambiguous from the lamps within {radius_m:.1f} m: {ambiguous_share:.1%}".format(**steady)
+        )
+        if steady["beacons"]:
+            lines.append(f"Beacons that settle it: {led_list(steady['beacons'])}")
     if signal["channels"]:
         reuse = (
             f"reused {signal['nearest_reuse_m']:.1f} m apart or more"

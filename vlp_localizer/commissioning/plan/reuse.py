@@ -64,8 +64,9 @@ def spread(points: Array, given: Array, count: int, apart: float, distinct: bool
 
 def channel_indices(leds: LedMap) -> Array:
     """(M,) small integers that are equal where LEDs share a channel."""
-    index_of: dict[int | None, int] = {}
-    return np.array([index_of.setdefault(channel, len(index_of)) for channel in leds.channels])
+    index_of: dict[int, int] = {}
+    keys = (-1 - row if channel is None else channel for row, channel in enumerate(leds.channels))
+    return np.array([index_of.setdefault(key, len(index_of)) for key in keys])
 
 
 def look_alikes(points: Array, channels: Array) -> list[int]:

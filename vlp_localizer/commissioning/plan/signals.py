@@ -32,12 +32,13 @@ def assign_signals(
 ) -> Site:
     """Keeps what the site has, unless `afresh`. `reach` is how far along the floor an LED can be sensed."""
     key = KEY_OF_SCHEME.get(site.signal.scheme)
-    if key is None:
+    if key is None or all(led.steady or not led.enabled for led in site.leds):
         return site
     if afresh:
         blank: dict[str, Any] = {key: None}
         site = replace(site, leds=tuple(replace(led, **blank) if led.enabled else led for led in site.leds))
     leds = [led for led in site.leds if led.position and (led.enabled or getattr(led, key) is not None)]
+    leds = [led for led in leds if not led.steady]
     points = np.array([led.position for led in leds], dtype=float)[:, :2]
     values = [getattr(led, key) for led in leds]
     kept = sorted({value for value in values if value is not None})
@@ -102,7 +103,10 @@ def _chip_rate(hardware: Hardware) -> float:
 
 
 def _tdm(site: Site, hardware: Hardware, slots: int) -> Signal:
-    given, ids = site.signal, [led.id for led in site.leds if led.enabled or led.slot is not None]
+    given, ids = (
+        site.signal,
+        [led.id for led in site.leds if (led.enabled and not led.steady) or led.slot is not None],
+    )
     bits = given.id_bits or max(max(ids).bit_length(), 4)
     for led_id in (min(ids), max(ids)):
         if not 0 <= led_id < 2**bits:

@@ -7,7 +7,7 @@ import logging
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.ceiling import flat, from_above, similarity
 from vlp_localizer.commissioning.survey import patterns
 from vlp_localizer.commissioning.survey.sightings import alike
 from vlp_localizer.model.site import Site
@@ -48,9 +48,7 @@ def match(here: Array, there: Array, marks: Array, listed: Array, start: complex
     for limit in (
         (patterns.MATCH, patterns.MATCH, patterns.MATCH, reach) if len(pairs) > 1 else (patterns.MATCH,)
     ):
-        factor, shift = (
-            patterns.similarity(here[pairs[:, 0]], there[pairs[:, 1]]) if len(pairs) > 1 else (1, 0)
-        )
+        factor, shift = similarity(here[pairs[:, 0]], there[pairs[:, 1]]) if len(pairs) > 1 else (1, 0)
         gaps = np.where(may_be, np.abs((factor * here + shift)[:, None] - there), np.inf)
         gaps[tuple(sure.T)] = 0.0
         lamps = np.flatnonzero(
@@ -61,7 +59,7 @@ def match(here: Array, there: Array, marks: Array, listed: Array, start: complex
 
 
 def _spacing(places: Array) -> float:
-    return float(np.median(cKDTree(patterns.flat(places)).query(patterns.flat(places), 2)[0][:, 1]))
+    return float(np.median(cKDTree(flat(places)).query(flat(places), 2)[0][:, 1]))
 
 
 def _by_pattern(here: Array, there: Array, may_be: Array, sure: Array, start: complex, rough: bool) -> Array:
@@ -82,7 +80,7 @@ def _by_pattern(here: Array, there: Array, may_be: Array, sure: Array, start: co
             moved, matches = moved[agree], matches[agree]
         if not len(moved):
             continue
-        factor, shift = patterns.similarity(few[shape], moved)
+        factor, shift = similarity(few[shape], moved)
         shifts, counts = np.abs(factor * start + shift - start)[:, 0], (matches >= 0).sum(1)
         staying = (shifts < metres) & (np.abs(np.angle(factor[:, 0])) < turn)
         best = int(np.where(staying, shifts, np.inf).argmin())
@@ -140,9 +138,9 @@ def _left_out(points: Array, covariance: Array, rows: Array, site: Site) -> tupl
     """For each anchor, its distance and chi-square from the prediction that the others make."""
     known, here = site.map.positions[rows], from_above(points)
     there = from_above(known - known.mean(0))
-    turn = np.exp(1j * np.angle(patterns.similarity(there, here)[0]))
+    turn = np.exp(1j * np.angle(similarity(there, here)[0]))
     heights = known[:, 2] + np.median(points[:, 2] - known[:, 2])
-    gaps = (np.c_[patterns.flat(turn * there + here.mean()), heights] - points).ravel()
+    gaps = (np.c_[flat(turn * there + here.mean()), heights] - points).ravel()
     arms = points - points.mean(0)
     free = [_LOOSE * np.tile(axis, len(rows)) for axis in np.eye(3)]
     free += [_LOOSE * np.cross((0.0, 0.0, 1.0), arms).ravel(), _SCALE_SIGMA * arms.ravel()]

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from vlp_localizer.commissioning.ceiling import flat, similarity
 from vlp_localizer.model.types import Array
 
 MATCH = 0.3
@@ -18,20 +19,6 @@ _STRETCH = 0.06  # By which wheel odometry's lengths may be off.
 _EXACT = 0.005  # Metres. Closer fits than this are equally good.
 _AS_WELL = 2.0
 _TELLING = 6  # Lamps. Fewer fit closely by chance.
-
-
-def flat(places: Array) -> Array:
-    return np.stack([places.real, places.imag], axis=-1)
-
-
-def similarity(here: Array, there: Array, weights: Array | float = 1.0) -> tuple[Array, Array]:
-    """The factors and shifts (..., 1) that best take (..., N) places onto others."""
-    weights = weights * np.ones(there.shape)
-    weights /= weights.sum(-1, keepdims=True)
-    start, end = ((weights * places).sum(-1, keepdims=True) for places in (here, there))
-    product = (weights * np.conj(here - start) * (there - end)).sum(-1, keepdims=True)
-    factor = product / np.maximum((weights * np.abs(here - start) ** 2).sum(-1, keepdims=True), 1e-12)
-    return factor, end - factor * start
 
 
 def placements(shape: Array, field: Array, may_be: Array) -> tuple[Array, Array]:

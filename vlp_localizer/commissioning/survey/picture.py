@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.patches import Circle, Patch, Polygon
 
+from vlp_localizer.commissioning.ceiling import flat
 from vlp_localizer.commissioning.floor_plan import MOST_LABELS, draw_building, figure_of, label
-from vlp_localizer.commissioning.survey.patterns import flat
 from vlp_localizer.commissioning.survey.pipeline import Survey
 from vlp_localizer.formats.occupancy import Occupancy
 from vlp_localizer.model.site import Led

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.ceiling import from_above, similarity
 from vlp_localizer.commissioning.survey.bundle import Datum
 from vlp_localizer.commissioning.survey.network import Network
 from vlp_localizer.commissioning.survey.odometer import UP
-from vlp_localizer.commissioning.survey.patterns import similarity
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array, InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.ceiling import flat, from_above
 from vlp_localizer.commissioning.survey.network import Network
 
 _LEAST_OUTLINES = 3
@@ -24,7 +24,7 @@ def shape(network: Network, lamp: int) -> dict[str, Any]:
     blobs = [seen.blobs[row] for row in rows]
     angles, lengths, widths = np.array([(b.direction or 0, b.length, b.width or b.length) for b in blobs]).T
     halves = np.exp(1j * angles) * np.array([lengths, -lengths, 1j * widths, -1j * widths]) / 2
-    ends = seen.lens.bearings(seen.pixels[rows] + np.stack([halves.real, halves.imag], axis=-1))
+    ends = seen.lens.bearings(seen.pixels[rows] + flat(halves))
     cameras = network.cameras[seen.frames[rows]]
     rays = (cameras.rotations @ ends[..., None])[..., 0]
     rays *= (network.point[lamp, 2] - cameras.positions[:, 2:]) / rays[..., 2:]
