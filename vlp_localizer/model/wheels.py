@@ -15,8 +15,9 @@ MOUNT_SIGMAS = np.array([0.015, 0.015, 0.015, 0.025, 0.025, 0.025])
 """Metres and radians by which a camera is usually off its stated mount."""
 FLOOR_LENGTH = 1.0
 """Metres of driving over which a floor's tilt becomes another."""
-WAVE_NUMBER = 1.8
-_ROUGHNESS = 0.03
+WAVE_NUMBERS, _DAMPINGS = (0.95, 1.6), (0.6, 0.25)
+"""Radians a metre, for roll and pitch. A slope ahead must come down again; one to the side can last."""
+_ROUGHNESS = 0.003
 _STANDSTILL = 0.01
 """A second at rest adds as much noise as driving this many metres."""
 
@@ -60,19 +61,19 @@ def floor_memory(metres: Array | float) -> Array:
     return np.exp(-np.asarray(metres) / FLOOR_LENGTH)
 
 
-def floor_step(metres: float, turn: float) -> tuple[Array, tuple[float, float]]:
-    """The same floor for a filter, as a critically damped wave, so that its slope has no corners.
+def floor_step(metres: float, turn: float) -> tuple[Array, Array]:
+    """The same floor for a filter, as damped waves, so that its slope has no corners.
 
     The state is roll and pitch in the base frame, then their change per metre. Gives its (4, 4) transition,
-    and the variances that the step adds to each pair, for a slope of variance one.
+    and the (4,) variances that the step adds, for a slope of variance one.
     """
-    phase = WAVE_NUMBER * metres
-    fade, cosine, sine = math.exp(-phase), math.cos(turn), math.sin(turn)
+    cosine, sine = math.cos(turn), math.sin(turn)
     bend = math.exp(-abs(turn) / 1.5)  # In another direction the floor bends another way.
-    along = (fade * (1 + phase), fade * metres), (-fade * phase * WAVE_NUMBER, fade * (1 - phase) * bend)
-    change = [
-        [share * part for share in row for part in axis]
-        for row in along
-        for axis in ((cosine, sine), (-sine, cosine))
-    ]
-    return np.array(change), (_ROUGHNESS * metres, WAVE_NUMBER**2 * min(4 * phase + 1 - bend**2, 2.0))
+    change, variances = [[0.0]] * 4, [_ROUGHNESS * metres] * 4
+    for axis, (number, damping, (x, y)) in enumerate(zip(WAVE_NUMBERS, _DAMPINGS, ((cosine, sine), (-sine, cosine)))):
+        decay, swing = damping * number, number * math.sqrt(1 - damping**2)
+        even, odd = (math.exp(-decay * metres) * part for part in (math.cos(swing * metres), math.sin(swing * metres) / swing))
+        for row, (first, second) in ((axis, (even + decay * odd, odd)), (axis + 2, (-number**2 * odd, (even - decay * odd) * bend))):
+            change[row] = [first * x, first * y, second * x, second * y]
+        variances[axis + 2] = number**2 * min(4 * decay * metres + 1 - bend**2, 2.0)
+    return np.array(change), np.array(variances)

@@ -49,6 +49,7 @@ class Bank:
     standing: Array  # (H,) weight from the latest picture that showed anything
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once
+    bend: Array  # (H,) square radians a metre by which the slope wanders, at the end of a ramp
     lamps: Array  # (H, K) rows of the map, the latest first; -1 for none
     levels: Array  # (H, K) into `match.WIDTHS`
     sigmas: Array  # (H, K) metres by which a lamp at level 0 is off
@@ -62,7 +63,7 @@ class Bank:
         """Hypotheses that have seen no lamp."""
         count = len(past)
         slots = [np.full((count, 0), empty) for empty in _PER_SLOT.values()]
-        unseen = np.zeros(count), np.zeros((count, 2)), np.zeros(count, bool)
+        unseen = np.zeros(count), np.zeros((count, 2)), np.zeros(count, bool), np.zeros(count)
         return cls(rotations, positions, state, covariance, past, *unseen, *slots)
 
     @classmethod

@@ -50,6 +50,7 @@ _MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.
 _MISHAPS[3, MOUNT] = 0.03, 0.03, 0.01, 0.1, 0.1, 0.1
 """Sigmas of a jolt, the foot of a ramp, a slip of the wheels, and a knock on the camera."""
 JOLT, RAMP, SLIP, KNOCK = range(4)
+BEND = 0.01
 _PRICES = np.array([3.0, 5.0, 7.0, 9.5])
 _UNFELT = 2.5
 """Added to the price of a ramp, a slip or a knock that no lamp in view gave away as it happened."""
@@ -74,7 +75,7 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     elif not context.grounded:
         sigmas[:, 2] = sigmas[:, 0]
     copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
-    return replace(copies, past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT))
+    return replace(copies, bend=np.where(kind == RAMP, BEND, copies.bend), past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT))
 
 
 def untaught(context: Context) -> tuple[Array, Array]:
@@ -107,7 +108,7 @@ def born(
     variances[TWIST], variances[WAVE], variances[CURVE] = (
         _UNKNOWN_TWIST**2,
         wave,
-        wave * wheels.WAVE_NUMBER**2,
+        wave * np.square(wheels.WAVE_NUMBERS),
     )
     if context.twist is not None:
         state[:, TWIST], variances[TWIST] = context.twist, 0.03**2

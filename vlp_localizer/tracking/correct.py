@@ -69,8 +69,11 @@ def correct(
     spokes = view.leds.positions[matches.rows] - cameras.positions[:, None]
     ranges = np.sqrt((spokes * spokes).sum(-1))
     lasting = ranges * (_LASTING_PIXEL_ERROR * max(pixel_sigma, view.camera.pixel_sigma) / focal_length)
+    held = bank.lamps
     bank, new = seated(bank, matches, np.hypot(view.leds.sigmas[matches.rows], lasting + 1e-4), suspects)
 
+    if learning and bank.lamps is not held:
+        context.noise.reseat(bank.state.shape[1])
     rows = Rows(view, matches, pixel_sigma, cameras)
     fit = _Fit(bank, rows, rows.at(bank, cameras))
     for _ in range(_MAX_DROPS):
@@ -229,7 +232,7 @@ class _Fit:
     def teach(self, context: Context, pixel_shares: Array) -> None:
         of_pixels = np.zeros(self.kept.shape[1:])
         of_pixels[:, :2] = pixel_shares[:, None]
-        gain = self._seen[0, :, :CORE].T.dot(self._inverse[0])
+        gain = self._seen[0].T.dot(self._inverse[0])
         context.noise.learn(
-            self._slopes[0, :, :CORE], self._inverse[0], self._pull[0], gain, of_pixels.ravel()
+            self._slopes[0], self._inverse[0], self._pull[0], gain, of_pixels.ravel()
         )

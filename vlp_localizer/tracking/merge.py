@@ -12,6 +12,7 @@ from vlp_localizer.tracking.bank import Bank
 MOST_HYPOTHESES = 300
 NEGLIGIBLE = 16.0
 """Nats behind the best."""
+_BENDING = 1e-3
 _LEAST, _MOST = np.array([0.02, 0.012]), np.array([0.12, 0.15])
 """Metres and radians within which two hypotheses are one, whatever their own spread."""
 
@@ -39,4 +40,5 @@ def pruned(bank: Bank) -> Bank:
     order = order[weights[order] > weights.max(initial=-np.inf) - NEGLIGIBLE]
     variances = np.abs(bank.covariance.diagonal(0, 1, 2)[order, :6])
     reach = np.clip(np.sqrt(variances.reshape(-1, 2, 3).sum(-1)), _LEAST, _MOST)
-    return bank[order[distinct(bank.rotations[order], bank.positions[order], reach)[:MOST_HYPOTHESES]]]
+    positions = bank.positions[order] + (bank.bend[order, None] > _BENDING)  # Those on a bend are apart.
+    return bank[order[distinct(bank.rotations[order], positions, reach)[:MOST_HYPOTHESES]]]

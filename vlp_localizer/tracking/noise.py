@@ -17,7 +17,6 @@ _LEAST = np.log([0.35, 0.01, 0.01, 0.02, 0.05, 0.02, 1.0, 1.0, 1e-3, 1e-4])
 _MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 30.0, 30.0])
 _LEAST_INFORMATION, _MOST_INFORMATION = 2.0, 40.0
 _LONGEST_STRIDE = 0.3
-_FADE = 0.98
 _JOLT = 0.5
 
 
@@ -37,23 +36,35 @@ class Noise:
         """Follows a prediction: the (CORE,) variances of some sources were added, and then came `change`."""
         if self._sources[1:] != list(variances):
             self._follow([PIXELS, *variances])
-        self._of_covariance.reshape(len(self._sources), -1)[1:, :: CORE + 1] += list(variances.values())
-        faded = _FADE * change
-        self._of_covariance = faded @ self._of_covariance @ change.T
-        self._of_mean = self._of_mean.dot(faded.T)
+        slopes = self._of_covariance
+        slopes.reshape(len(slopes), -1)[1:, :: slopes.shape[1] + 1][:, :CORE] += list(variances.values())
+        slopes[:, :CORE] = change @ slopes[:, :CORE]
+        slopes[:, :, :CORE] = slopes[:, :, :CORE] @ change.T
+        self._of_mean[:, :CORE] = self._of_mean[:, :CORE].dot(change.T)
+
+    def reseat(self, size: int) -> None:
+        """The state now has other lamps, and so many entries."""
+        mean, covariance = self._of_mean[:, :CORE], self._of_covariance[:, :CORE, :CORE]
+        self._of_mean, self._of_covariance = np.zeros((len(mean), size)), np.zeros((len(mean), size, size))
+        self._of_mean[:, :CORE], self._of_covariance[:, :CORE, :CORE] = mean, covariance
 
     def learn(self, slopes: Array, inverse: Array, pull: Array, gain: Array, of_pixels: Array) -> None:
         """Follows a correction with M rows, in sigmas.
 
-        slopes (M, CORE); the inverse of the innovations' covariance, and that times them (M,); the Kalman
-        gain (CORE, M); and which (M,) rows are pixels.
+        slopes (M, n); the inverse of the innovations' covariance, and that times them (M,); the Kalman
+        gain (n, M); and which (M,) rows are pixels.
         """
+        if slopes.shape[1] != self._of_mean.shape[1]:
+            self.reseat(slopes.shape[1])
         seen = slopes @ self._of_covariance
         spreads = seen @ slopes.T
         spreads[0].flat[:: len(pull) + 1] += of_pixels
         drifts, pulled, shares = self._of_mean.dot(slopes.T), spreads.dot(pull), inverse @ spreads
         gradient = (pulled / 2 + drifts).dot(pull) - shares.trace(0, 1, 2) / 2
         fisher = (shares * shares.swapaxes(1, 2)).sum((1, 2)) / 2 + (drifts.dot(inverse) * drifts).sum(1)
+        if not fisher.max() < 20 * len(pull):  # The best hypothesis is no longer the one that was followed.
+            self._follow(self._sources)
+            return
         self._of_mean += pull.dot(seen) - (pulled + drifts).dot(gain.T)
         half = gain @ (seen - spreads @ gain.T / 2)
         self._of_covariance -= half + half.swapaxes(1, 2)
@@ -71,6 +82,6 @@ class Noise:
         )
 
     def _move(self, sources: list[int], strides: Array | float) -> None:
-        self._logs[sources] += np.nan_to_num(strides)
+        self._logs[sources] += strides
         self._logs = np.minimum(np.maximum(self._logs, _LEAST), _MOST)
         self.scales = np.exp(self._logs)

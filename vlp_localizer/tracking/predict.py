@@ -41,6 +41,7 @@ _I3, _IDENTITY = np.eye(3), np.eye(CORE)
 _WOBBLE_SECONDS, _USUAL_WOBBLE = 0.3, math.radians(0.05)
 _LEVELLING, _NEARLY_LEVEL = 3.0, math.radians(1.5)
 """A slope this slight is taken to end within so many metres. A steeper one is a ramp."""
+_BEND_LENGTH = 0.35
 _UNCHECKED = 15.0
 """Metres in the dark after which the odometry's noise counts double: what was learnt of it goes stale."""
 _WANDER = np.zeros(CORE)
@@ -104,6 +105,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     covariance, state = bank.covariance.copy(), bank.state.copy()
     diagonal = covariance.reshape(len(bank), -1)[:, :: state.shape[1] + 1]
     diagonal[:, :CORE] += added + _WANDER**2 * wheels.wear(metres, abs(step.seconds))
+    diagonal[:, 3:5] += bank.bend[:, None] * metres
     covariance[:, :CORE] = change @ covariance[:, :CORE]
     covariance[:, :, :CORE] = covariance[:, :, :CORE] @ change.swapaxes(1, 2)
     covariance[:, :CORE, :CORE] += after
@@ -122,8 +124,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         positions=positions,
         state=state,
         covariance=covariance,
-        blind=blind,
-        past=past,
+        blind=blind, past=past, bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
     )
 
 
@@ -164,10 +165,7 @@ def _on_wheels(bank: Bank, step: Step, context: Context) -> _Motion:
     usual[0, SHIFT] = travel, travel, travel * (0.05 if context.grounded else 1.0)
     usual[1, TURN] = heading * up * up
     usual[2, TURN] = heading * (1 - up * up) * (0.02 if context.grounded else 0.2) * (not options.level)
-    usual[3, WAVE], usual[3, CURVE] = (
-        wave_noise[0] * context.wave_sigma**2,
-        wave_noise[1] * context.wave_sigma**2,
-    )
+    usual[3, WAVE.start : CURVE.stop] = wave_noise * context.wave_sigma**2
     wobble = min(context.tilt_sigma, _USUAL_WOBBLE)
     usual[4, WOBBLE] = wobble**2 * (memory**-2 - 1)
     after[WOBBLE], after[TWIST] = (context.tilt_sigma**2 - wobble**2) * (1 - memory**2), _TWIST_SIGMA**2

@@ -58,7 +58,7 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
     each = np.arange(len(bank))
     for _ in range(_MOST_CHANGES):
         found = Alternatives.of(bank, suspects)
-        odds = (found.odds * ~held[..., None]).reshape(len(bank), -1)
+        odds = np.where(held[..., None], 0.0, found.odds).reshape(len(bank), -1)
         if not odds.size or not odds.max() > 0.5:
             return bank, found
         slot, level = np.divmod(odds.argmax(1), len(WIDTHS))
