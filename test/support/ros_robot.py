@@ -2,6 +2,7 @@
 
 import array
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -9,14 +10,14 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from tf2_msgs.msg import TFMessage
-from vlp_localizer.msg import DetectionArray, RssArray, RssReading, Status
+from vlp_localizer.msg import DetectionArray, Integrity, RssArray, RssReading, Status
 
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
 from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.light import Photodiode, received_power
-from vlp_localizer.model.pose import Pose
+from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Led, Site
@@ -41,6 +42,7 @@ MAP_FROM_ODOM = Pose.planar(1.0, -2.0, 0.7)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 BLACK = np.zeros((LENS.height, LENS.width), np.uint8)
 FRAME = "camera_optical_frame"
+TICK = SECOND // 50
 
 
 def image(pixels, encoding="mono8", **fields):
@@ -67,10 +69,10 @@ def camera_info(lens=LENS, **fields):
     return CameraInfo(**(stated | fields))
 
 
-def rss_at(pose):
+def rss_at(pose, site=SITE):
     sensor = pose @ MOUNT
-    power = received_power(SITE.map, PHOTODIODE, sensor.rotation, sensor.position)
-    return {led: value for led, value in zip(SITE.map.ids.tolist(), power.tolist()) if value > 0}
+    power = received_power(site.map, PHOTODIODE, sensor.rotation, sensor.position)
+    return {led: value for led, value in zip(site.map.ids.tolist(), power.tolist()) if value > 0}
 
 
 def errors(message, truth):
@@ -90,6 +92,10 @@ def circling(t):
     return Pose.planar(2.5 + 0.8 * np.cos(turn), 2.5 + 0.8 * np.sin(turn), turn + np.pi / 2)
 
 
+def stamps(stamped):
+    return np.array([messages.stamp(item.header.stamp) for item in stamped])
+
+
 class Robot:
     """The lens comes from CameraInfo and the mount from TF, as on most robots."""
 
@@ -99,7 +105,9 @@ class Robot:
         self.info = camera_info()
         self.frame_id = FRAME
         self.links = [("base_footprint", FRAME, MOUNT)]
-        self.renderer = Renderer(Scene(SITE), CAMERA)
+        self.map_from_odom = MAP_FROM_ODOM
+        self.enter(SITE)
+        self.integrity = rig.listen(Integrity, "vlp/integrity")
         self.poses = rig.listen(PoseWithCovarianceStamped, "vlp/pose")
         self.fixes = rig.listen(PoseWithCovarianceStamped, "vlp/fix")
         self.statuses = rig.listen(Status, "vlp/status")
@@ -107,14 +115,18 @@ class Robot:
         self.transforms = []
         rig.node.create_subscription(TFMessage, "tf", self._on_tf, 200)
 
-    def start(self, site=SITE, camera=None, photodiode=PHOTODIODE, qos=10, **parameters):
+    def enter(self, world, camera=CAMERA):
+        """The lamps that really hang above it."""
+        self.world, self.renderer = world, Renderer(Scene(world), camera)
+
+    def start(self, site=SITE, camera=None, photodiode=PHOTODIODE, qos=10, imu=None, **parameters):
         """Starts the node, and unless `qos` is None, connects the sensors to it."""
         files = {
             name: self.rig.folder / f"{self.rig.namespace[1:]}_{name}.yaml" for name in ("site", "receiver")
         }
         save_site(site, files["site"])
         camera = replace(CAMERA, lens=None, mount=None) if camera is None else camera or None
-        save_receiver(Receiver(camera, photodiode), files["receiver"])
+        save_receiver(Receiver(camera, photodiode, imu), files["receiver"])
         self.has_camera = camera is not None
         self.process = self.rig.start("vlp_localizer", **(files | parameters))
         if qos is not None:
@@ -144,8 +156,24 @@ class Robot:
     def picture(self, pose=HERE):
         return self.renderer.render(self.t, pose)
 
+    def moving_picture(self, t, route=circling):
+        """With the rolling shutter's shear."""
+        return self.renderer.render(t, Trajectory.from_poses((t + d, route(t + d)) for d in (-TICK, 0, TICK)))
+
+    def drive(self, frames, route=circling, dark=False, ticks=5, early=0):
+        """The statuses of a frame every `ticks` odometry readings. Pictures are stamped `early`."""
+        statuses = []
+        for _ in range(frames):
+            for _ in range(ticks):
+                self.t += TICK
+                self.send_odometry(route(self.t))
+            self.send_rss({} if dark else rss_at(route(self.t), self.world))
+            picture = BLACK if dark else self.moving_picture(self.t, route)
+            statuses.append(self.answer(partial(self.send_picture, picture, self.t - early)))
+        return statuses
+
     def send_odometry(self, pose, t=None):
-        link = ("odom", "base_footprint", MAP_FROM_ODOM.inverse() @ pose)
+        link = ("odom", "base_footprint", self.map_from_odom.inverse() @ pose)
         self.publishers[TFMessage].publish(self._tf(self.t if t is None else t, [link]))
 
     def send_rss(self, rss, t=None):
@@ -179,7 +207,7 @@ class Robot:
         if odometry:
             self.send_odometry(pose)
         if rss is not False:
-            self.send_rss(rss_at(pose) if rss is None else rss)
+            self.send_rss(rss_at(pose, self.world) if rss is None else rss)
         picture = self.picture(pose) if picture is None else picture
         return self.answer(lambda: self.send_picture(picture))
 
@@ -196,6 +224,13 @@ class Robot:
         assert status.status != "ok" and status.detail
         assert all(message.header.stamp != status.header.stamp for message in self.poses + self.fixes)
         return status
+
+    def last_integrity(self):
+        """That of the last status."""
+        stamp = self.statuses[-1].header.stamp
+        return self.rig.until(
+            lambda: [one for one in self.integrity if one.header.stamp == stamp], "integrity"
+        )[-1]
 
     def last_detections(self):
         stamp = conversions.time(self.t)

@@ -18,7 +18,6 @@ from vlp_localizer.tracking.transform_tree import TransformTree
 
 _USUAL_BASES = ("base_footprint", "base_link")
 _LINK_FROM_OPTICAL = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2)).rotation
-_CAMERA_NAME = re.compile("cam|optical", re.IGNORECASE)
 _LEAP = 0.02  # Metres or radians between two odometry messages, out and straight back.
 _LEAPS, _LEAPS_WITHIN = 4, 5 * SECOND
 
@@ -110,27 +109,27 @@ class Frames:
             )
         return mount
 
+    def named(self, pattern: str, *roots: str) -> list[str]:
+        """The frames on the robot, or under `roots`, with this in their names."""
+        found = [name for name in dict.fromkeys((self.base, *_USUAL_BASES, *roots)) if name]
+        for name in found:
+            found += [child for child in self.tree.children(name) if child not in found]
+        return [name for name in found if re.search(pattern, name, re.IGNORECASE)]
+
     def _refuse_to_guess(self, frame: str) -> None:
-        names = [name for base in (self.base, *_USUAL_BASES) if base for name in self._below(base)]
-        if not names and self.base is None:
+        if self.base is None and not any(map(self.tree.children, _USUAL_BASES)):
             return  # A camera alone is its own base.
-        if frame not in (self.base, *_USUAL_BASES):
-            names += self._below(self.tree.ancestry(frame)[-1])
-        cameras = sorted(
-            filter(_CAMERA_NAME.search, set(names)), key=lambda name: ("optical" not in name, name)
-        )
+        root = self.tree.ancestry(frame)[-1]
+        loose = [root] if frame not in (self.base, *_USUAL_BASES) and self.tree.children(root) else []
+        cameras = [
+            name for name in self.named("optical", *loose) + self.named("cam", *loose) if name != self.base
+        ]
         if cameras:
             raise InputError(
                 f"the camera's mount is not known: frame_id '{frame}' is not a camera's frame that TF "
                 f"joins to the base, though TF has '{cameras[0]}'. Set the driver's frame_id, publish the "
                 "missing transform, or give `mount` in the receiver file"
             )
-
-    def _below(self, frame: str) -> list[str]:
-        found = self.tree.children(frame)
-        for name in found:
-            found += [child for child in self.tree.children(name) if child not in found]
-        return found
 
     def _is_optical_child(self, frame: str, child: str, t: int) -> bool:
         pose = self.tree.lookup(frame, child, t)

@@ -23,6 +23,7 @@ from vlp_localizer.model.receiver import Camera
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import SECOND, InputError, nanoseconds
 from vlp_localizer.replay.frames import Alternation, Frames, same_mount
+from vlp_localizer.replay.imu import ImuIntake
 
 LOOKAHEAD = nanoseconds(0.3)
 """How long a recorded picture waits for the RSS and odometry that follow it."""
@@ -59,6 +60,7 @@ class Intake:
         self.image_topic = ""
         """Its name may tell that the pictures are rectified."""
         self._alternation, self._misfits = Alternation(), 0
+        self._imu = ImuIntake(localizer, frames)
         self._camera = localizer.receiver.camera
         self._info: Any = None
         self._lens: Lens | None = None
@@ -100,6 +102,11 @@ class Intake:
     def on_odometry(self, message: Any, now: int) -> None:
         with self._noting("odometry"):
             self._add_odometry(self.frames.from_odometry(message), now)
+
+    def on_imu(self, message: Any, now: int) -> None:
+        with self._noting("imu"):
+            self._imu.add(message)
+            self._heard["the IMU"] = (messages.stamp(message.header.stamp), now)
 
     @property
     def deadline(self) -> int | None:

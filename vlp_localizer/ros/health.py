@@ -52,7 +52,7 @@ class Health:
     def report(self, seconds: float) -> Report:
         totals = self._totals()
         recent, self._before = totals - self._before, totals
-        values = self._outcome() | self._stream(totals, recent, seconds)
+        values = self._outcome() | self._learnt() | self._stream(totals, recent, seconds)
         problems = self._silent_topics() | self._intake.notices | self._intake.localizer.notices
         problems |= self._loss(recent, seconds) | self._two_odometries()
         for other in self._others:
@@ -98,6 +98,23 @@ class Health:
                 values[f"{name}_{unit}"] = float(getattr(self.fix, name))
         return values
 
+    def _learnt(self) -> dict[str, object]:
+        """The mount and the time offset are given as the receiver file takes them."""
+        localizer = self._intake.localizer
+        learnt, camera = localizer.learnt, localizer.receiver.camera
+        if learnt is None or camera is None:
+            return {}
+        return {
+            "mount_xyz_m": " ".join(f"{value:.3f}" for value in learnt.mount.position),
+            "mount_rpy_deg": " ".join(f"{math.degrees(value):.2f}" for value in learnt.mount.rpy),
+            "mount_sigma_m": float(learnt.mount_sigmas[:3].max()),
+            "mount_sigma_deg": math.degrees(learnt.mount_sigmas[3:].max()),
+            "delay_s": float(learnt.delay),
+            "delay_sigma_s": float(learnt.delay_sigma),
+            "time_offset_s": float(camera.time_offset - learnt.delay),
+            "odometry_scale": float(learnt.odometry_scale),
+        }
+
     def _stream(self, totals: Counter[str], recent: Counter[str], seconds: float) -> dict[str, object]:
         return {
             "frame_rate_hz": recent["epochs"] / seconds,
@@ -119,6 +136,8 @@ class Health:
                 problems |= silence(camera.info)
         if localizer.receiver.photodiode is not None and localizer.options.method != "pnp":
             problems |= silence(self._inputs.rss)
+        if self._inputs.imu is not None:
+            problems |= silence(self._inputs.imu)
         return problems
 
     def _loss(self, recent: Counter[str], seconds: float) -> dict[str, str]:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 
 from vlp_localizer.model.result import Result
 from vlp_localizer.msg import RssArray
@@ -20,6 +21,7 @@ from vlp_localizer.ros.map_frame import MapFrame, TFMessage
 from vlp_localizer.ros.parameters import Settings
 
 _DEPTH = 100  # tf2's own: a second of odometry, for when a picture takes long.
+_IMU_DEPTH = 1000
 _STATIC_WAIT = 2.0  # Seconds. A publisher of static transforms may have none to send.
 _FRESH = 0.03  # Seconds for which a tick need not look again for small messages.
 _SOON = 100_000  # Nanoseconds. A timer's period must be above zero.
@@ -62,6 +64,10 @@ class Inputs:
                 Odometry, settings["odom_topic"], self._timed(intake.on_odometry), latched=False
             )
             self._small.append(self.odometry)
+        self.imu: Feed | None = None
+        if intake.localizer.receiver.imu is not None:
+            self.imu = feed(Imu, "imu", self._timed(intake.on_imu), depth=_IMU_DEPTH, latched=False)
+            self._small.append(self.imu)
         self.camera: CameraFeed | None = None
         if intake.localizer.receiver.camera is not None:
             self.camera = CameraFeed(

@@ -17,10 +17,11 @@ from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Result
+from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
-from vlp_localizer.ros import amcl, process
+from vlp_localizer.ros import amcl, process, site_service
 from vlp_localizer.ros.diagnostics import Diagnostics
 from vlp_localizer.ros.health import Health
 from vlp_localizer.ros.inputs import Inputs
@@ -29,6 +30,8 @@ from vlp_localizer.ros.localizer_parameters import SETTINGS, options
 from vlp_localizer.ros.map_frame import RESEND_PERIOD, MapFrame
 from vlp_localizer.ros.outputs import Outputs
 from vlp_localizer.ros.seeding import Seeder
+from vlp_localizer.ros.state_file import StateFile
+from vlp_localizer.srv import LoadSite
 
 logger = logging.getLogger(__name__)
 
@@ -58,12 +61,18 @@ class LocalizerNode(ManagedNode):
             self._localizer.set_initial_pose(Pose.planar(x, y, yaw, z), None)
         self._outputs = Outputs(scope, site, self._frame, self._as_amcl)
         self._map_frame = MapFrame(scope, settings, frames.odom)
+        self._watched = [self._map_frame.problems]
+        if settings["state_file"]:
+            self._watched.append(StateFile(scope, settings, self._localizer).problems)
+        site_service.serve(scope, "vlp/load_site", self._use_site)
+        self._photodiode = self.create_client(LoadSite, site_service.PHOTODIODE)
+        scope.callback(self.destroy_client, self._photodiode)
         scope.enter_context(settings.in_use(self._retune))
         self._log_site()
 
     def activate(self, scope: Scope) -> None:
         self._inputs = Inputs(scope, self.settings, self._intake, self._map_frame, self._on_result)
-        self._health = Health(self._intake, self._inputs, self.settings, self._map_frame.problems)
+        self._health = Health(self._intake, self._inputs, self.settings, *self._watched)
         Diagnostics(scope, "localization", self._health.report)
         guard = self._inputs.guard
         scope.every_tick(partial(guard, self._coast))
@@ -83,6 +92,14 @@ class LocalizerNode(ManagedNode):
     def _retune(self) -> None:
         self._localizer.options = options(self.settings)
         self._intake.use_camera = self.settings["method"] != "rssr"
+
+    def _use_site(self, site: Site, path: str) -> None:
+        self._localizer.set_site(site)
+        self.settings.force("site", path)
+        self._outputs.use_site(site, self._frame)
+        if self._photodiode.service_is_ready():
+            self._photodiode.call_async(LoadSite.Request(path=path))
+        self._log_site()
 
     def _log_site(self) -> None:
         site = self._localizer.site
@@ -116,9 +133,12 @@ class LocalizerNode(ManagedNode):
         )
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        if amcl.is_unset(message):
+            logger.info(
+                "ignored an initialpose of all zeros and no stamp, which is Simple Commander's for none"
+            )
+            return
         try:
-            if amcl.is_unset(message):
-                raise InputError("it is all zeros, with no stamp, as Simple Commander sends when it has none")
             if messages.frame(message.header.frame_id) != self._frame:
                 raise InputError(f"it is in frame '{message.header.frame_id}', not '{self._frame}'")
             self._localizer.set_initial_pose(messages.pose(message), messages.covariance(message))

@@ -11,11 +11,12 @@ import numpy as np
 from vlp_localizer.formats import sound_card
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
 from vlp_localizer.msg import RssArray, Samples
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator, check_signals
 from vlp_localizer.replay.samples import SampleIntake
-from vlp_localizer.ros import conversions, process
+from vlp_localizer.ros import conversions, process, site_service
 from vlp_localizer.ros.adc import Adc, SampleClock, SoundAdc
 from vlp_localizer.ros.diagnostics import SILENT, Diagnostics, Report, silence
 from vlp_localizer.ros.feed import Feed
@@ -57,12 +58,8 @@ class PhotodiodeNode(ManagedNode):
 
     def configure(self, scope: Scope) -> None:
         settings = self.settings
-        self._site = load_site(settings.path("site"), need_positions=False)
-        try:
-            check_signals(self._site)
-        except InputError as error:
-            raise InputError(f"{settings['site']}: {error}") from None
-        self._retune()
+        self._use_site(load_site(settings.path("site"), need_positions=False), settings["site"])
+        site_service.serve(scope, site_service.PHOTODIODE, self._use_site, need_positions=False)
         self._clip = settings["clip_low"], settings["clip_high"]
         if settings["sound_card"] and not any(self._clip):
             self._clip = sound_card.CLIP
@@ -102,6 +99,15 @@ class PhotodiodeNode(ManagedNode):
         if port and not rate:
             raise InputError("parameter sample_rate is not set: give the serial ADC's rate in hertz")
         return SerialAdc(port, settings["baud_rate"], rate) if port else None
+
+    def _use_site(self, site: Site, path: str) -> None:
+        try:
+            check_signals(site)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self._site = site
+        self.settings.force("site", path)
+        self._retune()
 
     def _retune(self) -> None:
         window, rate, sigma = (self.settings[name] for name in ("window", "rate", "model_sigma"))

@@ -119,7 +119,7 @@ class Player:
             logger.warning("not playing %s: its type %s is not installed", topic, name)
             return
         qos = QoSProfile(depth=10 if name in _PICTURES else 200)
-        if topic.endswith("/tf_static"):
+        if topic in self._bag.latched or topic.endswith("/tf_static"):
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         self._publishers[topic] = self._node.create_publisher(
             kind, topic if topic in _GLOBAL else topic[1:], qos

@@ -3,6 +3,7 @@
 import os
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 from ament_index_python.packages import get_package_share_directory
 
@@ -17,4 +18,10 @@ def use_large_segment() -> None:
         return
     if _SEGMENTS.is_dir() and shutil.disk_usage(_SEGMENTS).free >= _ROOM:
         profile = Path(get_package_share_directory("vlp_localizer"), "config", "fastdds.xml")
-        os.environ.update(dict.fromkeys(_VARIABLES, str(profile)))
+        os.environ[_VARIABLES[_has_new_name()]] = str(profile)
+
+
+def _has_new_name() -> bool:
+    """Fast DDS 3 warns of the old variable. It came with Kilted, whose rclpy is version 9."""
+    manifest = ElementTree.parse(Path(get_package_share_directory("rclpy"), "package.xml"))
+    return int(manifest.findtext("version", "0").split(".")[0]) >= 9

@@ -1,4 +1,4 @@
-"""`vlp/load_site`: puts another site in use while the robot drives."""
+"""The service by which a node puts another site in use while the robot drives."""
 
 from __future__ import annotations
 
@@ -18,14 +18,16 @@ from vlp_localizer.srv import LoadSite
 
 logger = logging.getLogger(__name__)
 
+PHOTODIODE = "photodiode/load_site"
 
-def serve(scope: Scope, use: Callable[[Site, str], None]) -> None:
+
+def serve(scope: Scope, name: str, use: Callable[[Site, str], None], need_positions: bool = True) -> None:
     """A large file takes a second to read. That happens in a thread, so that TF goes on."""
     reader = scope.enter_context(ThreadPoolExecutor(1))
 
     async def answer(request: Any, response: Any) -> Any:
         path, done = request.path, Future(executor=scope.node.executor)
-        reading = reader.submit(_read, path)
+        reading = reader.submit(_read, path, need_positions)
         reading.add_done_callback(lambda _: done.set_result(None))
         await done
         try:
@@ -35,14 +37,14 @@ def serve(scope: Scope, use: Callable[[Site, str], None]) -> None:
             response.message = f"{error}; the old site stays in use"
             logger.error("%s", response.message, exc_info=not isinstance(error, (InputError, OSError)))
         else:
-            response.success, response.message = True, f"{path}: {len(site.map)} LEDs"
+            response.success, response.message = True, f"{path}: {len(site.leds)} LEDs"
         return response
 
-    scope.service(LoadSite, "vlp/load_site", answer)
+    scope.service(LoadSite, name, answer)
 
 
-def _read(path: str) -> Site:
+def _read(path: str, need_positions: bool) -> Site:
     file = Path(path).expanduser()
     if not file.is_file():  # Reading a pipe or a device might never end.
         raise InputError(f"'{path}' is not a file on the node's computer")
-    return load_site(file)
+    return load_site(file, need_positions=need_positions)

@@ -93,6 +93,7 @@ def test_detections_overlay_markers_and_healthy_diagnostics(robot, rig):
     picture = robot.picture()
     status, values = rig.diagnosis("located by", lambda: robot.step(picture=picture, odometry=True))
     assert status.level == DiagnosticStatus.OK
+    assert np.array(values["mount_xyz_m"].split(), float) == pytest.approx(MOUNT.position, abs=0.02)
     assert values["leds_seen"] == "1 2 3 4 5" and float(values["pose_rate_hz"]) > 0
 
     optical_from_map = (HERE @ MOUNT).inverse()
@@ -120,4 +121,7 @@ def test_detections_overlay_markers_and_healthy_diagnostics(robot, rig):
     rays = by_namespace()["used"].points
     assert len(rays) == 10
     assert (rays[0].x, rays[0].y, rays[0].z) == pytest.approx((HERE @ MOUNT).position, abs=0.03)
+    centre, radius = messages.pose(robot.poses[-1]).position, robot.last_integrity().protection_radius
+    ring = [(p.x, p.y, p.z) for p in by_namespace()["protection_radius"].points]
+    assert np.linalg.norm(ring - centre, axis=1) == pytest.approx(radius, abs=0.02) and 0 < radius < 0.2
     assert messages.stamp(overlay.header.stamp) <= robot.t

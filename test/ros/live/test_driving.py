@@ -5,49 +5,28 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from support.ros import REPO
-from support.ros_robot import BLACK, HERE, MAP_FROM_ODOM, circling, is_near, rss_at
+from support.ros_robot import BLACK, HERE, MAP_FROM_ODOM, TICK, circling, is_near, rss_at, stamps
 
-from vlp_localizer.formats import messages
-from vlp_localizer.model.pose import Pose, Trajectory
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND
 from vlp_localizer.ros import conversions
 
 pytestmark = pytest.mark.ros
 
-TICK = SECOND // 50
 
-
-def moving_picture(robot, t):
-    """With the rolling shutter's shear."""
-    return robot.renderer.render(t, Trajectory.from_poses((t + d, circling(t + d)) for d in (-TICK, 0, TICK)))
-
-
-def drive(robot, frames, dark=False):
-    """Ten frames and fifty odometry readings a second."""
-    for _ in range(frames):
-        t = robot.t + 5 * TICK
-        for tick in range(robot.t + TICK, t, TICK):
-            robot.send_odometry(circling(tick), tick)
-        picture, rss = (BLACK, {}) if dark else (moving_picture(robot, t), None)
-        yield robot.step(circling(t), picture, rss, odometry=True)
-
-
-def stamps(stamped):
-    return np.array([messages.stamp(item.header.stamp) for item in stamped])
-
-
+@pytest.mark.kilted
 def test_tf_goes_on_through_five_dark_seconds(robot, rig):
     robot.start()
-    assert {status.status for status in drive(robot, 3, dark=True)} != {"ok"}
+    assert {status.status for status in robot.drive(3, dark=True)} != {"ok"}
     rig.pause(0.3)
     assert not robot.transforms
 
-    assert {status.status for status in drive(robot, 10)} == {"ok"}
+    assert {status.status for status in robot.drive(10)} == {"ok"}
     lit = len(robot.poses)
-    assert {(status.status, status.method) for status in drive(robot, 50, dark=True)} == {("ok", "tracked")}
+    assert {(status.status, status.method) for status in robot.drive(50, dark=True)} == {("ok", "tracked")}
     variances = [pose.pose.covariance[0] + pose.pose.covariance[7] for pose in robot.poses[lit - 1 :]]
     assert variances[-1] > 10 * variances[0]
-    assert {status.status for status in drive(robot, 5)} == {"ok"}
+    assert {status.status for status in robot.drive(5)} == {"ok"}
     rig.pause(0.1)
 
     assert sum(fix.pose.covariance[35] < 1 for fix in robot.fixes) == 15  # None with a heading in the dark.
@@ -65,7 +44,7 @@ def test_slow_late_fixes_leave_tf_ahead_of_now(robot, rig):
     """Pictures at 2 Hz that are 0.5 s old, against the wall clock's pace."""
     robot.start()
     start = robot.t
-    pictures = {tick: moving_picture(robot, start + (tick - 25) * TICK) for tick in range(50, 200, 25)}
+    pictures = {tick: robot.moving_picture(start + (tick - 25) * TICK) for tick in range(50, 200, 25)}
     for tick in range(200):
         now = start + tick * TICK
         robot.send_odometry(circling(now), now)
@@ -90,7 +69,7 @@ def test_odometry_from_a_topic_that_lags_the_pictures(robot, rig):
             message.pose = conversions.pose_with_covariance(t, "odom", pose, np.zeros((6, 6))).pose
             publisher.publish(message)
         t = robot.t + 5 * TICK
-        robot.assert_locates(circling(t), picture=moving_picture(robot, t))
+        robot.assert_locates(circling(t), picture=robot.moving_picture(t))
     rig.until(lambda: len(robot.transforms) >= 8)
     assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
 
@@ -99,14 +78,14 @@ def test_a_looping_bag_starts_afresh(robot, rig):
     robot.start()
     for start in (100, 130, 100):
         robot.t = start * SECOND
-        assert {status.status for status in drive(robot, 4)} == {"ok"}
+        assert {status.status for status in robot.drive(4)} == {"ok"}
         assert is_near(robot.poses[-1], circling(robot.t))
         rig.until(lambda: abs(stamps(robot.transforms)[-1] - robot.t - SECOND) < TICK, "TF at the bag's time")
 
 
 def test_tf_stops_when_the_camera_dies_and_the_robot_gets_lost(robot, rig):
     robot.start(lost_sigma=0.05)
-    list(drive(robot, 3))
+    robot.drive(3)
 
     def roll_on():
         robot.t += 5 * TICK
@@ -122,30 +101,26 @@ def test_tf_stops_when_the_camera_dies_and_the_robot_gets_lost(robot, rig):
 
     assert rig.set_parameter("stop_tf_when_lost", False).successful
     rig.until(lambda: roll_on() or len(robot.transforms) > count, "TF in spite of being lost")
-    assert list(drive(robot, 3))[-1].status == "ok"
+    assert robot.drive(3)[-1].status == "ok"
 
 
-def test_initial_pose_from_parameters_and_from_the_topic(robot, rig):
-    start = {"initial_pose.x": 2, "initial_pose.y": 3.0, "initial_pose.yaw": 0.5}
-    robot.start(set_initial_pose=True, **start)
-    robot.assert_locates(Pose.planar(2, 3, 0.5), picture=BLACK, rss={}, odometry=True)
-
-    publisher = rig.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-    rig.matched(publisher)
-    covariance = np.diag([0.25, 0.25, 0, 0, 0, 0.0685])  # RViz's.
-    publisher.publish(conversions.pose_with_covariance(0, "odom", HERE, covariance))
-    rig.until(lambda: "ignored an initialpose: it is in frame 'odom'" in robot.process.log)
-    publisher.publish(conversions.pose_with_covariance(0, "map", HERE, covariance))
-    rig.until(lambda: "took the initial pose" in robot.process.log)
-    odom_from_base = MAP_FROM_ODOM.inverse() @ Pose.planar(2, 3, 0.5)
-
-    def stand():
-        robot.t += TICK
-        robot.send_odometry(Pose.planar(2, 3, 0.5))
-        rig.pause(0.02)
-        return is_near(robot.transforms[-1], HERE @ odom_from_base.inverse())
-
-    rig.until(stand, "TF from the initial pose, without a picture")
+def test_max_rate_drops_pictures_and_tf_goes_on(robot, rig):
+    robot.start(max_rate=2)
+    start = robot.t
+    for frame in range(21):
+        robot.t = start + 5 * frame * TICK
+        robot.send_odometry(circling(robot.t))
+        if frame % 5 == 0:
+            robot.answer(lambda: robot.send_picture(robot.moving_picture(robot.t)))
+        else:
+            robot.send_picture(BLACK)
+            rig.pause(0.05)
+        rig.until(lambda: stamps(robot.transforms[-1:]) >= robot.t + SECOND, "TF up to the odometry")
+    assert [(status.status, len(status.leds)) for status in robot.statuses] == [("ok", 5)] * 5
+    assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert rig.set_parameter("max_rate", 0).successful
+    rig.matched(*robot.publishers.values())
+    assert [len(status.leds) for status in robot.drive(2)] == [5, 5]
 
 
 def test_amcl_is_seeded_once_and_again_when_it_is_wrong(robot, rig):

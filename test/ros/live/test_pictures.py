@@ -99,6 +99,18 @@ def test_camera_info_that_is_missing_empty_cropped_binned_or_wrong(robot, rig):
     detail = robot.refusal().detail
     assert "640x480" in detail and "1280x960" in detail
 
+    for robot.info, cause in (
+        (camera_info(k=full.matrix.ravel()), "principal point"),
+        (camera_info(width=1280, height=960, binning_x=2, binning_y=2), "principal point"),
+        (camera_info(replace(LENS, fx=1e-9)), "fx 1e-09"),
+    ):
+        status = robot.refusal()
+        assert status.status == "bad_input" and cause in status.detail
+
+    robot.enter(SITE, replace(CAMERA, lens=replace(LENS, model="equidistant")))
+    robot.info = camera_info(distortion_model="fisheye", d=[0.0] * 4)
+    robot.assert_locates(seconds=5)
+
 
 def test_a_rectified_picture_uses_the_projection_matrix(robot):
     robot.start(camera=replace(CAMERA, lens=None, rectified=True))
@@ -107,7 +119,15 @@ def test_a_rectified_picture_uses_the_projection_matrix(robot):
     robot.assert_locates()
 
 
-def test_a_link_frame_is_refused_instead_of_turning_the_pose(robot):
+def test_a_rectified_topic_without_the_flag_is_refused(robot):
+    robot.start(qos=None, ros_args=["-r", "camera/image_raw:=image_rect"]).connect(image_topic="image_rect")
+    robot.info = camera_info(k=replace(LENS, fx=300.0, fy=300.0).matrix.ravel(), d=[-0.3, 0.0, 0.0, 0.0, 0.0])
+    assert "`rectified: true`" in robot.refusal().detail
+    robot.info = camera_info()  # Raw and rectified are the same.
+    robot.assert_locates()
+
+
+def test_a_frame_that_is_not_the_optical_one_is_refused_instead_of_turning_the_pose(robot):
     link_from_optical = Pose.from_rpy((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2))
     robot.links = [
         ("base_footprint", "camera_link", MOUNT @ link_from_optical.inverse()),
@@ -117,6 +137,9 @@ def test_a_link_frame_is_refused_instead_of_turning_the_pose(robot):
     robot.frame_id = "camera_link"
     detail = robot.refusal().detail
     assert "'camera_link'" in detail and "not an optical frame" in detail
+    for robot.frame_id in ("", "usb_cam", "base_footprint"):
+        assert f"TF has '{FRAME}'" in robot.refusal(odometry=True).detail
+    assert not robot.transforms
     robot.frame_id = FRAME
     robot.assert_locates()
 

@@ -1,6 +1,7 @@
 """Messages reach the node whatever their QoS, and it never works on a backlog."""
 
 import signal
+from contextlib import ExitStack
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -24,6 +25,7 @@ def image_reliability(rig):
     return [subscriber.qos_profile.reliability for subscriber in found]
 
 
+@pytest.mark.kilted
 def test_no_publisher_is_named_and_then_any_qos_works(robot, rig):
     robot.start(qos=None)
     status, _ = rig.diagnosis(f"no messages on {rig.namespace}/camera/image_raw")
@@ -96,21 +98,25 @@ def test_lost_pictures_are_diagnosed(robot, rig):
     assert "config/fastdds.xml" in status.message
 
 
-def test_two_robots_share_a_parameter_file_and_do_not_cross(tmp_path):
-    shared = tmp_path / "shared.yaml"
-    shared.write_text((REPO / "config/localizer.yaml").read_text().replace("method: eca-rssr", "method: pnp"))
-    there = Pose.planar(3.0, 2.0, -2.0)
-    with Rig(tmp_path, "/r1") as first_rig, Rig(tmp_path, "/r2") as second_rig:
-        first, second = (
-            Robot(rig).start(qos=None, ros_args=["--params-file", shared]) for rig in (first_rig, second_rig)
-        )
-        first.connect()
-        second.connect()
-        assert first.assert_locates(HERE, odometry=True).method == "pnp"
-        assert second.assert_locates(there, odometry=True).method == "pnp"
-        for robot, pose in ((first, HERE), (second, there)):
-            assert robot.rig.diagnosis()[0].name == f"{robot.rig.namespace[1:]}/vlp_localizer: localization"
-            assert len(robot.poses) == 1 and is_near(robot.poses[0], pose)
+def test_four_robots_share_a_parameter_file_and_do_not_cross(tmp_path):
+    shared = ["--params-file", REPO / "config/nav2.yaml"]
+    places = [HERE, Pose.planar(3.0, 2.0, -2.0), Pose.planar(2.0, 2.0, 1.5), Pose.planar(2.9, 3.0, 3.0)]
+    with ExitStack() as stack:
+        rigs = [stack.enter_context(Rig(tmp_path, f"/r{number}")) for number in range(len(places))]
+        robots = [Robot(rig).start(qos=None, ros_args=shared) for rig in rigs]
+        heard = [rig.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED) for rig in rigs]
+        for robot, place in zip(robots, places):
+            robot.connect()
+            robot.map_from_odom = place
+        for _ in range(3):
+            for robot, place in zip(robots, places):
+                robot.assert_locates(place, odometry=True)
+        for robot, place, poses in zip(robots, places, heard):
+            status = robot.rig.diagnosis()[0]
+            assert status.name == f"{robot.rig.namespace[1:]}/vlp_localizer: localization"
+            assert "another node" not in status.message and "two nodes" not in status.message
+            assert len(robot.poses) == 3 and poses and robot.transforms
+            assert all(is_near(message, place) for message in robot.poses + poses + robot.transforms)
 
 
 def test_a_picture_that_overtakes_the_static_transforms_waits_for_the_mount(robot, rig):
