@@ -7,10 +7,10 @@ from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.measurements import Epoch, Reading
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver
-from vlp_localizer.tracking.streams import Streams
 from vlp_localizer.tracking.pose_history import PoseHistory
 from vlp_localizer.tracking.rss_history import RssHistory
 from vlp_localizer.tracking.stamp_order import Order, StampOrder
+from vlp_localizer.tracking.streams import Streams
 from vlp_localizer.tracking.timeline import Timeline
 from vlp_localizer.tracking.transform_tree import TransformTree
 

@@ -29,7 +29,9 @@ def resolve_lens(camera: Camera, info: Any | None, width: int, height: int) -> t
         if info is None:
             raise InputError(f"camera not calibrated: no CameraInfo has arrived; publish it, {_REMEDY}")
         published = _published(info, camera.rectified)
-        _check(published, "CameraInfo", may_be_cropped=False)
+        # A lens may be off the sensor's middle if the ROI is cut around it.
+        views = published, _cropped_and_binned(published, info)
+        _check(min(views, key=lambda view: np.hypot(*_offsets(view))), "CameraInfo", may_be_cropped=False)
         return _fitted(published, info, width, height, "CameraInfo"), []
     lens = _fitted(camera.lens, info, width, height, "the receiver file")
     warnings = _check(camera.lens, "the receiver file", may_be_cropped=True)
@@ -58,7 +60,7 @@ def _check(lens: Lens, source: str, may_be_cropped: bool) -> list[str]:
         )
     if np.isnan(lens.bearings((lens.cx, lens.cy) + size / 8)).any():
         raise InputError(f"{source}: the distortion folds the middle of the picture over; calibrate again")
-    off = ((lens.cx + 0.5, lens.cy + 0.5) / size - 0.5).tolist()
+    off = _offsets(lens)
     scaled = min(map(abs, off)) > _OFF_CENTRE_BOTH_WAYS and off[0] * off[1] > 0
     if not scaled and max(map(abs, off)) <= _OFF_CENTRE:
         return []
@@ -71,6 +73,11 @@ def _check(lens: Lens, source: str, may_be_cropped: bool) -> list[str]:
     if scaled or not may_be_cropped:
         raise InputError(problem)
     return [problem]
+
+
+def _offsets(lens: Lens) -> tuple[float, float]:
+    """Of the principal point from the middle, in widths and heights."""
+    return (lens.cx + 0.5) / max(lens.width, 1) - 0.5, (lens.cy + 0.5) / max(lens.height, 1) - 0.5
 
 
 def _published(info: Any, rectified: bool) -> Lens:

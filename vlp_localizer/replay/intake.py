@@ -55,6 +55,8 @@ class Intake:
         """What is wrong at present, by subject, each with its remedy."""
         self.counts: Counter[str] = Counter()
         """`epochs` that were processed, and how many of them were `unusable`."""
+        self.latest = 0
+        """The stamp of the epoch that was last begun."""
         self._live = live
         self.use_camera = use_camera
         self.image_topic = ""
@@ -139,6 +141,7 @@ class Intake:
 
     def _process(self, item: _Waiting) -> Result:
         self.counts["epochs"] += 1
+        self.latest = item.t
         try:
             if item.epoch is not None:
                 result = self.localizer.locate(item.epoch)

@@ -10,6 +10,7 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
+from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.result import Result
 from vlp_localizer.msg import RssArray
 from vlp_localizer.replay.intake import Intake
@@ -142,5 +143,12 @@ class Inputs:
             self._alarm.reset()
 
     def _poll(self) -> None:
-        for result in self._intake.poll(time.monotonic_ns()):
+        try:
+            results = self._intake.poll(time.monotonic_ns())
+        except Exception:
+            self._intake.localizer.forget()  # Or the same fault might stop every later picture.
+            refusal = Fix(self._intake.latest, Status.BAD_INPUT, "it caused an internal error: see the log")
+            self._on_result(Result(refusal, refusal))
+            raise
+        for result in results:
             self._on_result(result)

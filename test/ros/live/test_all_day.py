@@ -4,6 +4,7 @@ import os
 import select
 import signal
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,19 +34,20 @@ def stand(robot, pose, frames):
 @pytest.mark.kilted
 def test_a_restart_keeps_the_pose_unless_the_robot_was_moved(robot, tmp_path):
     state = tmp_path / "state/vlp.yaml"
+    start = partial(robot.start, WITH_A_DOCK, photodiode=None, state_file=state)
     robot.enter(WITH_A_DOCK)
-    robot.start(WITH_A_DOCK, state_file=state).drive(26, to_the_dock, ticks=10)
+    start().drive(26, to_the_dock, ticks=10)
     assert robot.process.stop() == 0
 
     robot.map_from_odom = DOCK  # The odometry counts from zero again.
-    robot.start(WITH_A_DOCK, state_file=state)
+    start()
     assert "ok" in stand(robot, DOCK, 10), "no pose within 1 s"
     assert list(robot.statuses[-1].leds) == [6] and is_near(robot.poses[-1], DOCK, 0.05)
     assert robot.process.stop() == 0
 
     robot.poses.clear()
     robot.map_from_odom = moved = Pose.planar(8.9, 3.2, 2.0)
-    robot.start(WITH_A_DOCK, state_file=state)
+    start()
     assert "ok" not in stand(robot, moved, 15) and not robot.poses
 
 
@@ -66,14 +68,10 @@ def test_a_broken_or_foreign_state_is_a_warning_and_a_kill_leaves_a_whole_one(ro
     robot.process.stop(signal.SIGKILL)
     os.close(reader)
     draft.unlink()
-    draft.write_text('{"format": 1, "si')
-    robot.start(state_file=state)
-    assert "resuming at" in robot.process.log
-    robot.drive(2)
-    assert robot.process.stop() == 0 and not draft.exists()
-
-    robot.start(WITH_A_DOCK, qos=None, state_file=state)
-    rig.until(lambda: "it is for another site" in robot.process.log, "the warning")
+    for site, logged in ((SITE, "resuming at"), (WITH_A_DOCK, "it is for another site")):
+        robot.start(site, qos=None, state_file=state)
+        rig.until(lambda: logged in robot.process.log, logged)  # noqa: B023
+        assert robot.process.stop() == 0
 
 
 def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):

@@ -100,7 +100,7 @@ def test_its_parameters_topic_and_services(robot, rig, tmp_path):
 
 
 def test_the_limits_of_the_nav2_file_stop_tf_in_the_dark(robot, rig):
-    robot.start(ros_args=AS_AMCL)
+    robot.start(photodiode=None, ros_args=AS_AMCL)
     assert rig.set_parameter("max_blind_distance", 0.5).successful
     robot.drive(5)
     lit = robot.last_integrity()

@@ -1,6 +1,5 @@
 """Odometry, IMUs and stamps that lie."""
 
-
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus

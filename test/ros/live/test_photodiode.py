@@ -2,13 +2,17 @@
 
 import os
 import pty
+import shutil
 import tty
+from functools import partial
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.srv import GetParameters
 from support.ros_robot import BEST_EFFORT, SITE
 from vlp_localizer.msg import RssArray, Samples, Status
+from vlp_localizer.srv import LoadSite
 
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
@@ -127,3 +131,8 @@ def test_a_bag_of_tdm_samples_and_frames_through_both_nodes(rig, tmp_path):
     p95 = np.percentile(metrics.compare(Trajectory.from_poses(stamped), drive.truth).position, 95)
     print(f"tdm through both nodes: {len(poses)} of {len(statuses)} frames, P95 {100 * p95:.2f} cm")
     assert len(poses) >= 0.9 * len(statuses) and p95 <= 0.02
+
+    other = shutil.copy(tmp_path / "site.yaml", tmp_path / "other.yaml")
+    assert rig.call(LoadSite, "vlp/load_site", path=str(other)).success
+    ask = partial(rig.call, GetParameters, "vlp_photodiode/get_parameters", names=["site"])
+    rig.until(lambda: ask().values[0].string_value == str(other), "the photodiode node to follow")

@@ -1,16 +1,20 @@
 """Bags played over DDS into the running node."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 from rosgraph_msgs.msg import Clock
 from support.ros import REPO
-from vlp_localizer.msg import Status
+from tf2_msgs.msg import TFMessage
+from vlp_localizer.msg import RssArray, Status
 
 from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats import messages
+from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.tum import read_tum
+from vlp_localizer.model.pose import Pose
 from vlp_localizer.simulation import recording
 from vlp_localizer.simulation.drive import Drive
 from vlp_localizer.simulation.scenario import load_scenario
@@ -49,6 +53,23 @@ def test_a_looping_bag_on_its_own_clock_with_the_example_files(rig, tmp_path):
     rig.until(lambda: laps() >= 2, "poses in three laps")
     assert all(abs(messages.stamp(tick.clock) - drive.scenario.start) < 2e9 for tick in clock) and clock
     rig.until(lambda: rig.diagnosis()[1]["latency_ms"] != "unknown", "a latency on the bag's clock")
+
+
+def test_a_recorded_localizer_is_left_out_and_a_latched_topic_stays_latched(rig, tmp_path, data):
+    heard, rss = rig.listen(TFMessage, "tf"), rig.listen(RssArray, "photodiode/rss")
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.transforms("/tf", 1, [("map", "odom", Pose()), ("odom", "base_link", Pose())])
+        bag.rss("/photodiode/rss", 2, [])
+        bag.pose("/amcl_pose", 3, Pose())
+    rig.start("vlp_play", tmp_path / "bag", "--loop")
+    rig.until(lambda: heard and rss)
+    assert {link.child_frame_id for message in heard for link in message.transforms} == {"base_link"}
+    assert not rig.node.count_publishers("amcl_pose")
+
+    rig.start("vlp_play", data / "bags/evo/nav2_turtlebot.mcap", "--topics", "/amcl_pose", "/odom")
+    for topic, durability in (("amcl_pose", "TRANSIENT_LOCAL"), ("odom", "VOLATILE")):
+        (offer,) = rig.until(partial(rig.node.get_publishers_info_by_topic, f"{rig.namespace}/{topic}"))
+        assert offer.qos_profile.durability.name == durability
 
 
 def test_a_missing_bag_gives_one_error(rig, tmp_path):
