@@ -11,7 +11,7 @@ from vlp_localizer.model.types import Array
 
 ERROR_SIGMAS = np.array([0.03, 0.015, 0.007, 0.03])
 """Of odometry's lasting errors: its scale, and its heading for each metre, second and radian turned."""
-MOUNT_SIGMAS = np.array([0.015, 0.015, 0.015, 0.025, 0.025, 0.025])
+MOUNT_SIGMAS = np.array([0.015, 0.015, 0.015, 0.025, 0.025, 0.04])
 """Metres and radians by which a camera is usually off its stated mount."""
 FLOOR_LENGTH = 1.0
 """Metres of driving over which a floor's tilt becomes another."""

@@ -19,11 +19,13 @@ POSE, SHIFT, TURN = slice(0, 6), slice(0, 3), slice(3, 6)
 TWIST, VELOCITY, RATE = slice(6, 12), slice(6, 9), slice(9, 12)
 FLOOR, WAVE, CURVE, WOBBLE = slice(12, 18), slice(12, 14), slice(14, 16), slice(16, 18)
 """Roll and pitch that wheels do not feel: the floor's, its change per metre, and the robot's own rocking."""
-LEARNT = slice(18, 35)
+LEARNT = slice(18, 36)
 MOUNT, DELAY, WHEELS = slice(18, 24), 24, slice(25, 29)
 """The camera's step from its stated mount; seconds to add to its stamps; `model.wheels.ERROR_SIGMAS`."""
 GYROSCOPE, ACCELEROMETER = slice(29, 32), slice(32, 35)
-CORE = 35
+CREEP = 35
+"""Metres a second that the odometry's speed lacks, unless it reports none at all."""
+CORE = 36
 SLOT = 5
 """A lamp's x, y and z in metres, then its RSS's error and its direction's, in sigmas."""
 

@@ -32,6 +32,7 @@ from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.noise import WAVES
 
 DELAY_SIGMA = 0.04
+_CREEP_SIGMA = 0.008
 _ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
 """Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
 _UNKNOWN_TWIST = 1.0
@@ -47,7 +48,7 @@ _MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
 )
 _MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.04, 0.04, 0.005), 0.3
 _MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.0
-_MISHAPS[3, MOUNT] = 0.03, 0.03, 0.01, 0.1, 0.1, 0.1
+_MISHAPS[3, MOUNT] = 0.015, 0.015, 0.005, 0.1, 0.1, 0.1
 """Sigmas of a jolt, the foot of a ramp, a slip of the wheels, and a knock on the camera."""
 JOLT, RAMP, SLIP, KNOCK = range(4)
 BEND = 0.01
@@ -83,7 +84,7 @@ def untaught(context: Context) -> tuple[Array, Array]:
     about_camera = np.eye(6)
     about_camera[:3, 3:] = skew(context.receiver.base_from_sensor.position)
     mount = about_camera * wheels.MOUNT_SIGMAS * (1.0 if context.receiver.camera else 0.01)
-    others = np.concatenate([[DELAY_SIGMA], wheels.ERROR_SIGMAS, BIAS_SIGMAS])
+    others = np.concatenate([[DELAY_SIGMA], wheels.ERROR_SIGMAS, BIAS_SIGMAS, [_CREEP_SIGMA]])
     return np.zeros(LEARNT.stop - LEARNT.start), block_diag(mount @ mount.T, np.diag(others**2))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from vlp_localizer.association.match import MOVED, NAMED
 from vlp_localizer.association.view import AMPLE_LEDS, View
+from vlp_localizer.model import wheels
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
@@ -23,7 +24,7 @@ from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
 from vlp_localizer.tracking.elsewhere import Elsewhere
 from vlp_localizer.tracking.health import Discord
 from vlp_localizer.tracking.merge import pruned
-from vlp_localizer.tracking.noise import Noise
+from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
 from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe
@@ -34,6 +35,8 @@ from vlp_localizer.tracking.trust import Alternatives
 _STRAINED = 1.5
 _CROWDED = 24
 _LEAP = 0.5
+_LEVER_BLUR = 0.006
+"""Metres by which odometry of the usual noise misleads as to where the camera is on the robot."""
 _SUDDEN = 0.4
 """Radians a second, as seen against a ceiling 3 m away, by which no robot speeds up from frame to frame."""
 _LATEST_PICTURE = 2 * SECOND
@@ -112,9 +115,9 @@ class Estimator:
 
     def _attend(self, now: Instant) -> Array | None:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
-        context, wheels = self.context, self._streams.wheels
+        context, history = self.context, self._streams.wheels
         up = self._streams.up(now, context.options.level)
-        context.grounded = bool(wheels.raw.stamps) and wheels.planar
+        context.grounded = bool(history.raw.stamps) and history.planar
         context.twist = now.odometry and now.odometry.twist.vector
         self.measured = now.odometry is not None or self._streams.imu.covers(now.t)
         return up
@@ -235,7 +238,8 @@ class Estimator:
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
         if self._alternatives is None and bank.lamps.size:
             self._alternatives = Alternatives.of(bank[[0]], self.context.suspects)
-        return believe(bank, self._alternatives, later, self._seen)
+        blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
+        return believe(bank, self._alternatives, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""

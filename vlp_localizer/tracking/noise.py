@@ -11,10 +11,14 @@ import numpy as np
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import CORE
 
-PIXELS, TRAVEL, HEADING, LEAN, WAVES, ROCKING, FORCE, SPIN, SURGE, SWERVE = range(10)
-"""Pixels; wheels' steps, turns and tilt; the floor; the suspension; the IMU's two; unmeasured motion's two."""
-_LEAST = np.log([0.35, 0.01, 0.01, 0.02, 0.05, 0.02, 1.0, 1.0, 1e-3, 1e-4])
-_MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 30.0, 30.0])
+PIXELS = 0
+TRAVEL, HEADING, LEAN, WAVES, ROCKING = range(1, 6)
+"""The wheels' steps, turns and tilt; the floor; the suspension."""
+FORCE, SPIN, FORCE_BIAS, SPIN_BIAS = range(6, 10)
+SURGE, SWERVE = 10, 11
+"""Changes of a velocity and a rate of turn that nothing measures."""
+_LEAST = np.log([0.35, 0.01, 0.01, 0.02, 0.05, 0.02, 1.0, 1.0, 1.0, 1.0, 1e-3, 1e-4])
+_MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 1e3, 1e3, 30.0, 30.0])
 _LEAST_INFORMATION, _MOST_INFORMATION = 2.0, 40.0
 _LONGEST_STRIDE = 0.3
 _JOLT = 0.5

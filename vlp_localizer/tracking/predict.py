@@ -16,6 +16,7 @@ from vlp_localizer.tracking import noise as sources
 from vlp_localizer.tracking.bank import (
     ACCELEROMETER,
     CORE,
+    CREEP,
     CURVE,
     DELAY,
     FLOOR,
@@ -141,6 +142,7 @@ def _on_wheels(bank: Bank, step: Step, context: Context) -> _Motion:
     slopes[: TWIST.stop] = 0.0
     slopes[SHIFT, WHEELS.start], slopes[SHIFT, WAVE] = shift, -skew(shift)[:, :2]
     slopes[TURN, WHEELS.start + 1 : WHEELS.stop] = up[:, None] * wheels.causes(shift, yaw, step.seconds)
+    slopes[0, CREEP] = step.seconds * (metres > 0)
     slopes[12:16, 12:16], wave_noise = wheels.floor_step(metres, yaw)
     memory = math.exp(-min(seconds, _WOBBLE_SECONDS) / _WOBBLE_SECONDS)
     slopes[WOBBLE, WOBBLE] *= memory
@@ -227,12 +229,14 @@ def _by_inertia(bank: Bank, step: Step, context: Context) -> _Motion:
     slopes[:, VELOCITY, ACCELEROMETER] = halfway.T * -seconds
     slopes[:, VELOCITY, GYROSCOPE] = skew(state[:, VELOCITY]) * -seconds
     slopes[:, RATE] = -_IDENTITY[GYROSCOPE]
-    usual, after = np.zeros((2, CORE)), np.zeros(CORE)
+    usual, after = np.zeros((4, CORE)), np.zeros(CORE)
     usual[0, VELOCITY] = _VIBRATION * imu.accelerometer_noise_density**2 * seconds
     usual[1, TURN] = _VIBRATION * imu.gyroscope_noise_density**2 * seconds
-    after[GYROSCOPE] = _VIBRATION * imu.gyroscope_random_walk**2 * seconds
-    after[ACCELEROMETER], after[RATE] = imu.accelerometer_random_walk**2 * seconds, _TWIST_SIGMA**2
-    motion = _Motion(state, slopes, dict(zip((sources.FORCE, sources.SPIN), usual)), after)
+    usual[2, ACCELEROMETER] = _VIBRATION * imu.accelerometer_random_walk**2 * seconds
+    usual[3, GYROSCOPE] = _VIBRATION**2 * imu.gyroscope_random_walk**2 * seconds
+    after[RATE] = _TWIST_SIGMA**2
+    names = sources.FORCE, sources.SPIN, sources.FORCE_BIAS, sources.SPIN_BIAS
+    motion = _Motion(state, slopes, dict(zip(names, usual)), after)
     return _held_level(bank, motion, context)
 
 
@@ -253,7 +257,8 @@ def _on_wheels_with_imu(bank: Bank, step: Step, context: Context) -> tuple[Bank,
     rolled, motion = _on_wheels(bank, step, context), _by_inertia(bank, step, context)
     motion.state[:, SHIFT], motion.slopes[:, SHIFT] = rolled.state[:, SHIFT], rolled.slopes[:, SHIFT]
     motion.after[:2] += step.doubt
-    motion.after += motion.variances[sources.FORCE] * _VIBRATION
+    motion.after += motion.variances[sources.FORCE] * _VIBRATION + motion.variances[sources.SPIN_BIAS]
+    motion.after += motion.variances[sources.FORCE_BIAS] / _VIBRATION
     if slipping[0, :3].any():  # The velocity starts afresh, since either may be the one that is wrong.
         motion.after[VELOCITY] += (misses[0, :3] / seconds) ** 2
     motion.variances = {sources.TRAVEL: rolled.variances[sources.TRAVEL], sources.SPIN: spin}

@@ -10,10 +10,11 @@ import numpy as np
 from vlp_localizer.model.fix import NO_HEADING, Fix, Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.rotations import exp, log, skew
+from vlp_localizer.model.rotations import log, skew
 from vlp_localizer.model.types import Array
+from vlp_localizer.model.wheels import MOUNT_SIGMAS
 from vlp_localizer.solvers.rssr import UNKNOWN_YAW_VARIANCE
-from vlp_localizer.tracking.bank import CORE, SLOT, TO_BASE, Bank
+from vlp_localizer.tracking.bank import CORE, MOUNT, SLOT, TO_BASE, TO_CAMERA, Bank
 from vlp_localizer.tracking.trust import Alternatives
 
 RISK = 3e-4
@@ -23,6 +24,7 @@ DOUBT = 0.005
 _FAR = (0.5, 0.35)
 """Metres or radians from which a rival is another place, and not a wider covariance."""
 _MOST_RIVALS = 20
+_STATED_MOUNT = np.diag([*MOUNT_SIGMAS[:3] ** 2, 0, 0, 0])
 REMEDY = "Bring the robot under three LEDs, or give an initial pose"
 
 
@@ -48,19 +50,24 @@ class Belief:
         return float(_major(self.covariance[:2, :2]))
 
 
-def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, heading: bool) -> Belief:
-    """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it."""
-    rotations, positions = bank.rotations @ exp(bank.state[:, :CORE].dot(TO_BASE[3:].T)), bank.positions
+def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, heading: bool, stated: float) -> Belief:
+    """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
+
+    `stated` is how far, from 0 to 1, the camera's stated position on the robot is preferred to the learnt.
+    """
+    to_base = TO_BASE.copy()
+    to_base[:3, MOUNT] = stated * TO_CAMERA[:3, MOUNT]
+    rotations, positions = bank.poses(bank.state[:, :CORE].dot(to_base.T))
     slopes = np.zeros((6, 6))
     slopes[:3, :3] = slopes[3:, 3:] = bank.rotations[0]
     if later is not None:
         shifts = rotations.dot(later.position)
         rotations, positions = rotations.dot(later.rotation), positions + shifts
         slopes[:3, 3:] = skew(-shifts[0]).dot(bank.rotations[0])
-    slopes = slopes.dot(TO_BASE)
+    slopes = slopes.dot(to_base)
     across = slopes.dot(bank.covariance[0, :CORE])
     covariance = across[:, :CORE].dot(slopes.T)
-    covariance = (covariance + covariance.T) / 2
+    covariance = (covariance + covariance.T) / 2 + stated * (1 - stated) * _STATED_MOUNT
     radius = _reach(1.0) * float(_major(covariance[:2, :2]))
     if alternatives is not None and bank.lamps.size:
         radius = max(radius, _with_a_wrong_lamp(alternatives, across[:2, CORE:], covariance[:2, :2]))
