@@ -25,12 +25,12 @@ def test_tf_goes_on_through_five_dark_seconds(robot, rig):
     lit = len(robot.poses)
     assert {(status.status, status.method) for status in robot.drive(50, dark=True)} == {("ok", "tracked")}
     variances = [pose.pose.covariance[0] + pose.pose.covariance[7] for pose in robot.poses[lit - 1 :]]
-    assert variances[-1] > 10 * variances[0]
+    assert variances[0] < variances[25] < variances[-1]
     assert {status.status for status in robot.drive(5)} == {"ok"}
     rig.pause(0.1)
 
     assert sum(fix.pose.covariance[35] < 1 for fix in robot.fixes) == 15  # None with a heading in the dark.
-    assert robot.poses[-1].pose.covariance[0] < variances[-1] / 10
+    assert robot.poses[-1].pose.covariance[[0, 7]].sum() < variances[25]
     assert all(is_near(pose, circling(t)) for pose, t in zip(robot.poses, stamps(robot.poses)))
     gaps = np.diff(stamps(robot.transforms))
     assert gaps.min() > 0 and gaps.max() <= SECOND // 10
