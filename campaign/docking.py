@@ -34,7 +34,9 @@ def stops(approaches: int, seed: int) -> Array:
     docked = np.linalg.norm(truth - _DOCK, axis=1) < _ARRIVED
     arrivals = np.flatnonzero(docked[1:] & ~docked[:-1]) + 1
     assert len(arrivals) == approaches and {len(trial.epochs[n].blobs) for n in arrivals} == {len(_LAMPS)}
-    return np.array([truth[n] - fixes[n].pose.position[:2] if fixes[n].ok else (np.inf,) * 2 for n in arrivals])
+    return np.array(
+        [truth[n] - fixes[n].pose.position[:2] if fixes[n].ok else (np.inf,) * 2 for n in arrivals]
+    )
 
 
 def main() -> int:
@@ -45,7 +47,9 @@ def main() -> int:
     misses = stops(args.approaches, args.seed)
     middle = np.median(misses, axis=0)
     p95, worst = np.percentile(np.linalg.norm(misses - middle, axis=1), (95, 100))
-    print(f"{len(misses)} approaches repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst")
+    print(
+        f"{len(misses)} approaches repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst"
+    )
     print(f"their middle is {1e3 * np.linalg.norm(middle):.1f} mm from the dock")
     return 0 if p95 <= _TARGET else 1
 

@@ -111,6 +111,11 @@ class Intake:
             self._heard["the IMU"] = (messages.stamp(message.header.stamp), now)
 
     @property
+    def odometry_t(self) -> int:
+        """The latest odometry's stamp."""
+        return self._heard.get("odometry", (0, 0))[0]
+
+    @property
     def deadline(self) -> int | None:
         """When `poll` must next be called, if a picture is waiting."""
         return self._waiting[0].deadline if self._waiting else None

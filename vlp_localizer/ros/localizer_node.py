@@ -27,7 +27,7 @@ from vlp_localizer.ros.health import Health
 from vlp_localizer.ros.inputs import Inputs
 from vlp_localizer.ros.lifecycle import ManagedNode, Scope
 from vlp_localizer.ros.localizer_parameters import SETTINGS, options
-from vlp_localizer.ros.map_frame import RESEND_PERIOD, MapFrame
+from vlp_localizer.ros.map_frame import MapFrame
 from vlp_localizer.ros.outputs import Outputs
 from vlp_localizer.ros.seeding import Seeder
 from vlp_localizer.ros.state_file import StateFile
@@ -117,7 +117,8 @@ class LocalizerNode(ManagedNode):
 
     def _coast(self, asked: bool = False) -> None:
         """Keeps TF going on odometry while pictures are slow or absent, until the robot is lost."""
-        result = self._localizer.coast() if asked or self._map_frame.silence > RESEND_PERIOD else None
+        due = asked or self._map_frame.is_stale(self._intake.odometry_t)
+        result = self._localizer.coast() if due and "odometry clock" not in self._intake.notices else None
         if result is None:
             return
         if self._lost is None:

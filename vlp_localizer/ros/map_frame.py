@@ -27,8 +27,7 @@ try:
 except ImportError:
     TFMessage = None
 
-RESEND_PERIOD = 0.2
-"""Seconds without a picture's transform after which the odometry alone renews it."""
+_RESEND_PERIOD = 0.2  # Seconds without a picture's transform after which the odometry alone renews it.
 _RESTART = 2 * SECOND  # Data that is older than this is a bag starting again, not a late picture.
 _RIVAL_GONE = 3.0  # Seconds.
 
@@ -44,13 +43,14 @@ class MapFrame:
         if TFMessage is None:
             logger.warning("tf2_msgs is not installed, so TF is neither read nor published")
         self._map_from_odom: Pose | None = None
-        self._t = 0
-        self._sent = -RESEND_PERIOD
+        self._t = self._stamp = 0
+        self._sent = -_RESEND_PERIOD
 
-    @property
-    def silence(self) -> float:
-        """Seconds since the last transform went out."""
-        return time.monotonic() - self._sent
+    def is_stale(self, odometry_t: int) -> bool:
+        """Pictures are slow or absent, or are stamped so early that their transform would soon expire."""
+        behind = (odometry_t - self._t) / SECOND
+        lagging = behind > max(self._settings["transform_tolerance"] / 2, _RESEND_PERIOD)
+        return lagging or time.monotonic() - self._sent > _RESEND_PERIOD
 
     def overhear(self, message: Any, static: bool) -> bool:
         """Looks for another parent of the odometry's frame in a TFMessage. True if the message is our own."""
@@ -76,19 +76,29 @@ class MapFrame:
         fix = result.pose
         if fix.pose is not None and fix.has_heading and result.odometry is not None:
             self._map_from_odom = flat(fix.pose) @ flat(result.odometry.odom_from_base).inverse()
-        elif fix.status is not Status.LOST or self._settings["stop_tf_when_lost"]:
+        elif fix.status not in (Status.LOST, Status.AMBIGUOUS) or self._settings["stop_tf_when_lost"]:
             return
         if self._publisher is None or self._map_from_odom is None or not self._settings["tf_broadcast"]:
             return
         # Listeners would not use a late picture's correction if it were dated before one already sent.
-        self._t = fix.t if fix.t < self._t - _RESTART else max(fix.t, self._t + 1)
-        stamp = self._t + nanoseconds(self._settings["transform_tolerance"])
+        if fix.t < self._t - _RESTART:
+            self._t = self._stamp = 0
+        self._t = max(fix.t, self._t)
+        stamp = self._stamp = max(fix.t + nanoseconds(self._lifetime(result)), self._stamp + 1)
         link = self._message.transforms[0]
         self._ours.append(
             _mark(conversions.transform(stamp, frame, self._odom_frame, self._map_from_odom, link))
         )
         self._publisher.publish(self._message)
         self._sent = time.monotonic()
+
+    def _lifetime(self, result: Result) -> float:
+        """Seconds. nav2 drives until the transform expires, so it must not outlast `max_blind_distance`."""
+        tolerance, limit = self._settings["transform_tolerance"], self._settings["max_blind_distance"]
+        if not (limit and self._settings["stop_tf_when_lost"] and result.odometry):
+            return tolerance
+        speed = math.hypot(*result.odometry.twist.linear.tolist())
+        return min(tolerance, (limit - (result.pose.blind_distance or 0)) / max(speed, 1e-9))
 
 
 def _mark(link: TransformStamped) -> tuple[int, float]:

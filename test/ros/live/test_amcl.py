@@ -114,11 +114,11 @@ def test_the_limits_of_the_nav2_file_stop_tf_in_the_dark(robot, rig):
     blind = robot.last_integrity()
     assert (blind.blind_time, blind.blind_distance) == pytest.approx((1.1, 0.44), abs=0.02)
     assert blind.protection_radius > lit.protection_radius
+    limit = robot.t + round((0.5 - 0.44) / 0.4 * SECOND)
     assert robot.drive(2, dark=True)[-1].status == "lost"
-    limit = robot.t
     assert {status.status for status in robot.drive(3, dark=True)} == {"lost"}
     rig.diagnosis("no pose (lost)")
-    assert stamps(robot.transforms)[-1] < limit + SECOND
+    assert stamps(robot.transforms)[-1] == pytest.approx(limit, abs=SECOND // 20), "TF expires at the limit"
 
     assert robot.drive(2)[-1].status == "ok"
     assert is_near(robot.poses[-1], circling(robot.t))

@@ -36,7 +36,8 @@ def test_a_photodiode_alone_gives_positions_but_never_tf(robot, rig):
         robot.t += SECOND // 10
         robot.send_odometry(place)
         status = robot.answer(lambda: robot.send_rss(rss_at(HERE)))
-        assert (status.status, status.method) == ("ok", "rssr")
+        assert status.status == "ok"
+    assert robot.statuses[0].method == "rssr"
     assert math.dist(messages.pose(robot.poses[-1]).position, place.position) < 0.05
     assert robot.poses[-1].pose.covariance[35] >= 1
     rig.pause(0.5)

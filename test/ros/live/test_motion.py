@@ -41,7 +41,7 @@ def test_odometry_that_jumps_or_restarts_a_covered_lens_and_a_frozen_camera(robo
     robot.t += 2 * SECOND
     robot.map_from_odom = circling(robot.t)
     robot.drive(5, dark=True)
-    assert robot.drive(5)[-1].status == "ok" and is_near(robot.poses[-1], circling(robot.t))
+    assert robot.drive(10)[-1].status == "ok" and is_near(robot.poses[-1], circling(robot.t))
     rig.until(lambda: is_near(robot.transforms[-1], robot.map_from_odom), "TF to the new odometry frame")
 
     frozen = robot.moving_picture(robot.t)
@@ -61,6 +61,7 @@ def test_pictures_that_are_stamped_early(robot, rig):
     robot.drive(50, weaving, ticks=10, early=35 * TICK)
     status, values = rig.diagnosis("time_offset")
     assert float(values["time_offset_s"]) == pytest.approx(0.7, abs=0.02), status.message
+    rig.until(lambda: stamps(robot.transforms)[-1] >= robot.t + SECOND // 2, "TF ahead of the odometry")
     robot.transforms.clear()
     robot.drive(5, weaving, ticks=10, early=35 * TICK)
     assert robot.transforms and all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)

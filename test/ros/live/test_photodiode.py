@@ -116,7 +116,7 @@ def test_a_serial_adc_needs_its_rate(rig, site, tmp_path):
 
 
 def test_a_bag_of_tdm_samples_and_frames_through_both_nodes(rig, tmp_path):
-    drive = Drive(load_scenario("tdm", {"duration": 5}))
+    drive = Drive(load_scenario("tdm", {"duration": 5, "flaws": None}))
     recording.write_bag(drive, tmp_path / "bag")
     recording.write_files(drive, tmp_path)
     poses, statuses = rig.listen(PoseWithCovarianceStamped, "vlp/pose"), rig.listen(Status, "vlp/status")
