@@ -18,12 +18,13 @@ from vlp_localizer.simulation.drive import Drive
 from vlp_localizer.simulation.scenario import load_scenario
 
 _RATE = 30
-_SECONDS = 15
+_SECONDS = 10
 _WARM_UP = _RATE  # Frames.
-_USES = {  # Whether there is odometry, and whether anything listens to vlp/fix.
-    "Live node, in AMCL's place": (True, False),
-    "Live node, without odometry": (False, False),
-    "Live node, with odometry and vlp/fix": (True, True),
+_USES = {  # Whether there is odometry, whether anything listens to vlp/fix, and max_rate.
+    "Live node, in AMCL's place": (True, False, 0),
+    "Live node, at max_rate 10": (True, False, 10),
+    "Live node, without odometry": (False, False, 0),
+    "Live node, with odometry and vlp/fix": (True, True, 0),
 }
 
 
@@ -37,19 +38,45 @@ def run() -> list[Row]:
 
     drive = Drive(load_scenario("demo", {"duration": _SECONDS, "camera": {"rate_hz": _RATE}}))
     camera, pictures, rows = drive.receiver.camera, list(drive.frames()), []
-    for name, (odometry, fixes) in _USES.items():
+    with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+        robot = Robot(rig)
+        robot.has_camera, robot.process = (
+            True,
+            rig.start(Path(__file__).with_name("bare_node.py"), environment={}),
+        )
+        robot.connect()
+        bare = _measure(robot, drive, pictures, True, False)[0]
+    for name, (odometry, fixes, rate) in _USES.items():
         with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
             robot = Robot(rig)
             robot.info = camera_info(camera.lens, d=list(camera.lens.coefficients))
-            robot.start(drive.site, camera, drive.receiver.photodiode, environment={})
-            rows += _measure(name, robot, drive, pictures, odometry, fixes)
+            robot.start(drive.site, camera, drive.receiver.photodiode, environment={}, max_rate=rate)
+            cpu, delays, share = _measure(robot, drive, pictures, odometry, fixes)
+            missing = max(1 - share * _RATE / (rate or _RATE), 0)
+            rows += [
+                Row(f"{name}: frames without a pose", 100 * missing, "%", "limit", 1.0, 1.0),
+                Row(f"{name}: CPU", cpu, "%", "a bare rclpy node", bare, 2.0),
+                Row(f"{name}: picture to pose, median", float(np.median(delays)), "ms"),
+                Row(
+                    f"{name}: picture to pose, P99",
+                    np.percentile(delays, 99),
+                    "ms",
+                    "a frame",
+                    1e3 / _RATE,
+                    1.0,
+                ),
+                Row(f"{name}: peak resident memory", robot.process.peak_megabytes, "MB", "limit", 200.0, 1.0),
+            ]
     return rows
 
 
 def _measure(
-    name: str, robot: Any, drive: Drive, pictures: list[tuple[int, Array]], odometry: bool, fixes: bool
-) -> list[Row]:
-    """Each picture follows its RSS and odometry, so the delay is the node's own and the transport's."""
+    robot: Any, drive: Drive, pictures: list[tuple[int, Array]], odometry: bool, fixes: bool
+) -> tuple[float, list[float], float]:
+    """Per cent of a core, milliseconds to each pose, and the share of pictures with one.
+
+    Each picture follows its RSS and odometry, so the delay is the node's own and the transport's.
+    """
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from support.ros_robot import image
 
@@ -78,18 +105,4 @@ def _measure(
     taken = iter(lambda: poses.handle.take_message(PoseWithCovarianceStamped, False), None)
     arrived = {messages.stamp(pose.header.stamp): info["received_timestamp"] for pose, info in taken}
     delays = [(arrived[t] - sent[t]) / 1e6 for t in sent if t in arrived]
-    return [
-        Row(f"{name}: frames without a pose", 100 * (1 - len(delays) / len(sent)), "%", "limit", 1.0, 1.0),
-        Row(f"{name}: CPU", 100 * cpu / wall, "%", "a third of a core", 100 / 3, 1.0),
-        Row(f"{name}: CPU time for each pose", 1e3 * cpu / len(delays), "ms"),
-        Row(f"{name}: picture to pose, median", float(np.median(delays)), "ms"),
-        Row(
-            f"{name}: picture to pose, P99",
-            float(np.percentile(delays, 99)),
-            "ms",
-            "a frame",
-            1e3 / _RATE,
-            1.0,
-        ),
-        Row(f"{name}: peak resident memory", robot.process.peak_megabytes, "MB", "limit", 250.0, 1.0),
-    ]
+    return 100 * cpu / wall, delays, len(delays) / len(sent)

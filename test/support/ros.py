@@ -113,7 +113,7 @@ class Rig:
         command += map(str, ros_args)
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
-        log = self.folder / f"{self.namespace[1:]}_{len(self._processes)}_{executable}.log"
+        log = self.folder / f"{self.namespace[1:]}_{len(self._processes)}_{Path(executable).stem}.log"
         environment = {"ROS_PYTHON_CHECK_FIELDS": "1"} if environment is None else environment
         self._processes.append(Process(command, log, environment))
         return self._processes[-1]
