@@ -44,11 +44,18 @@ def _measured(columns: int, rows: int) -> tuple[float, float, float]:
 
 
 def run() -> list[Row]:
-    small, large = _measured(8, 5), _measured(25, 16)
+    start = np.array([*run_vlp("calibrate", "--help"), 0.0])
+    small, large = ((_measured(*size) - start).tolist() for size in ((8, 5), (25, 16)))
+    tenth = "a tenth of both"
     return [
         Row(
-            "Calibrate, 400 LEDs in 4,800 epochs: CPU time", large[0], "s", "a tenth of both", small[0], 10.0
+            "Calibrate, 400 LEDs in 4,800 epochs: CPU time beyond start-up",
+            large[0],
+            "s",
+            tenth,
+            small[0],
+            10,
         ),
-        Row("Calibrate: peak memory", large[1], "MB", "a tenth of both", small[1], 10.0),
-        Row("Calibrate: median error of a gain", large[2], "%", "a tenth of both", small[2]),
+        Row("Calibrate: peak memory beyond start-up", large[1], "MB", tenth, small[1], 10),
+        Row("Calibrate: median error of a gain", large[2], "%", tenth, small[2]),
     ]

@@ -81,7 +81,9 @@ def _among(
         rays, slopes = slopes[..., 6], slopes[..., :6]
         noise = _SLACK**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
         spreads = slopes @ covariances[:, None] @ slopes.swapaxes(-1, -2) + noise[..., None, None] * _IDENTITY
-        spreads += 0.1 * rays[..., None] * rays[..., None, :]  # A miss along the ray is only the sphere's curve.
+        spreads += (
+            0.1 * rays[..., None] * rays[..., None, :]
+        )  # A miss along the ray is only the sphere's curve.
         pairs = _pairs(view, rows, audible, rays, ranges, spreads)
         merit, best = pairs[0], pairs[0].argmax(2)
         column = np.arange(rows.shape[1])

@@ -36,7 +36,15 @@ TO_BASE[3:5, WAVE] = TO_BASE[3:5, WOBBLE] = np.eye(2)
 TO_CAMERA = TO_BASE.copy()
 TO_CAMERA[:, MOUNT] = np.eye(6)
 
-_PER_SLOT = {"lamps": -1, "levels": 0, "sigmas": 1.0, "blobs": UNSEEN, "heard": False, "vouching": False, "strikes": 0}
+_PER_SLOT = {
+    "lamps": -1,
+    "levels": 0,
+    "sigmas": 1.0,
+    "blobs": UNSEEN,
+    "heard": False,
+    "vouching": False,
+    "strikes": 0,
+}
 
 
 @dataclass(frozen=True, eq=False)

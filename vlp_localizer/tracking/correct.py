@@ -99,7 +99,9 @@ def correct(
     seen, heard = fit.kept[..., 0], fit.fitting_rss
     dropped = per_slot(rows.present[..., 0] & ~seen, False)
     misnamed = per_slot(matches.misnamed & seen, False)
-    strikes = np.where(per_slot(seen, False), (bank.strikes + 1 + 9 * per_slot(new, False)) * misnamed, bank.strikes)
+    strikes = np.where(
+        per_slot(seen, False), (bank.strikes + 1 + 9 * per_slot(new, False)) * misnamed, bank.strikes
+    )
     broken = (dropped | (misnamed & (strikes > 1) & (strikes < 4))).sum(1)
     bank = replace(
         bank.stepped(fit.change, _carried(fit.covariance(), fit.change - fit.linearized_at)),
@@ -107,7 +109,9 @@ def correct(
         strikes=strikes,
         lamps=np.where(dropped, -1, bank.lamps),  # If it shows again, it is a new witness.
     )
-    bank, alternatives = reviewed(bank, per_slot(seen, False), per_slot(heard & ~seen, not view.blobs), suspects)
+    bank, alternatives = reviewed(
+        bank, per_slot(seen, False), per_slot(heard & ~seen, not view.blobs), suspects
+    )
     levels = bank.levels[:, : seen.shape[1]]
     worth = np.maximum(matches.worth - PRICES[levels] - _MISSHAPEN * rows.misshapen, 0.0) * seen
     standing = worth.sum(1) - matches.missed + HEARD * np.maximum(heard.sum(1) - 1, 0)

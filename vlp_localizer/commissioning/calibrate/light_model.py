@@ -35,6 +35,7 @@ _LEAST_BREADTH = 0.2
 """Radians by which an LED's readings must scatter in their narrowest direction to show a tilt."""
 _DWELLING = 3.0
 """A patch with more readings counts for at most this many usual ones."""
+_STEADY = 0.2
 _OUTLIER = 4.0
 _SAMPLE = 600
 
@@ -212,8 +213,10 @@ class Light:
         return model, replace(noise, relative=max(noise.relative, lasting))
 
     def _with(self, model: Model, sigmas: Array, common: float) -> Model:
-        model = model.changed("level", spread=np.full_like(model["level"], common))
-        return replace(model, terms={"rss": self.term(sigmas)})
+        """A steady receiver gain is held, which leaves each lamp a problem of its own."""
+        spread, steady = np.full_like(model["level"], common), common < _STEADY * sigmas.min()
+        model = model.changed("level", spread=spread, free=np.ones(spread.shape, bool))
+        return replace(model.holding("level") if steady else model, terms={"rss": self.term(sigmas)})
 
 
 def tangents(normals: Array) -> Array:
