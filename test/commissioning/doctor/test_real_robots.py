@@ -27,8 +27,11 @@ def only_fault(recording, site):
 @pytest.mark.parametrize("changes", [{}, {"world": RAMP, "receiver": {"camera": {"fx": 400}}}])
 def test_an_uneven_floor_is_healthy(changes):
     drive, recording = hall(4, 0.04, **changes)
-    chart = diagnose(recording, drive.site)
-    assert chart.faults == [] and {"positions", "mount", "odometry_clock", "rss_clock"} <= chart.checked
+    chart = diagnose(recording, drive.site, height=0.0)
+    assert (
+        chart.faults == []
+        and {"positions", "height", "mount", "odometry_clock", "rss_clock"} <= chart.checked
+    )
     assert any("stamped 0.04 s late" in note for note in chart.advice)
 
 

@@ -48,7 +48,8 @@ def _draw_leds(axes: Axes, calibration: Calibration) -> None:
             label, (place[0], place[1]), (0, 8), textcoords="offset points", ha="center", fontsize=8
         )
     axes.margins(0.12)
-    axes.set(title="Poses and LEDs" + " with their semi-angles" * few, xlabel="x (m)", ylabel="y (m)")
+    title = "Poses, and LEDs with their semi-angles" if few and own.any() else "Poses and LEDs"
+    axes.set(title=title, xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "datalim")
 
 

@@ -54,13 +54,20 @@ def check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, h
     """Under a flat ceiling, a level camera shows a wrong focal length only as a wrong height."""
     heights = found.poses.carrying(found.mount.inverse()).positions[:, 2]
     ceiling = float(np.median(site.map.positions[found.rows, 2]))
-    z, distance = float(np.median(heights)), ceiling - float(np.median(found.poses.positions[:, 2]))
+    distance = ceiling - float(np.median(found.poses.positions[:, 2]))
+    lowest, highest = np.percentile(heights, [5, 95])
+    z = float(
+        np.clip(height or 0.0, lowest, highest)
+    )  # Where there are ramps, one level may be the right one.
     error, limit = z - (height or 0.0), _HEIGHT_SHARE * abs(distance)
-    steady = ceiling > _LOWEST_CEILING and np.subtract(*np.percentile(heights, [90, 10])) < limit
+    steady = ceiling > _LOWEST_CEILING and highest - lowest < limit
     if height is None and steady and error > limit:  # The base may be raised, unless RSS says that it is not.
         steady = light is not None and abs(error + diode_rise(light)) < error / 3
     if height is None and not steady:
-        chart.skip(f"the base appears at z = {z:.2f} m; give its true height with --height", "height")
+        chart.skip(
+            f"the base appears at z = {np.median(heights):.2f} m; give its true height with --height",
+            "height",
+        )
         return False
     chart.checked.add("height")
     if abs(error) < limit or chart.has("wrong_calibration"):
