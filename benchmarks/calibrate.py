@@ -31,8 +31,8 @@ def scenario(columns: int, rows: int) -> dict[str, object]:
     }
 
 
-def _measured(columns: int, rows: int) -> tuple[float, float, float]:
-    """CPU seconds, peak megabytes, and the median error of a gain in per cent."""
+def _measured(columns: int, rows: int) -> tuple[float, float, int, float]:
+    """CPU seconds, peak megabytes, rows of the table, and the median error of a gain in per cent."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "hall.yaml").write_text(json.dumps(scenario(columns, rows)))
@@ -40,22 +40,23 @@ def _measured(columns: int, rows: int) -> tuple[float, float, float]:
         flags = (f"--{flag}={folder / file}" for flag, file in _FILES.items())
         seconds, megabytes = run_vlp("calibrate", f"{folder}/drive.csv", *flags)
         found, true = (load_site(folder / file).map.gains for file in ("new/site.yaml", "true_site.yaml"))
-    return seconds, megabytes, 100 * float(np.median(np.abs(found / true / np.median(found / true) - 1)))
+        count = len((folder / "drive.csv").read_text().splitlines())
+    return (
+        seconds,
+        megabytes,
+        count,
+        100 * float(np.median(np.abs(found / true / np.median(found / true) - 1))),
+    )
 
 
 def run() -> list[Row]:
-    start = np.array([*run_vlp("calibrate", "--help"), 0.0])
+    """The larger hall has less edge, so its epochs hold more lamps. The work is counted in rows."""
+    start = np.array([*run_vlp("calibrate", "--help"), 0, 0])
     small, large = ((_measured(*size) - start).tolist() for size in ((8, 5), (25, 16)))
-    tenth = "a tenth of both"
+    tenth, growth = "a tenth of both", round(large[2] / small[2], 1)
     return [
-        Row(
-            "Calibrate, 400 LEDs in 4,800 epochs: CPU time beyond start-up",
-            large[0],
-            "s",
-            tenth,
-            small[0],
-            10,
-        ),
-        Row("Calibrate: peak memory beyond start-up", large[1], "MB", tenth, small[1], 10),
-        Row("Calibrate: median error of a gain", large[2], "%", tenth, small[2]),
+        Row("Calibrate, 400 LEDs in 4,800 epochs: rows of the table", large[2], "rows", tenth, small[2]),
+        Row("Calibrate: CPU time beyond start-up", large[0], "s", tenth, small[0], growth),
+        Row("Calibrate: peak memory beyond start-up", large[1], "MB", tenth, small[1], growth),
+        Row("Calibrate: median error of a gain", large[3], "%", tenth, small[3]),
     ]

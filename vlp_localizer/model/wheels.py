@@ -70,10 +70,18 @@ def floor_step(metres: float, turn: float) -> tuple[Array, Array]:
     cosine, sine = math.cos(turn), math.sin(turn)
     bend = math.exp(-abs(turn) / 1.5)  # In another direction the floor bends another way.
     change, variances = [[0.0]] * 4, [_ROUGHNESS * metres] * 4
-    for axis, (number, damping, (x, y)) in enumerate(zip(WAVE_NUMBERS, _DAMPINGS, ((cosine, sine), (-sine, cosine)))):
+    for axis, (number, damping, (x, y)) in enumerate(
+        zip(WAVE_NUMBERS, _DAMPINGS, ((cosine, sine), (-sine, cosine)))
+    ):
         decay, swing = damping * number, number * math.sqrt(1 - damping**2)
-        even, odd = (math.exp(-decay * metres) * part for part in (math.cos(swing * metres), math.sin(swing * metres) / swing))
-        for row, (first, second) in ((axis, (even + decay * odd, odd)), (axis + 2, (-number**2 * odd, (even - decay * odd) * bend))):
+        even, odd = (
+            math.exp(-decay * metres) * part
+            for part in (math.cos(swing * metres), math.sin(swing * metres) / swing)
+        )
+        for row, (first, second) in (
+            (axis, (even + decay * odd, odd)),
+            (axis + 2, (-(number**2) * odd, (even - decay * odd) * bend)),
+        ):
             change[row] = [first * x, first * y, second * x, second * y]
         variances[axis + 2] = number**2 * min(4 * decay * metres + 1 - bend**2, 2.0)
     return np.array(change), np.array(variances)

@@ -76,7 +76,11 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     elif not context.grounded:
         sigmas[:, 2] = sigmas[:, 0]
     copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
-    return replace(copies, bend=np.where(kind == RAMP, BEND, copies.bend), past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT))
+    return replace(
+        copies,
+        bend=np.where(kind == RAMP, BEND, copies.bend),
+        past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT),
+    )
 
 
 def untaught(context: Context) -> tuple[Array, Array]:

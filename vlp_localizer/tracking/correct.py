@@ -237,6 +237,4 @@ class _Fit:
         of_pixels = np.zeros(self.kept.shape[1:])
         of_pixels[:, :2] = pixel_shares[:, None]
         gain = self._seen[0].T.dot(self._inverse[0])
-        context.noise.learn(
-            self._slopes[0], self._inverse[0], self._pull[0], gain, of_pixels.ravel()
-        )
+        context.noise.learn(self._slopes[0], self._inverse[0], self._pull[0], gain, of_pixels.ravel())

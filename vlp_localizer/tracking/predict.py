@@ -125,7 +125,9 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         positions=positions,
         state=state,
         covariance=covariance,
-        blind=blind, past=past, bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
+        blind=blind,
+        past=past,
+        bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
     )
 
 
