@@ -1,5 +1,4 @@
 # The localizer in Gazebo. localizer.yaml lists the other parameters.
 /**:
   ros__parameters:
-    # Metres. The tracker learns this robot's drift so well that, at the default, it laps the room in the dark.
-    lost_sigma: 0.05
+    max_blind_distance: 1.0   # metres. With no limit, the robot laps the room in the dark

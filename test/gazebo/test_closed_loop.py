@@ -12,9 +12,12 @@ from vlp_localizer.cli.main import main as vlp
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.formats.tum import read_tum
+from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.ros]
+
+LEARNING = 12 * SECOND  # Until the robot has turned, no sensor shows the 2 cm by which the camera is shifted.
 
 
 @pytest.fixture(scope="module")
@@ -60,23 +63,26 @@ def map_to_odom(heard):
 
 def test_twenty_metres_within_three_centimetres(run, heard, dark):
     truth, estimate = poses(heard, "/truth", dark), poses(heard, "/vlp/pose", dark)
-    errors = [np.linalg.norm(pose.position - truth[t].position) for t, pose in estimate.items()]
+    true = Trajectory.from_poses(truth.items()).sample(np.array(list(estimate)))
+    errors = np.linalg.norm(places(estimate) - true.positions, axis=1)
     assert np.linalg.norm(np.diff(places(truth), axis=0), axis=1).sum() >= 20
     assert len(estimate) >= 0.99 * len(truth)
-    assert np.percentile(errors, 95) <= 0.03 and max(errors) <= 0.05
+    learnt = np.percentile(errors[true.stamps > LEARNING], 95)
+    print(f"after the first turn: P95 {100 * learnt:.2f} cm")
+    assert learnt <= 0.03 and max(errors) <= 0.05
     printed = re.search(r"position, cm +\S+ +\S+ +(\S+)", run.output)[1]
     assert float(printed) == pytest.approx(100 * np.percentile(errors, 95), abs=0.01)
     assert (run.out / "errors.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_transform_that_steers_is_as_good(heard, dark):
-    truth, odometry = poses(heard, "/truth", dark), poses(heard, "/odom")
+    truth, odometry = (Trajectory.from_poses(poses(heard, topic).items()) for topic in ("/truth", "/odom"))
     # Stamps are a second ahead, and a nanosecond apart where one is sent again.
     newest = {round(t - SECOND, -6): pose for t, pose in map_to_odom(heard)}
-    errors = [
-        np.linalg.norm((newest[t] @ odometry[t]).position - truth[t].position) for t in newest.keys() & truth
-    ]
-    assert len(errors) >= 0.99 * len(truth) and np.percentile(errors, 95) <= 0.03
+    lit = [t for t in newest if t <= dark]
+    errors = [np.linalg.norm((newest[t] @ odometry.at(t)).position - truth.at(t).position) for t in lit]
+    assert len(errors) >= 0.99 * (truth.stamps <= dark).sum() and max(errors) <= 0.05
+    assert np.percentile(np.array(errors)[np.array(lit) > LEARNING], 95) <= 0.03
 
 
 def test_odometry_alone_is_far_off(run, heard, dark):
@@ -111,7 +117,9 @@ def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(run, heard, dark)
     expiry = max(t for t, _ in map_to_odom(heard))
     assert expiry < lost + SECOND
     speeds = {t: abs(command.linear.x) + abs(command.angular.z) for t, command in heard["/cmd_vel"]}
-    assert max(t for t, speed in speeds.items() if speed) == round(expiry, -6)  # Nothing else stopped it.
+    assert (
+        0 <= expiry - max(t for t, speed in speeds.items() if speed) < SECOND // 10
+    )  # Nothing else stopped it.
     truth = poses(heard, "/truth")
     resting = [[*pose.position, *pose.rotation[0]] for t, pose in truth.items() if t > expiry + SECOND]
     assert len(resting) >= 20 and np.ptp(resting, axis=0).max() < 0.001

@@ -19,7 +19,7 @@ def test_a_stalling_machine_gives_the_same_run(tmp_path):
     """Under the example site's tones, which Gazebo shows as plain discs."""
     route = {"waypoints": [[1.6, 2.0], [2.2, 2.2], [2.4, 1.8]], "speed": 0.7, "turn_rate_deg": 90}
     course = scenario(tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route)
-    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"lost_sigma": 0.015}}})
+    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.05}}})
     with started(tmp_path / "calm", course, parameters=parameters) as calm:
         assert calm.wait() == 0, calm.output
     with started(tmp_path / "stalling", course, parameters=parameters) as stalling:

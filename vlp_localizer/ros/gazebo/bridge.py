@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import Image, Imu
 from std_msgs.msg import Empty
 
 from vlp_localizer.formats import messages
@@ -133,11 +133,12 @@ class LockStep(_Bridge):
             return any(listener.node_name != self._node.get_name() for listener in listeners)
 
         self._localizer = localizer
-        self._shown = self._answered = 0
+        self._shown = self._answered = self._samples = 0
         self._commands: list[TwistMessage] = []
         self._switch = self._node.create_publisher(Empty, "lights_out", 1)
         self._node.create_subscription(TwistMessage, "cmd_vel", self._commands.append, _DEPTH)
         self._node.create_subscription(Status, "vlp/status", self._on_status, _DEPTH)
+        self._node.create_subscription(Imu, "imu", self._on_imu, _DEPTH * 10)
         inputs = ("/camera/image_raw", "/photodiode/rss", "/tf")
         self._wait(lambda: all(map(listens, inputs)), "the localizer did not start")
         self.linger()
@@ -147,6 +148,7 @@ class LockStep(_Bridge):
         self._publish_pose()
         # A command answers the odometry, so the picture is sure to follow the odometry and the RSS.
         self._wait(lambda: self._commands, "no command on cmd_vel")
+        self._wait(lambda: self._samples >= self._topics.samples, "the IMU's samples did not arrive")
         self._shown = self._publish_picture()
 
     def advance(self) -> None:
@@ -171,6 +173,9 @@ class LockStep(_Bridge):
             if time.monotonic() > end:
                 raise InputError(f"{failure} within {_PATIENCE:g} s")
             self._executor.spin_once(_NAP)
+
+    def _on_imu(self, _: Imu) -> None:
+        self._samples += 1
 
     def _on_status(self, message: Status) -> None:
         self._answered = messages.stamp(message.header.stamp)

@@ -29,6 +29,8 @@ class SensorTopics:
     def __init__(self, node: Node, course: Course) -> None:
         self.sensors, self._course = Sensors(course), course
         self._last: tuple[int, Pose] | None = None
+        self.samples = 0
+        """How many the IMU has sent."""
         self._rss = node.create_publisher(RssArray, "photodiode/rss", _DEPTH)
         self._info = node.create_publisher(CameraInfo, "camera/camera_info", _DEPTH)
         self._odometry = node.create_publisher(Odometry, "odom", _DEPTH)
@@ -49,6 +51,7 @@ class SensorTopics:
         if self._course.true_receiver.imu is not None:
             for sample in self.sensors.imu(t, map_from_base) or ():
                 self._imu.publish(conversions.imu(*sample))
+                self.samples += 1
 
     def _on_truth(self, message: Odometry) -> None:
         t, map_from_base = messages.stamp(message.header.stamp), messages.pose(message)
