@@ -1,4 +1,4 @@
-"""The node's peer: it receives the same topics, and answers each picture with a pose, but computes nothing."""
+"""The node's peer: it receives the same topics and answers each picture, but computes nothing."""
 
 import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
