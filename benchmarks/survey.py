@@ -33,7 +33,7 @@ def scenario() -> dict[str, object]:
         "duration": _SECONDS,
         "site": {"grids": [grid | {"led": {"steady": True, "diameter": 0.2}}]},
         "receiver": {"camera": {"width": 1280, "height": 960, "fx": 560}},
-        "route": {"waypoints": [*lanes, [width / 2, 0.5], [0.5, 20]], "speed": 1.0},
+        "route": {"waypoints": [*lanes, [width / 2, 0.5], [0.5, 20]], "speed": 0.97},
         "camera": {"rate_hz": 10},
     }
 
