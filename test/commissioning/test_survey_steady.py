@@ -98,8 +98,8 @@ def test_strays_ghosts_and_lights_on_the_robot_are_no_lamps_and_a_long_delay_is_
 def test_a_tilted_camera_shows_its_focal_length_and_a_level_one_keeps_the_stated_one():
     longer = {"camera": {"fx": 312}}
     tilted = room(receiver={"camera": {"mount": {"rpy_deg": [0, 25, 90]}}}, true_receiver=longer)
-    assert surveyed(tilted).lens.fx == pytest.approx(312, rel=0.015)
-    assert surveyed(room(true_receiver=longer)).lens.fx == 300
+    assert surveyed(tilted).camera.lens.fx == pytest.approx(312, rel=0.015)
+    assert surveyed(room(true_receiver=longer)).camera.lens.fx == 300
 
 
 @cache

@@ -58,7 +58,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--map", type=Path, metavar="MAP.yaml", help="a nav2 map to draw on; the plot goes beside --out"
     )
     parser.add_argument(
-        "--receiver-out", type=Path, metavar="FILE", help="the receiver, with the lens that is used"
+        "--receiver-out",
+        type=Path,
+        metavar="FILE",
+        help="the receiver, with the fitted mount, delay and lens",
     )
 
 
@@ -86,16 +89,15 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.input[0]} with {args.site or args.receiver}: {error}") from None
     save_site(result.site, args.out)
     _report(result, compared=bool(len(site.map)), updated=args.update)
-    if camera and camera.lens and result.lens != camera.lens:
+    if camera and camera.lens and (lens := result.camera.lens) and lens != camera.lens:
         logger.warning(
             "the focal length is %+.1f %% from the stated one; localize with "
             "fx %g, fy %g, cx %g, cy %g and a first distortion coefficient of %g%s",
-            100 * (result.lens.fx / camera.lens.fx - 1),
-            *(result.lens.fx, result.lens.fy, result.lens.cx, result.lens.cy, result.lens.coefficients[0]),
+            *(100 * (lens.fx / camera.lens.fx - 1), lens.fx, lens.fy, lens.cx, lens.cy, lens.coefficients[0]),
             f", as in {args.receiver_out}" if args.receiver_out else ", which --receiver-out writes",
         )
     if args.receiver_out:
-        save_receiver(replace(receiver, camera=replace(receiver.camera, lens=result.lens)), args.receiver_out)
+        save_receiver(replace(receiver, camera=result.camera), args.receiver_out)
     if plot:
         from vlp_localizer.commissioning.survey.picture import draw
 

@@ -143,20 +143,15 @@ class Factor:
         return solved
 
 
-factorize = Factor
-
-
 class Linear:
     """A model's weighted errors and their slopes, at its present values."""
 
-    def __init__(self, model: Model, weighted_as: Linear | None = None) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
         self.errors = {name: model.errors(name) for name in model.terms}
-        self.weights: Mapping[str, Array] = (
-            weighted_as.weights
-            if weighted_as
-            else {n: np.sqrt(_trust(self.errors[n] / t.scale)) / t.scale for n, t in model.terms.items()}
-        )
+        self.weights = {
+            n: np.sqrt(_trust(self.errors[n] / t.scale)) / t.scale for n, t in model.terms.items()
+        }
         self.prior = model.flat(
             lambda u: (_trust(u.values / u.spread) if u.heavy_tailed else 1.0) / u.spread**2
         )

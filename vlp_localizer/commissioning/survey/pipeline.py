@@ -16,12 +16,11 @@ from vlp_localizer.commissioning.survey import anchors, loops, naming
 from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws, misses
 from vlp_localizer.commissioning.survey.listing import Listing, listed
 from vlp_localizer.commissioning.survey.mapping import mapped, refocused
-from vlp_localizer.commissioning.survey.network import Network
+from vlp_localizer.commissioning.survey.network import Network, mounted
 from vlp_localizer.commissioning.survey.placing import Placement, on_anchors, on_trajectory
 from vlp_localizer.commissioning.survey.sightings import Keyframe, sightings
-from vlp_localizer.model.lens import Lens
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.receiver import Receiver
+from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import Array
 
@@ -55,8 +54,8 @@ class Survey(Listing):
     sightings: int
     pixel_error: float
     """Root mean square on each axis."""
-    lens: Lens
-    """The receiver's, unless the drive shows another focal length."""
+    camera: Camera
+    """With the mount and the delay that were fitted, and another lens if the drive shows one."""
     path: Array  # (K, 3) in the map
 
 
@@ -88,14 +87,19 @@ def survey(
     sigmas = _sigmas(network, placed, request.scale_sigma, defines_map=not site.leds)
     named |= naming.by_channel(network, named, site)
     network = network.moved(1.0, placed.origin)
-    shifted = set(lamps[moved].tolist())
+    shifted, camera = set(lamps[moved].tolist()), network.seen.camera
     return Survey(
         **vars(listed(network, sigmas, site, named, doubled, shifted, request.add_steady, request.update)),
         frame=placed.words,
         odometry_scale=1 / (1 + network.wheels[0, 0]) - 1 if placed.pivot is None and len(rows) > 1 else None,
         sightings=len(network.used),
-        pixel_error=network.seen.camera.pixel_sigma * float(np.sqrt(np.mean(misses(network)[0] ** 2))),
-        lens=network.seen.lens,
+        pixel_error=camera.pixel_sigma * float(np.sqrt(np.mean(misses(network)[0] ** 2))),
+        camera=replace(
+            camera,
+            lens=network.seen.lens,
+            mount=mounted(network.seen.mount, network.mount),
+            time_offset=round(camera.time_offset + float(network.lag[0, 0]), 4),
+        ),
         path=network.pose[:, :3],
     )
 
