@@ -44,10 +44,10 @@ def test_ordinary_lamps_are_surveyed_and_then_carry_other_drives(vlp, tmp_path, 
     assert site.map.sizes == pytest.approx(np.tile([1.2, 0.25], (12, 1)), rel=0.1)
     assert np.degrees(site.map.yaws) == pytest.approx(np.full(12, 90), abs=1)
 
-    def drive_again(name, world):
+    def drive_again(name, more):
         """From a start that is 0.4 m and 9 degrees off: the share of poses, and their errors."""
-        route = "{waypoints: [[2, 6], [6, 2], [11, 3], [9, 7], [5, 5]]}"
-        Path(f"{name}.yaml").write_text(f"{{extends: office, flaws: {{}}, route: {route}, world: {world}}}")
+        route = "{waypoints: [[2, 6], [6, 2], [11, 3], [9, 7], [5, 5], [1, 3], [3, 0.5], [10, 0.5]]}"
+        Path(f"{name}.yaml").write_text(f"{{extends: office, flaws: {{}}, route: {route}, {more}}}")
         assert vlp("simulate", f"{name}.yaml", f"--out={name}").status == 0
         start = ("--initial-pose", 2.31, 6.37, -0.628)
         vlp("locate", name, "--site=ceiling.yaml", "--receiver=fitted.yaml", *start, f"--out={name}.tum")
@@ -55,8 +55,8 @@ def test_ordinary_lamps_are_surveyed_and_then_carry_other_drives(vlp, tmp_path, 
         errors = aligned(site, first)[1](poses.positions) - run.truth.sample(poses.stamps).positions
         return len(poses) / len(run.frame_times), np.hypot(*errors.T[:2])
 
-    share, errors = drive_again("lit", "{}")
-    dim_share, dim_errors = drive_again("dim", "{switched_off: [2, 5, 7, 11]}")
+    share, errors = drive_again("lit", "seed: 5")
+    dim_share, dim_errors = drive_again("dim", "duration: 20, world: {switched_off: [2, 5, 7, 11]}")
     print(
         f"simulated tubes: worst lamp {worst:.3f} m; {share:.0%} poses, P95 {np.percentile(errors, 95):.3f} m"
     )

@@ -95,6 +95,13 @@ def test_strays_ghosts_and_lights_on_the_robot_are_no_lamps_and_a_long_delay_is_
     assert np.degrees(site.map.yaws) == pytest.approx(np.full(14, 120), abs=1.5)
 
 
+def test_lamps_are_kept_although_most_of_the_drive_is_dark():
+    run = room(route={"waypoints": ROOM_ROUTE[:4] * 3})
+    frames = frames_of(run)
+    frames[len(frames) // 3 :] = [replace(frame, blobs=()) for frame in frames[len(frames) // 3 :]]
+    assert worst(survey(frames, NO_LIST, run.receiver).site, run) < 0.05
+
+
 def test_a_tilted_camera_shows_its_focal_length_and_a_level_one_keeps_the_stated_one():
     longer = {"camera": {"fx": 312}}
     tilted = room(receiver={"camera": {"mount": {"rpy_deg": [0, 25, 90]}}}, true_receiver=longer)

@@ -50,7 +50,7 @@ def _have_twins(leds: LedMap, rows: Array, tree: cKDTree, radius: float) -> Arra
     places, sigmas = from_above(leds.positions), np.maximum(leds.sigmas, _LEAST_SIGMA)
     distances, around = tree.query(tree.data, min(_MOST_NEIGHBOURS, len(leds)))
     outlines = np.minimum(distances, radius)
-    ranks = range(1, min(_MOST_RIVALS, len(leds)) + 1)
+    ranks = np.arange(min(_MOST_RIVALS, len(leds))) + 1
     twinned = np.zeros(len(rows), bool)
     for gaps, rivals in zip(*(part.T for part in cKDTree(outlines).query(outlines[rows], ranks, p=np.inf))):
         for turn in range(1, min(_MOST_TURNS + 1, around.shape[1])):

@@ -15,7 +15,7 @@ from vlp_localizer.model.types import Array
 _OUTLIER_SIGMAS = 5.0
 _LEAST_SIGHTINGS = 5
 _LOOSEST, _LOOSEST_SHARE = 0.02, 0.01  # Metres, or share of its distance, that a lamp's rays may leave open.
-_LEAST_SHARE = 0.4  # Of the pictures that should show a plain lamp.
+_LEAST_SHARE = 0.4  # Of the pictures that should show a plain lamp, and are not dark.
 _GATE = np.radians(1.5)
 _NEARBY = 30
 _PART_OF_A_LAMP = 0.5  # Metres.
@@ -33,7 +33,7 @@ def trimmed(network: Network, least: int = 3) -> Network:
 def claimed(network: Network) -> Network:
     """With each spare sighting that points at a lamp which its picture does not show yet."""
     spare, (origins, rays) = np.flatnonzero(network.point_of < 0), network.lines
-    near = cKDTree(network.point).query(origins[spare], range(1, min(_NEARBY, len(network.point)) + 1))[1]
+    near = cKDTree(network.point).query(origins[spare], np.arange(min(_NEARBY, len(network.point))) + 1)[1]
     cosines = (unit(network.point[near] - origins[spare, None]) * rays[spare, None]).sum(-1)
     lamps, point_of = near[np.arange(len(spare)), cosines.argmax(1)], network.point_of.copy()
     keys = network.seen.frames * len(network.point)
@@ -52,7 +52,8 @@ def pruned(network: Network) -> Network:
     shown = np.isin(
         lamps * len(network.pose) + frames, network.point_of * len(network.pose) + network.seen.frames
     )
-    steady = np.bincount(lamps, shown - _LEAST_SHARE, len(radii)) >= 0
+    lit = np.isin(frames, network.seen.frames[network.used])
+    steady = np.bincount(lamps, lit * (shown - _LEAST_SHARE), len(radii)) >= 0
     for pair in cKDTree(network.point).query_pairs(_PART_OF_A_LAMP):
         less, more = sorted(pair, key=network.counts.__getitem__)
         steady[less] &= 2 * network.counts[less] > network.counts[more]
