@@ -86,6 +86,13 @@ def is_near(message, truth, metres=0.03, degrees=1.0):
     return distance < metres and angle < degrees
 
 
+def is_right_transform(message):
+    """map to odom, judged in the middle of the room, since a turn moves the odometry's far origin more."""
+    middle = Pose.planar(2.5, 2.5, 0)
+    error = middle.inverse() @ messages.pose(message) @ MAP_FROM_ODOM.inverse() @ middle
+    return np.linalg.norm(error.position) < 0.05 and abs(np.degrees(error.yaw)) < 1
+
+
 def circling(t):
     """0.4 m/s round the middle of the room."""
     turn = 0.5 * t / SECOND

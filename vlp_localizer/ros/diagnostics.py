@@ -6,10 +6,12 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from vlp_localizer.ros.feed import Feed
+from vlp_localizer.ros.guard import Guard
 from vlp_localizer.ros.lifecycle import Scope
 
 logger = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ class Diagnostics:
         self._last = time.monotonic()
         self._discovered = self._last + _DISCOVERY
         self._last_seen: dict[str, float] = {}
-        scope.timer(_PERIOD, self._publish)
+        scope.timer(_PERIOD, partial(Guard(), self._publish))
 
     def _publish(self) -> None:
         now = time.monotonic()

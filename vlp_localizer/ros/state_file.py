@@ -8,6 +8,7 @@ import logging
 import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from vlp_localizer.model.learnt import Saved
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
+from vlp_localizer.ros.guard import Guard
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.parameters import Settings
 
@@ -55,8 +57,9 @@ class StateFile:
         self._resume()
         # A disk may take longer to flush than TF can wait.
         self._writer = scope.enter_context(ThreadPoolExecutor(1))
-        scope.callback(self._save, last=True)
-        scope.timer(_PERIOD, self._save)
+        save = partial(Guard(), self._save)
+        scope.callback(save, True)
+        scope.timer(_PERIOD, save)
 
     def problems(self) -> dict[str, str]:
         return self._problems

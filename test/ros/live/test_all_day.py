@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support.ros_robot import MAP_FROM_ODOM, SITE, circling, is_near, stamps
+from support.ros_robot import SITE, circling, is_near, is_right_transform, stamps
 from vlp_localizer.srv import LoadSite
 
 from vlp_localizer.formats.site_file import save_site
@@ -98,7 +98,7 @@ def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):
     robot.drive(3)
     assert {status.status for status in robot.statuses} == {"ok"}
     assert np.diff(stamps(robot.transforms)).max() <= SECOND // 2
-    assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert all(is_right_transform(transform) for transform in robot.transforms)
 
     # Upstairs has the same lamps with the same tones, 0.7 m farther along, and a frame of its own.
     upstairs = [

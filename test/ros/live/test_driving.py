@@ -5,7 +5,17 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from support.ros import REPO
-from support.ros_robot import BLACK, HERE, MAP_FROM_ODOM, TICK, circling, is_near, rss_at, stamps
+from support.ros_robot import (
+    BLACK,
+    HERE,
+    MAP_FROM_ODOM,
+    TICK,
+    circling,
+    is_near,
+    is_right_transform,
+    rss_at,
+    stamps,
+)
 
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND
@@ -36,7 +46,7 @@ def test_tf_goes_on_through_five_dark_seconds(robot, rig):
     assert gaps.min() > 0 and gaps.max() <= SECOND // 10
     assert stamps(robot.transforms)[0] == stamps(robot.poses)[0] + SECOND
     for transform in robot.transforms:
-        assert transform.header.frame_id == "map" and is_near(transform, MAP_FROM_ODOM, 0.06)
+        assert transform.header.frame_id == "map" and is_right_transform(transform)
         assert transform.transform.translation.z == transform.transform.rotation.x == 0
 
 
@@ -55,7 +65,7 @@ def test_slow_late_fixes_leave_tf_ahead_of_now(robot, rig):
         rig.pause(0.02)
         assert tick <= 55 or stamps(robot.transforms)[-1] >= now
     assert len(robot.transforms) > len(pictures)
-    assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert all(is_right_transform(transform) for transform in robot.transforms)
 
 
 def test_odometry_from_a_topic_that_lags_the_pictures(robot, rig):
@@ -71,7 +81,7 @@ def test_odometry_from_a_topic_that_lags_the_pictures(robot, rig):
         t = robot.t + 5 * TICK
         robot.assert_locates(circling(t), picture=robot.moving_picture(t))
     rig.until(lambda: len(robot.transforms) >= 8)
-    assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert all(is_right_transform(transform) for transform in robot.transforms)
 
 
 def test_a_looping_bag_starts_afresh(robot, rig):
@@ -117,7 +127,7 @@ def test_max_rate_drops_pictures_and_tf_goes_on(robot, rig):
             rig.pause(0.05)
         rig.until(lambda: stamps(robot.transforms[-1:]) >= robot.t + SECOND, "TF up to the odometry")
     assert [(status.status, len(status.leds)) for status in robot.statuses] == [("ok", 5)] * 5
-    assert all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert all(is_right_transform(transform) for transform in robot.transforms)
     assert rig.set_parameter("max_rate", 0).successful
     rig.matched(*robot.publishers.values())
     assert [len(status.leds) for status in robot.drive(2)] == [5, 5]

@@ -5,7 +5,17 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu as ImuMessage
-from support.ros_robot import BLACK, HERE, MAP_FROM_ODOM, TICK, circling, errors, is_near, stamps
+from support.ros_robot import (
+    BLACK,
+    HERE,
+    MAP_FROM_ODOM,
+    TICK,
+    circling,
+    errors,
+    is_near,
+    is_right_transform,
+    stamps,
+)
 from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.model.pose import Pose
@@ -64,7 +74,7 @@ def test_pictures_that_are_stamped_early(robot, rig):
     rig.until(lambda: stamps(robot.transforms)[-1] >= robot.t + SECOND // 2, "TF ahead of the odometry")
     robot.transforms.clear()
     robot.drive(5, weaving, ticks=10, early=35 * TICK)
-    assert robot.transforms and all(is_near(transform, MAP_FROM_ODOM, 0.06) for transform in robot.transforms)
+    assert robot.transforms and all(is_right_transform(transform) for transform in robot.transforms)
 
 
 def test_second_publishers_of_the_transform_and_of_odometry_are_named(robot, rig):
