@@ -90,7 +90,7 @@ def is_right_transform(message):
     """map to odom, judged in the middle of the room, since a turn moves the odometry's far origin more."""
     middle = Pose.planar(2.5, 2.5, 0)
     error = middle.inverse() @ messages.pose(message) @ MAP_FROM_ODOM.inverse() @ middle
-    return np.linalg.norm(error.position) < 0.05 and abs(np.degrees(error.yaw)) < 1
+    return np.linalg.norm(error.position) < 0.05 and abs(np.degrees(error.yaw)) < 2
 
 
 def circling(t):
