@@ -16,7 +16,7 @@ from vlp_localizer.association.reasons import without_lamps
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.learnt import Learnt, Saved
-from vlp_localizer.model.measurements import Epoch, Expected, Reading
+from vlp_localizer.model.measurements import Blob, Epoch, Expected, Reading
 from vlp_localizer.model.motion import Odometry
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
@@ -54,6 +54,7 @@ class Localizer:
         self._detector: Detector | None = None
         self._gaps: dict[str, str] = {}
         self._last = Epoch(0)
+        self._shown: tuple[bytes, tuple[Blob, ...]] = b"", ()
         self.sweeps_always = independent
         """Otherwise, while the pose is sure, most pictures are measured only where lamps are expected."""
         self._sure: tuple[int, Result] | None = None
@@ -86,7 +87,11 @@ class Localizer:
             self._detector = Detector(self.site, self.receiver.camera or Camera())
         if self._independent:
             self._detector.reset()
-        blobs = self._detector.detect(picture, t, self._expected(t))
+        # The detector carries knowledge from picture to picture, so it would not show a repeat as one.
+        digest, blobs = self._shown
+        if self._independent or not blobs or digest != _digest(picture, blobs):
+            blobs = self._detector.detect(picture, t, self._expected(t))
+            self._shown = _digest(picture, blobs), blobs
         result = replace(self.locate(Epoch(t, blobs)), picture=picture)
         self._sure = (t, result) if result.pose.ok and not result.rivals and self._estimator.seen else None
         return result if result.blobs else without_lamps(result, picture, self.options)
@@ -124,8 +129,9 @@ class Localizer:
         if not self._independent and self._repeats.is_stale(shown, twist.vector, odometry is not None):
             epoch, self._gaps["frozen camera"] = replace(epoch, blobs=()), _FROZEN
         frame = Frame(View(self.site, self.receiver, epoch, self._last.readings), self.options, odometry)
-        estimator.update(frame.usable, frame.proposals)
-        result = answer(frame, estimator, list(self._gaps.values()))
+        with np.errstate(all="ignore"):
+            estimator.update(frame.usable, frame.proposals)
+            result = answer(frame, estimator, list(self._gaps.values()))
         self._last = epoch
         if result.pose.ok:
             self._health.watch(result.sightings)
@@ -154,7 +160,7 @@ class Localizer:
 
     def set_camera(self, camera: Camera) -> None:
         """Gives the lens and mount that CameraInfo and TF provide."""
-        self.receiver, self._detector = replace(self.receiver, camera=camera), None
+        self.receiver, self._detector, self._shown = replace(self.receiver, camera=camera), None, (b"", ())
 
     def set_imu(self, imu: Imu) -> None:
         """Gives the mount that TF provides."""
@@ -165,7 +171,7 @@ class Localizer:
         """The pose is kept as a guess, for the new site's lamps to confirm or overturn."""
         saved = self.saved()
         self.site, self._detector, self._health = site, None, LedHealth()
-        self._estimator.context.suspects = frozenset()
+        self._estimator.context.suspects, self._shown = frozenset(), (b"", ())
         self._current.restart(saved and Guess(saved.map_from_base, saved.covariance, exact=True))
 
     def forget(self) -> None:
@@ -203,3 +209,9 @@ class Localizer:
                 f"the odometry jumped by {jumps[-1]:.2f} m, which is not taken for driving"
             )
         return notices | (far_from_files(learnt) if learnt else {})
+
+
+def _digest(picture: Array, blobs: tuple[Blob, ...]) -> bytes:
+    """Enough of a picture to tell it from another: some of its rows, and those through its lamps."""
+    rows = [*range(0, len(picture), 16), *(round(blob.v) for blob in blobs)]
+    return picture.take(rows, 0, mode="clip").tobytes()

@@ -51,6 +51,16 @@ class Matches:
     misnamed: Array  # (H, L) the blob's signal is another LED's
     missed: Array  # (H,) nats against the pose for lamps that it expects in vain
 
+    @classmethod
+    def stated(cls, view: View) -> Matches:
+        """For one pose: what the signals say, taken on trust."""
+        rows = sorted(view.stated)
+        table = np.array(
+            [rows, [view.stated[row] for row in rows], [row in view.by_row for row in rows]], int
+        )
+        none = np.zeros((1, len(rows)), int)
+        return cls(table[:1], table[1:2], table[2:] > 0, none, none + NAMED, none > 0, np.zeros(1))
+
 
 def match(view: View, rotations: Array, positions: Array, covariances: Array, blur: float = 0.0) -> Matches:
     """At map_from_sensor poses, with (H, 6, 6) covariances of a `model.sight` step. `blur` is in radians."""

@@ -131,7 +131,7 @@ def tracked(
             if (why := cause()) and why != refusal.detail
             else refusal
         )
-    radius = belief.radius + estimator.discord.metres / 2
+    radius = belief.radius
     fix = Fix(
         t, Status.OK, "", "tracked", leds, belief.pose, belief.covariance, radius, *np.abs(blind).tolist()
     )

@@ -7,7 +7,7 @@ Because those are states, a lamp that is seen a thousand times is still one witn
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -60,6 +60,8 @@ class Bank:
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once
     bend: Array  # (H,) square radians a metre by which the slope wanders, at the end of a ramp
+    pushed: Array
+    """(H, 5) fading sums: the lamps' corrections of x, y and heading; the metres and radians predicted."""
     lamps: Array  # (H, K) rows of the map, the latest first; -1 for none
     levels: Array  # (H, K) into `match.WIDTHS`
     sigmas: Array  # (H, K) metres by which a lamp at level 0 is off
@@ -73,7 +75,13 @@ class Bank:
         """Hypotheses that have seen no lamp."""
         count = len(past)
         slots = [np.full((count, 0), empty) for empty in _PER_SLOT.values()]
-        unseen = np.zeros(count), np.zeros((count, 2)), np.zeros(count, bool), np.zeros(count)
+        unseen = (
+            np.zeros(count),
+            np.zeros((count, 2)),
+            np.zeros(count, bool),
+            np.zeros(count),
+            np.zeros((count, 5)),
+        )
         return cls(rotations, positions, state, covariance, past, *unseen, *slots)
 
     @classmethod
@@ -97,6 +105,16 @@ class Bank:
     def weights(self) -> Array:
         return self.past + self.standing
 
+    def changed(self, **arrays: Array) -> Bank:
+        """As `dataclasses.replace`, which takes several times as long."""
+        other = object.__new__(Bank)
+        other.__dict__.update(self.__dict__, **arrays)
+        return other
+
+    def unseeing(self) -> Bank:
+        nothing = np.zeros(self.lamps.shape, bool)
+        return self.changed(blobs=np.full(nothing.shape, UNSEEN), heard=nothing, vouching=nothing)
+
     def labelling(self, index: int) -> Labelling:
         """The lamps that vouch for a hypothesis."""
         used = self.vouching[index]
@@ -115,9 +133,7 @@ class Bank:
         state = self.state + change
         state[:, POSE] = 0.0
         positions = self.positions + (halfway @ change[:, SHIFT, None])[..., 0]
-        return replace(
-            self, rotations=halfway @ half, positions=positions, state=state, covariance=covariance
-        )
+        return self.changed(rotations=halfway @ half, positions=positions, state=state, covariance=covariance)
 
     def with_slots(self, count: int) -> Bank:
         """With empty slots added."""
@@ -132,7 +148,7 @@ class Bank:
             name: np.concatenate([getattr(self, name), np.full((len(self), extra), empty)], 1)
             for name, empty in _PER_SLOT.items()
         }
-        return replace(self, state=state, covariance=covariance, **slots)
+        return self.changed(state=state, covariance=covariance, **slots)
 
     def in_slot_order(self, order: Array) -> Bank:
         """With the slots at (H, K') indices, and the others forgotten."""
@@ -142,7 +158,7 @@ class Bank:
         columns[:, CORE:] = (CORE + SLOT * order[..., None] + np.arange(SLOT)).reshape(len(self), -1)
         covariance = np.array([one.take(own, 0).take(own, 1) for one, own in zip(self.covariance, columns)])
         slots = {name: getattr(self, name)[each, order] for name in _PER_SLOT}
-        return replace(self, state=self.state[each, columns], covariance=covariance, **slots)
+        return self.changed(state=self.state[each, columns], covariance=covariance, **slots)
 
 
 _FIELDS = tuple(field.name for field in fields(Bank))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,10 +15,12 @@ from vlp_localizer.model.rotations import skew, yaw
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.upright import levelling, turned
 from vlp_localizer.tracking.bank import (
+    ACCELEROMETER,
     CORE,
     CURVE,
     DELAY,
     FLOOR,
+    GYROSCOPE,
     LEARNT,
     MOUNT,
     POSE,
@@ -40,7 +42,7 @@ _TAILS = 6.0
 """Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
 _VAGUE = 0.1
 
-_MISHAPS = np.zeros((4, CORE))
+_MISHAPS = np.zeros((5, CORE))
 _MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
     (0.02, 0.02, 0.01, 0.006, 0.006, 0.015),
     0.3,
@@ -49,10 +51,12 @@ _MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
 _MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.04, 0.04, 0.005), 0.3
 _MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.0
 _MISHAPS[3, MOUNT] = 0.015, 0.015, 0.005, 0.1, 0.1, 0.1
-"""Sigmas of a jolt, the foot of a ramp, a slip of the wheels, and a knock on the camera."""
-JOLT, RAMP, SLIP, KNOCK = range(4)
+_MISHAPS[4, DELAY] = 0.3
+_MISHAPS[0, GYROSCOPE], _MISHAPS[0, ACCELEROMETER] = 0.02, 0.2
+"""Sigmas of a jolt, the foot of a ramp, a slip of the wheels, a knock on the camera, and a new delay."""
+JOLT, RAMP, SLIP, KNOCK, LAG = range(5)
 BEND = 0.01
-_PRICES = np.array([3.0, 5.0, 7.0, 9.5])
+_PRICES = np.array([3.0, 5.0, 7.0, 9.5, 9.5])
 _UNFELT = 2.5
 """Added to the price of a ramp, a slip or a knock that no lamp in view gave away as it happened."""
 
@@ -71,13 +75,14 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     """Each hypothesis after each kind of mishap, kind by kind."""
     copies, kind = bank[np.tile(np.arange(len(bank)), len(kinds))], np.repeat(kinds, len(bank))
     sigmas = _MISHAPS[kind]
+    if context.is_parked or context.options.level:
+        sigmas[:, 3:5] = 0.0
     if context.options.height is not None:
         sigmas[:, 2] = 0.0
     elif not context.grounded:
         sigmas[:, 2] = sigmas[:, 0]
     copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
-    return replace(
-        copies,
+    return copies.changed(
         bend=np.where(kind == RAMP, BEND, copies.bend),
         past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT),
     )
@@ -117,7 +122,9 @@ def born(
     )
     if context.twist is not None:
         state[:, TWIST], variances[TWIST] = context.twist, 0.03**2
-    return Bank.of(rotations, positions, state, covariance + np.diag(variances), past)
+    bank = Bank.of(rotations, positions, state, covariance + np.diag(variances), past)
+    bank.pushed[:] = elder.pushed[0] if len(elder) else 0.0
+    return bank
 
 
 def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank:
@@ -180,4 +187,4 @@ def retimed(bank: Bank, delay: float, context: Context) -> Bank:
     covariance[:, WHEELS.stop : CORE, CORE:] = covariance[:, CORE:, WHEELS.stop : CORE] = 0.0
     state[:, DELAY] = delay
     covariance[:, range(CORE), range(CORE)] += _MISHAPS[SLIP] ** 2 + _MISHAPS[JOLT] ** 2
-    return replace(bank, state=state, covariance=covariance)
+    return bank.changed(state=state, covariance=covariance, pushed=np.zeros(bank.pushed.shape))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import Array
@@ -25,8 +27,15 @@ class Context:
     """Rows of the lamps that have been found out of place."""
     misfit: float = 1.0
     """Chi-squared a row of the best hypothesis in this epoch. Others pay for fitting worse, not for fitting more."""
+    stride: float = 0.0
+    """Metres or radians of one correction that count towards discord. A single leap is none."""
     twist: Array | None = None
     """(6,) of the base, if odometry tells it."""
+
+    @property
+    def is_parked(self) -> bool:
+        """Its wheels stand still, so the floor under it cannot change."""
+        return self.grounded and self.twist is not None and bool(np.abs(self.twist).max() < 0.01)
 
     @property
     def up_sigma(self) -> float:

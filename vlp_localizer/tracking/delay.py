@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking.streams import Streams
 
 LONGEST = 1.1
-_DELAYS = np.linspace(-LONGEST, LONGEST, 89)
+_DELAYS = np.linspace(-LONGEST, LONGEST, 45)
 _SPACING, _MEMORY = nanoseconds(0.09), 50
 """Pictures are kept so far apart, and so many of them."""
 _BLOBS = 4
@@ -22,17 +24,18 @@ _FASTEST = 0.25
 _NOISE = 0.004
 _WORTH = 0.06
 """Seconds of error that the filter mends by itself."""
-_OFTEN, _SELDOM = nanoseconds(0.25), 2 * SECOND
+_OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
 class Sweep:
-    """The odometry's twist, held until it really changes. Its jitter would look like a delay of one step."""
+    """The odometry's twist, followed with some play. Its jitter would look like a delay of one step."""
 
     def __init__(self) -> None:
-        self._held, self._last, self._jitter = np.zeros(6), np.zeros(6), np.full(6, 0.02)
+        self._held, self._last, self._jitter = np.zeros(6), np.zeros(6), np.full(6, 0.01)
 
     def of(self, twist: Array) -> Array:
-        self._held = np.where(np.abs(twist - self._held) > 0.02 + 5 * self._jitter, twist, self._held)
+        play = 0.003 + 3 * self._jitter
+        self._held = np.minimum(np.maximum(self._held, twist - play), twist + play) if self._last.any() else twist
         self._jitter += 0.05 * (
             np.minimum(np.abs(twist - self._last), 0.005 + 2 * self._jitter) - self._jitter
         )
@@ -40,17 +43,26 @@ class Sweep:
         return self._held
 
 
+@dataclass(eq=False)
+class _Picture:
+    view: View
+    height: float
+    velocity: Array
+    flow: tuple[Any, ...] | None = None
+    """Until the next, once that is worked out."""
+
+
 class DelaySearch:
     def __init__(self) -> None:
-        self._pictures: deque[tuple[int, View, float, Array]] = deque(maxlen=_MEMORY)
+        self._pictures: deque[_Picture] = deque(maxlen=_MEMORY)
         self._searched: int | None = None
         self._confirmed = False
 
     def add(self, view: View, height: float, velocity: Array) -> None:
         """`height` is of the lamps above the camera. The velocity serves where there is no odometry."""
         t = view.epoch.t
-        if view.blobs and (not self._pictures or t - self._pictures[-1][0] >= _SPACING):
-            self._pictures.append((t, view, height, velocity))
+        if view.blobs and (not self._pictures or t - self._pictures[-1].view.epoch.t >= _SPACING):
+            self._pictures.append(_Picture(view, height, velocity))
 
     def better(self, t: int, streams: Streams, troubled: bool) -> float | None:
         """Seconds to add to the stamps, if that explains the flow much better than `streams.delay` does."""
@@ -76,11 +88,15 @@ class DelaySearch:
         return float(_DELAYS[best] if sharp else nearly[np.abs(nearly - now).argmin()])
 
     def _costs(self, streams: Streams, delays: Array) -> Array | None:
-        first = self._pictures[0][0]
+        first = self._pictures[0].view.epoch.t
         travel = _travel(streams, first)
-        flows = [_flow(*pair) for pair in zip(self._pictures, list(self._pictures)[1:])]
-        flows = [(start, end, *flow) for start, end, flow in flows if flow]
-        if travel is None or len(flows) < 5:
+        if travel is None or not _varies(*travel):
+            return None
+        for earlier, later in zip(self._pictures, list(self._pictures)[1:]):
+            if earlier.flow is None:
+                earlier.flow = _flow(earlier, later)
+        flows = [picture.flow for picture in self._pictures if picture.flow]
+        if len(flows) < 5:
             return None
         counts = [len(flow[2]) for flow in flows]
         points, moves, velocities = (np.concatenate([flow[part] for flow in flows]) for part in (2, 3, 4))
@@ -90,7 +106,7 @@ class DelaySearch:
         steps = steps.repeat(counts, 1)
         if streams.wheels.raw.newest is None:
             steps[..., :3] = velocities * np.diff(spans).repeat(counts, 0)
-        mount = self._pictures[0][1].receiver.base_from_sensor
+        mount = self._pictures[0].view.receiver.base_from_sensor
         steps = sight.twist_of_sensor(steps, mount.rotation, mount.position)
         ends = [
             unit(sight.exposed(points[:, None], steps, np.array([half])))[:, :, 0] for half in (-0.5, 0.5)
@@ -103,9 +119,17 @@ class DelaySearch:
         return np.where(known, costs, np.where(known[-1], costs[-1], means[-1])).sum(1)
 
 
-def _flow(earlier: tuple, later: tuple) -> tuple[int, int, tuple[Array, Array, Array] | None]:
-    """Of the blobs nearest the axis that are in both pictures: where they were halfway, and how they moved."""
-    (start, before, height, velocity), (end, after, *_) = earlier, later
+def _varies(seconds: Array, travel: Array) -> bool:
+    """At a steady twist, every delay fits alike."""
+    times = np.arange(seconds[0], seconds[-1], 0.3)
+    twists = np.diff([np.interp(times, seconds, column) for column in travel.T]) / 0.3
+    return twists.shape[1] > 1 and bool(np.ptp(twists, axis=1).max() > 0.08)
+
+
+def _flow(earlier: _Picture, later: _Picture) -> tuple[Any, ...]:
+    """Of the blobs highest in both pictures: the two times, where they were halfway, and how they moved."""
+    before, after, height, velocity = earlier.view, later.view, earlier.height, earlier.velocity
+    start, end = before.epoch.t, after.epoch.t
     rays, others = before.rays[before.blobs], after.rays[after.blobs]
     apart = np.linalg.norm(rays[:, None] - others, axis=-1)
     nearest, up = apart.argmin(1), before.receiver.base_from_sensor.rotation[2]
@@ -114,10 +138,10 @@ def _flow(earlier: tuple, later: tuple) -> tuple[int, int, tuple[Array, Array, A
     )
     kept = [n for n in np.argsort(-rays @ up) if paired[n]][:_BLOBS]
     if not kept or end - start > 4 * _SPACING:
-        return start, end, None
+        return ()
     middles = (rays[kept] + others[nearest[kept]]) / 2
     points = middles * (height / np.maximum(middles @ up, 0.2))[:, None]
-    return start, end, (points, others[nearest[kept]] - rays[kept], np.tile(velocity, (len(kept), 1)))
+    return start, end, points, others[nearest[kept]] - rays[kept], np.tile(velocity, (len(kept), 1))
 
 
 def _travel(streams: Streams, start: int) -> tuple[Array, Array] | None:

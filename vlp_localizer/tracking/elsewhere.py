@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from vlp_localizer.tracking.correct import HEARD, correct
 from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
 from vlp_localizer.tracking.proposals import Proposals
 from vlp_localizer.tracking.rows import Timing
+from vlp_localizer.tracking.trust import likeness
 
 _CARRIED, _MISINFORMED = 14.0, 6.0
 """Nats against being elsewhere: after a lamp has agreed, and when only the initial pose says so."""
@@ -103,9 +103,11 @@ class Elsewhere:
             np.maximum(past, births.inherited(before, found.rotations, found.positions, len(view.named) > 1))
             - _LEANING * leaning
         )
+        if self.unlisted and np.count_nonzero(before.vouching[:1]) >= 3:
+            past = before.past[0] + likeness(before, view.leds, found.rotations, found.positions)
         order = np.argsort(-past.round(), kind="stable")
         order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
-        rest = rest[past[rest] > past.max() - NEGLIGIBLE]
+        order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))
         self.unlisted, self.unlisted_odds = len(rest), float(np.exp(past[rest] - past.max()).sum())
         found = found[order]
         sigmas = np.where(
@@ -116,7 +118,7 @@ class Elsewhere:
         if seeds.standing.max() >= 2 * NAMED and not self.unlisted:
             self._start -= NAMED if len(view.named) < 2 else math.inf
         self._best_seed = seeds.weights.max()
-        return replace(seeds, past=np.where(seeds.proven, seeds.past, -np.inf))
+        return seeds.changed(past=np.where(seeds.proven, seeds.past, -np.inf))
 
     def settle(self, bank: Bank) -> None:
         """After a search: the look-alikes left out are as good as its best, which may be far from the best."""

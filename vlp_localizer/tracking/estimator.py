@@ -22,23 +22,26 @@ from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import Corrected, correct
 from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
 from vlp_localizer.tracking.elsewhere import Elsewhere
-from vlp_localizer.tracking.health import Discord
+from vlp_localizer.tracking.health import is_discordant
 from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe
+from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, wrong_lamp_margin
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
-from vlp_localizer.tracking.trust import Alternatives
 
 _STRAINED = 1.5
-_CROWDED = 24
+_CROWDED, _HOPELESS = 40, 9.0
+_REVIEW = 5
+"""While epochs are calm, only one in so many is looked at for more than the pose."""
+_RAMP_SLIP = math.radians(1.5)
 _LEAP = 0.5
 _LEVER_BLUR = 0.006
 """Metres by which odometry of the usual noise misleads as to where the camera is on the robot."""
 _SUDDEN = 0.4
 """Radians a second, as seen against a ceiling 3 m away, by which no robot speeds up from frame to frame."""
+_OTHER_CLOCK = 5 * SECOND
 _LATEST_PICTURE = 2 * SECOND
 """Coasting moves the bank itself only so near to the present, since a picture may still come."""
 
@@ -62,8 +65,8 @@ class Estimator:
         """From a guess, which holds at the newest odometry; or from nowhere."""
         self._elder = self.bank[[0]] if len(self.bank) else self._elder
         self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
-        self._alternatives: Alternatives | None = None
-        self.discord, self._strangers, self._given_up, self._seen = Discord(), 0, False, False
+        self._margin, self._calm_epochs, self._strangers, self._given_up, self._seen = 0.0, 0, 0, False, False
+        self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
         self._on_trial = self.is_steady = False
         self.begin()
@@ -89,11 +92,16 @@ class Estimator:
         t, context = view.epoch.t, self.context
         now = self._streams.exposure(t, self.now)
         self.begin(now)
-        up, last, then = self._attend(now), self.bank, self.now
+        up, last = self._attend(now), self.bank
         self.up, self.is_placed, self.is_new = up, bool(len(last)), False
         before = self._predicted(now, learning=True)
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
-        found = correct(before, view, timing, context, learning=True)
+        found = correct(before, view, timing, context, main=True)
+        self._calm_epochs = (self._calm_epochs + 1) * found.calm
+        if self._calm_epochs % _REVIEW > 1:
+            self.bank, self.now = found.bank, now
+            self._watch_delay(view, False)
+            return
         self.elsewhere.leak(before, found.bank, view)
         bank, troubled = found.bank, self._is_troubled(found, view)
         if troubled:
@@ -109,18 +117,16 @@ class Estimator:
             bank = pruned(bank + seeds)
             self.elsewhere.settle(bank)
         self.bank, self.now = pruned(bank), now
-        self._alternatives = found.alternatives if self.bank is found.bank else None
-        if len(self.bank):
-            self._take_stock(view, last, then, troubled)
+        self._take_stock(view, last)
+        self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
         context, history = self.context, self._streams.wheels
-        up = self._streams.up(now, context.options.level)
         context.grounded = bool(history.raw.stamps) and history.planar
         context.twist = now.odometry and now.odometry.twist.vector
         self.measured = now.odometry is not None or self._streams.imu.covers(now.t)
-        return up
+        return self._streams.up(now, context.options.level)
 
     def _predicted(self, now: Instant, learning: bool) -> Bank:
         bank = self.bank
@@ -150,56 +156,57 @@ class Estimator:
         return found.strain > _STRAINED or 0 < wanted >= 2 * placed
 
     def _after_mishaps(self, before: Bank, found: Corrected, view: View, timing: Timing) -> Bank:
-        kinds = [births.JOLT, births.RAMP, births.SLIP, births.KNOCK][: 2 if len(before) > _CROWDED else 4]
-        if self.context.options.level:
-            kinds.remove(births.RAMP)
+        kinds, context = [births.JOLT], self.context
+        if self.measured and not (context.options.level or context.is_parked):
+            kinds.append(births.RAMP)
+        if len(before) <= _CROWDED:
+            kinds += [births.SLIP, births.KNOCK, births.LAG][: 3 if self.measured else 1]
+        before = before[np.flatnonzero(before.weights > before.weights[0] - _HOPELESS)]
         felt = found.strain > _STRAINED or np.count_nonzero(found.bank.vouching[0]) < self.seen
         shaken = correct(births.mishaps(before, kinds, felt, self.context), view, timing, self.context).bank
         if shaken.weights.max() > found.bank.weights.max() and felt:
             self.context.noise.jolted()
-        # A mishap that explains no more than its absence does is not worth a filter.
-        useful = shaken.weights + 10 > np.tile(found.bank.weights, len(kinds))
-        useful &= shaken.vouching.any(1)
-        return shaken[np.flatnonzero(useful)]
+        return shaken[np.flatnonzero(shaken.vouching.any(1))]
 
-    def _take_stock(self, view: View, last: Bank, then: Instant | None, troubled: bool) -> None:
-        bank, now, streams = self.bank, self.now, self._streams
-        assert now is not None
+    def _take_stock(self, view: View, last: Bank) -> None:
+        bank = self.bank
+        self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
+        if not len(bank):
+            return
         if not view.is_empty:
             self._strangers = len(view.named.keys() - set(bank.blobs[0, bank.vouching[0]].tolist()))
         self._seen |= self.seen > 0
         self._on_trial = self.is_new and 0 < self.seen < AMPLE_LEDS and bool(len(last)) and last.proven[0]
         self._on_trial = self._on_trial and math.dist(last.positions[0], bank.positions[0]) > _LEAP
-        earlier = last.state[0, TWIST] if len(last) else np.zeros(6)
-        self.is_steady = bool(np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN)
-        self._given_up &= bank.blind[0, 0] > 0
-        if len(last) and last.proven[0] and then and then.odometry and now.odometry:
-            seen = Pose(last.rotations[0], last.positions[0]).inverse() @ Pose(
-                bank.rotations[0], bank.positions[0]
-            )
-            self.discord.watch(
-                (now.t - then.t) / SECOND,
-                seen,
-                then.odometry.odom_from_base.inverse() @ now.odometry.odom_from_base,
-            )
         if not self.measured:
+            earlier = last.state[0, TWIST] if len(last) else np.zeros(6)
+            self.is_steady = bool(
+                np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
+            )
+        self._given_up &= bank.blind[0, 0] > 0
+        self.is_discordant = is_discordant(bank.pushed[0])
+        self._margin = wrong_lamp_margin(bank, self.context.suspects) + math.hypot(*bank.pushed[0, :2]) / 2
+        if self.context.grounded and self.seen < 3 and bank.lamps.size and not self._streams.imu.stamps:
+            # Under so few lamps, a ramp and slipping wheels look alike.
+            lean = math.hypot(*bank.rotations[0, 2, :2].tolist()) - _RAMP_SLIP
+            self._margin += max(lean, 0.0) * 1.3 * self._height(view)
+
+    def _height(self, view: View) -> float:
+        """Of the latest lamp above the camera."""
+        camera = self.bank.positions[0, 2] + view.receiver.base_from_sensor.position[2]
+        return max(view.leds.positions[self.bank.lamps[0, 0], 2] - camera, 0.3)
+
+    def _watch_delay(self, view: View, troubled: bool) -> None:
+        bank, streams = self.bank, self._streams
+        if not self.measured or not bank.lamps.size:
             return
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
-        if bank.lamps.size and view.blobs:
-            camera = bank.positions[0, 2] + view.receiver.base_from_sensor.position[2]
-            self._delays.add(
-                view, max(view.leds.positions[bank.lamps[0, 0], 2] - camera, 0.3), bank.state[0, VELOCITY]
-            )
-            delay = self._delays.better(view.epoch.t, streams, troubled or bool(self.discord))
-            if delay is not None:
-                self.context.noise, streams.delay = Noise(), nanoseconds(delay)
-                self.bank, self.discord = births.retimed(bank, delay, self.context), Discord()
-                self.now, self._alternatives = streams.exposure(view.epoch.t, None), None
-
-    @property
-    def seen(self) -> int:
-        """How many lamps in the latest picture vouch for the best hypothesis."""
-        return np.count_nonzero(self.bank.vouching[0] & (self.bank.blobs[0] >= 0)) if len(self.bank) else 0
+        self._delays.add(view, self._height(view), bank.state[0, VELOCITY])
+        delay = self._delays.better(view.epoch.t, streams, troubled or self.is_discordant)
+        if delay is not None:
+            self.context.noise, streams.delay = Noise(), nanoseconds(delay)
+            self.bank, self.is_discordant = births.retimed(bank, delay, self.context), False
+            self.now = streams.exposure(view.epoch.t, None)
 
     @property
     def twist(self) -> Twist:
@@ -228,6 +235,8 @@ class Estimator:
         """At a later time, with the seconds and metres since a lamp."""
         if not len(self.bank) or self.now is None:
             return None
+        if abs(at.t - self.now.t) > _OTHER_CLOCK and not self.measured:
+            return None
         self._attend(at)
         if at.t - self.now.t > _LATEST_PICTURE + SECOND // 4:
             settled = self._streams.at(at.t - _LATEST_PICTURE)
@@ -236,18 +245,20 @@ class Estimator:
         return self._believed(bank, None), bank.blind[0]
 
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
-        if self._alternatives is None and bank.lamps.size:
-            self._alternatives = Alternatives.of(bank[[0]], self.context.suspects)
         blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
-        return believe(bank, self._alternatives, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
+        return believe(bank, self._margin, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
         bank, elsewhere, limit = self.bank, self.elsewhere, self.context.options.lost_sigma
-        if self.discord:
-            why = "the camera and the odometry disagree on how the robot moves: check for spinning wheels, "
+        if self.is_discordant:
+            light, motion = (
+                "camera" if self._seen else "photodiode",
+                "IMU" if self.context.twist is None else "odometry",
+            )
+            why = f"the {light} and the {motion} disagree on how the robot moves: check for spinning wheels, "
             return Fix(
-                t, Status.LOST, why + "a frozen camera, a wrong mount, and the odometry's sign and unit"
+                t, Status.LOST, why + f"a frozen {light}, a wrong mount, and the {motion}'s signs and units"
             )
         if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > DOUBT:
             spots = " and ".join(

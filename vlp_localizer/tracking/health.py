@@ -9,7 +9,6 @@ import numpy as np
 
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.measurements import Blob
-from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Sighting
 from vlp_localizer.model.types import Array
 
@@ -18,8 +17,7 @@ _SUSPECT = 0.6
 """Reached after nine bad frames in a row."""
 _MOVING = 0.04
 """Metres or radians a second."""
-_DISCORD_SECONDS = 1.5
-_DISCORD = np.array([0.2, 0.35])
+_DISCORD = 0.2, 0.35
 _FAR_MOUNT, _FAR_DELAY = (0.05, math.radians(3.0)), 0.1
 
 
@@ -69,25 +67,10 @@ class Repeats:
         return self.frozen
 
 
-class Discord:
-    """Sums what the lamps say of the motion against what the odometry says. One jump is not discord."""
-
-    def __init__(self) -> None:
-        self._apart, self._moved = np.zeros(3), np.zeros(2)
-
-    def watch(self, seconds: float, seen: Pose, measured: Pose) -> None:
-        steps = np.array([(*step.position[:2], step.yaw) for step in (seen, measured)])
-        most = 2 * max(np.abs(steps[1]).max(), 0.4 * seconds)
-        memory = math.exp(-abs(seconds) / _DISCORD_SECONDS)
-        self._apart = memory * self._apart + np.minimum(np.maximum(steps[0] - steps[1], -most), most)
-        self._moved = memory * self._moved + (math.hypot(*steps[1, :2]), abs(steps[1, 2]))
-
-    @property
-    def metres(self) -> float:
-        return math.hypot(*self._apart[:2])
-
-    def __bool__(self) -> bool:
-        return bool(((self.metres, abs(self._apart[2])) > _DISCORD + 0.35 * self._moved).any())
+def is_discordant(pushed: Array) -> bool:
+    """Whether the lamps keep correcting the measured motion by a good part of it. See `Bank.pushed`."""
+    x, y, turn, metres, radians = pushed.tolist()
+    return math.hypot(x, y) > _DISCORD[0] + 0.35 * metres or abs(turn) > _DISCORD[1] + 0.35 * radians
 
 
 def far_from_files(learnt: Learnt) -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -10,8 +12,9 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import Bank
 
 MOST_HYPOTHESES = 300
-NEGLIGIBLE = 16.0
-"""Nats behind the best."""
+NEGLIGIBLE, _NEGLIGIBLE_NEARBY = 15.0, 9.5
+"""Nats behind the best. One that is near it cannot grow into another answer, so it goes sooner."""
+_NEARBY, _NOWHERE = 0.4, 100.0
 _BENDING = 1e-3
 _LEAST, _MOST = np.array([0.02, 0.012]), np.array([0.12, 0.15])
 """Metres and radians within which two hypotheses are one, whatever their own spread."""
@@ -33,12 +36,19 @@ def distinct(rotations: Array, positions: Array, reach: Array) -> Array:
 
 def pruned(bank: Bank) -> Bank:
     """Best first."""
-    if len(bank) == 1 and np.isfinite(bank.past[0] + bank.positions.sum()):
+    if (
+        len(bank) == 1
+        and math.isfinite(bank.past[0] + bank.positions[0, 0])
+        and bank.covariance[0, 0, 0] < _NOWHERE**2
+    ):
         return bank
-    weights = np.where(np.isfinite(bank.weights + bank.positions.sum(1)), bank.weights, -np.inf)
-    order = np.argsort(-weights, kind="stable")
-    order = order[weights[order] > weights.max(initial=-np.inf) - NEGLIGIBLE]
+    sound = np.isfinite(bank.weights + bank.positions.sum(1)) & (bank.covariance[:, 0, 0] < _NOWHERE**2)
+    order = np.flatnonzero(sound)[np.argsort(-bank.weights[sound], kind="stable")]
+    behind = bank.weights[order[:1]] - bank.weights[order]
+    near = np.linalg.norm(bank.positions[order] - bank.positions[order[:1]], axis=1) < _NEARBY
+    order = order[behind < np.where(near, _NEGLIGIBLE_NEARBY, NEGLIGIBLE)]
     variances = np.abs(bank.covariance.diagonal(0, 1, 2)[order, :6])
     reach = np.clip(np.sqrt(variances.reshape(-1, 2, 3).sum(-1)), _LEAST, _MOST)
     positions = bank.positions[order] + (bank.bend[order, None] > _BENDING)  # Those on a bend are apart.
-    return bank[order[distinct(bank.rotations[order], positions, reach)[:MOST_HYPOTHESES]]]
+    order = order[distinct(bank.rotations[order], positions, reach)[:MOST_HYPOTHESES]]
+    return bank if order.tolist() == list(range(len(bank))) else bank[order]

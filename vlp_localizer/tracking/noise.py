@@ -18,10 +18,12 @@ FORCE, SPIN, FORCE_BIAS, SPIN_BIAS = range(6, 10)
 SURGE, SWERVE = 10, 11
 """Changes of a velocity and a rate of turn that nothing measures."""
 _LEAST = np.log([0.35, 0.01, 0.01, 0.02, 0.05, 0.02, 1.0, 1.0, 1.0, 1.0, 1e-3, 1e-4])
-_MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1e4, 1e4, 1e4, 1e3, 1e3, 30.0, 30.0])
+_MOST = np.log([100.0, 400.0, 1e3, 1e5, 25.0, 1600.0, 1e4, 1e4, 1e3, 1e3, 30.0, 30.0])
 _LEAST_INFORMATION, _MOST_INFORMATION = 2.0, 40.0
 _LONGEST_STRIDE = 0.3
 _JOLT = 0.5
+_SETTLED, _CYCLE, _LOOK = 300, 300, 80
+"""Steps."""
 
 
 class Noise:
@@ -30,6 +32,12 @@ class Noise:
         self.scales = np.ones(len(_LEAST))
         self._information = np.full(len(_LEAST), _LEAST_INFORMATION)
         self._follow([PIXELS])
+        self._steps = 0
+
+    @property
+    def is_learning(self) -> bool:
+        """Once the scales have settled, they are looked at only now and then."""
+        return self._steps < _SETTLED or self._steps % _CYCLE < _LOOK
 
     def _follow(self, sources: list[int]) -> None:
         self._sources = sources
@@ -38,7 +46,12 @@ class Noise:
 
     def advance(self, change: Array, variances: dict[int, Array]) -> None:
         """Follows a prediction: the (CORE,) variances of some sources were added, and then came `change`."""
+        resting, self._steps = not self.is_learning, self._steps + 1
         if self._sources[1:] != list(variances):
+            resting, self._steps = True, 0
+        if not self.is_learning:
+            return
+        if resting:
             self._follow([PIXELS, *variances])
         slopes = self._of_covariance
         slopes.reshape(len(slopes), -1)[1:, :: slopes.shape[1] + 1][:, :CORE] += list(variances.values())
@@ -48,6 +61,8 @@ class Noise:
 
     def reseat(self, size: int) -> None:
         """The state now has other lamps, and so many entries."""
+        if not self.is_learning:
+            return
         mean, covariance = self._of_mean[:, :CORE], self._of_covariance[:, :CORE, :CORE]
         self._of_mean, self._of_covariance = np.zeros((len(mean), size)), np.zeros((len(mean), size, size))
         self._of_mean[:, :CORE], self._of_covariance[:, :CORE, :CORE] = mean, covariance
@@ -81,6 +96,7 @@ class Noise:
     def jolted(self) -> None:
         """The motion was far from what the filter thought possible, so that its innovations tell nothing."""
         self._move(self._sources[1:], _JOLT)
+        self._steps = min(self._steps, _SETTLED // 2)
         self._information[self._sources] = np.maximum(
             self._information[self._sources] / 2, _LEAST_INFORMATION
         )

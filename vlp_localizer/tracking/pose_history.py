@@ -14,6 +14,8 @@ _MIN_SPAN = nanoseconds(0.015)
 
 
 class PoseHistory(Timeline[Pose]):
+    _latest: tuple[Pose, Pose, Twist] | None = None
+
     def at(self, t: int) -> Odometry | None:
         """Interpolated, or briefly extrapolated. Nothing newer than the first pose from t on is read, so
         the answer does not depend on how far ahead the stream has run."""
@@ -26,5 +28,7 @@ class PoseHistory(Timeline[Pose]):
         if not 0 < span <= _MAX_GAP:
             nearest = min(first, last, key=lambda index: abs(stamps[index] - t))
             return Odometry(poses[nearest], Twist()) if abs(stamps[nearest] - t) < _MIN_SPAN else None
-        twist = Twist.between(poses[first], poses[last], span / SECOND)
-        return Odometry(poses[last] @ twist.over((t - stamps[last]) / SECOND), twist)
+        if self._latest is None or self._latest[0] is not poses[first] or self._latest[1] is not poses[last]:
+            self._latest = poses[first], poses[last], Twist.between(poses[first], poses[last], span / SECOND)
+        twist, seconds = self._latest[2], (t - stamps[last]) / SECOND
+        return Odometry(poses[last] @ twist.over(seconds) if seconds else poses[last], twist)

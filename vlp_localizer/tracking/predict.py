@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,6 +42,7 @@ _I3, _IDENTITY = np.eye(3), np.eye(CORE)
 _WOBBLE_SECONDS, _USUAL_WOBBLE = 0.3, math.radians(0.05)
 _LEVELLING, _NEARLY_LEVEL = 3.0, math.radians(1.5)
 """A slope this slight is taken to end within so many metres. A steeper one is a ramp."""
+_DISCORD_SECONDS = 1.5
 _BEND_LENGTH = 0.35
 _UNCHECKED = 15.0
 """Metres in the dark after which the odometry's noise counts double: what was learnt of it goes stale."""
@@ -55,11 +56,14 @@ _WANDER[WHEELS], _WANDER[MOUNT], _WANDER[DELAY] = (
 _TWIST_SIGMA = 0.03
 _UNMEASURED = 1.0
 """Metres or radians a second by which a velocity that nothing measures changes in a second."""
+_LONGEST_GUESS = 2.0
 _VIBRATION = 10.0
 """An IMU on a robot is this much noisier, in variance, than on its data sheet."""
 _RSS_LENGTH = 2.0
 """Metres over which the light model's error for one lamp becomes another."""
 _SLIP_CHI2 = 25.0
+_FADING, _FADE = 9.0, 0.4
+"""A hypothesis so many nats behind loses so many more each metre, so that look-alikes do not linger."""
 _VIEW_LENGTH = 5.0
 """Metres of driving after which the lamps in view are others, and so count again."""
 
@@ -117,15 +121,24 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         covariance[:, gains] *= memory
         covariance[:, :, gains] *= memory
         diagonal[:, gains] += 1 - memory**2
-    blind = bank.blind + (step.seconds, metres)
-    past = bank.past + bank.standing * (metres / _VIEW_LENGTH if bank.vouching.any() else 0.0)
-    return replace(
-        bank,
+    blind, pushed = (
+        bank.blind + (step.seconds, metres),
+        bank.pushed * math.exp(-abs(step.seconds) / _DISCORD_SECONDS),
+    )
+    pushed[:, 3:] += metres, abs(move[0, 5])
+    if learning:
+        context.stride = (
+            2 * max(metres, abs(move[0, 5]), 0.4 * step.seconds) * bool(step.wheels or step.inertia)
+        )
+    past = bank.past + bank.standing * (metres / _VIEW_LENGTH if np.count_nonzero(bank.vouching) else 0.0)
+    past -= _FADE * metres * (bank.weights < bank.weights[0] - _FADING)
+    return bank.changed(
         rotations=rotations,
         positions=positions,
         state=state,
         covariance=covariance,
         blind=blind,
+        pushed=pushed,
         past=past,
         bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
     )
@@ -196,7 +209,7 @@ def _held_level(bank: Bank, motion: _Motion, context: Context) -> _Motion:
 def _unmeasured(bank: Bank, step: Step, context: Context) -> _Motion:
     """The velocity holds, roughly."""
     state, slopes = _free(bank)
-    seconds = step.seconds
+    seconds = min(max(step.seconds, -_LONGEST_GUESS), _LONGEST_GUESS)
     half = exp(state[:, RATE] * (seconds / 2)) * seconds
     state[:, SHIFT] = (half @ state[:, VELOCITY, None])[..., 0]
     state[:, TURN] += state[:, RATE] * seconds
@@ -254,9 +267,10 @@ def _on_wheels_with_imu(bank: Bank, step: Step, context: Context) -> tuple[Bank,
     spreads = slopes @ across[:, :CORE] + np.diag(noise[rows])
     slipping = misses * misses > _SLIP_CHI2 * spreads.diagonal(0, 1, 2)
     gain = across @ np.linalg.inv(spreads + 1e6 * slipping[:, None] * np.eye(4))
-    bank = bank.stepped((gain @ misses[..., None])[..., 0], bank.covariance - gain @ across.swapaxes(1, 2))
-
-    rolled, motion = _on_wheels(bank, step, context), _by_inertia(bank, step, context)
+    change = (gain @ misses[..., None])[..., 0]
+    bank, motion = bank.stepped(change, bank.covariance - gain @ across.swapaxes(1, 2)), felt
+    for one in (rolled, felt):
+        one.state += (one.slopes @ change[:, :CORE, None])[..., 0]
     motion.state[:, SHIFT], motion.slopes[:, SHIFT] = rolled.state[:, SHIFT], rolled.slopes[:, SHIFT]
     motion.after[:2] += step.doubt
     motion.after += motion.variances[sources.FORCE] * _VIBRATION + motion.variances[sources.SPIN_BIAS]

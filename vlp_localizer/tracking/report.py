@@ -19,6 +19,7 @@ from vlp_localizer.tracking.trust import Alternatives
 
 RISK = 3e-4
 """What each way of being wrong may add to the 1 in 1,000 that the protection radius allows."""
+_HEALTHY_REACH = math.sqrt(2 * math.log(1 / RISK))
 DOUBT = 0.005
 """The share of the weight that may lie in other places while there is still a pose."""
 _FAR = (0.5, 0.35)
@@ -47,13 +48,13 @@ class Belief:
     @property
     def sigma(self) -> float:
         """Metres, along the worst horizontal direction."""
-        return float(_major(self.covariance[:2, :2]))
+        return _sigma(self.covariance)
 
 
-def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, heading: bool, stated: float) -> Belief:
+def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: float) -> Belief:
     """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
 
-    `stated` is how far, from 0 to 1, the camera's stated position on the robot is preferred to the learnt.
+    `margin` is from `wrong_lamp_margin`. `stated` is how far, from 0 to 1, the camera's stated position on the robot is preferred to the learnt.
     """
     to_base = TO_BASE.copy()
     to_base[:3, MOUNT] = stated * TO_CAMERA[:3, MOUNT]
@@ -65,12 +66,9 @@ def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, h
         rotations, positions = rotations.dot(later.rotation), positions + shifts
         slopes[:3, 3:] = skew(-shifts[0]).dot(bank.rotations[0])
     slopes = slopes.dot(to_base)
-    across = slopes.dot(bank.covariance[0, :CORE])
-    covariance = across[:, :CORE].dot(slopes.T)
+    covariance = slopes.dot(bank.covariance[0, :CORE, :CORE]).dot(slopes.T)
     covariance = (covariance + covariance.T) / 2 + stated * (1 - stated) * _STATED_MOUNT
-    radius = _reach(1.0) * float(_major(covariance[:2, :2]))
-    if alternatives is not None and bank.lamps.size:
-        radius = max(radius, _with_a_wrong_lamp(alternatives, across[:2, CORE:], covariance[:2, :2]))
+    radius = _HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
     if len(bank) == 1:
         return Belief(pose, covariance, radius)
@@ -94,19 +92,29 @@ def believe(bank: Bank, alternatives: Alternatives | None, later: Pose | None, h
     return Belief(pose, covariance, float(radius), float(shares[far].sum()), listed, 1 + len(rivals))
 
 
-def _with_a_wrong_lamp(found: Alternatives, across: Array, covariance: Array) -> float:
-    """The radius that covers the best hypothesis with any one of its lamps at another level."""
+def wrong_lamp_margin(bank: Bank, suspects: frozenset[int]) -> float:
+    """Metres that the best hypothesis' radius must grow to cover any one of its lamps at another level."""
+    if not bank.lamps.size:
+        return 0.0
+    found = Alternatives.of(bank if len(bank) == 1 else bank[[0]], suspects)
+    across = bank.rotations[0, :2].dot(bank.covariance[0, :3])
+    across, covariance = across[:, CORE:], across[:, :3].dot(bank.rotations[0, :2].T)
     across = across.reshape(2, -1, 1, SLOT)[..., :3].transpose(1, 2, 0, 3)
     shifts = across @ found.pulls[0, ..., None]
     sigmas = _major(covariance - across @ found.gains[0] @ across.swapaxes(-1, -2))
     odds = np.exp(np.minimum(found.odds[0], 0.0))
     radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + _reach(odds) * sigmas
-    return float((radii * (odds > RISK)).max())
+    return max(float((radii * (odds > RISK)).max()) - _HEALTHY_REACH * _sigma(covariance), 0.0)
 
 
 def _reach(shares: Array | float) -> Array:
     """Sigmas beyond which a Gaussian in the plane, with this share of the weight, leaves RISK."""
     return np.sqrt(2 * np.log(np.maximum(shares / RISK, 1.0)))
+
+
+def _sigma(covariance: Array) -> float:
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    return math.sqrt(abs((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)))
 
 
 def _major(covariances: Array) -> Array:

@@ -5,6 +5,7 @@ Each lamp has four rows: two of bearing, its log RSS, and its direction. What wa
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +66,12 @@ class Cameras:
             (carry @ state[:, TWIST, None])[..., 0],
             lags,
         )
+
+    def smear(self, view: View) -> float:
+        """Radians by which the lamps move between the bank's time and their own rows'."""
+        x, y, z, *turn = self.twists[0].tolist()
+        sweep = math.hypot(*turn) + math.hypot(x, y, z) / 3
+        return sweep * (abs(self.lags[0, 0]) + 0.7 * max(map(abs, view.delays.tolist())))
 
 
 class Rows:
@@ -141,8 +148,7 @@ class Rows:
 def _by_size(view: View, matches: Matches, cameras: Cameras) -> tuple[Array | float, Array | bool]:
     """(H, L): the pixels by which a partly hidden lamp's centre may be off, and the blobs that are too large."""
     leds, rows = view.leds, matches.rows
-    sizes = leds.sizes[rows][leds.steady[rows]]
-    if np.isnan(sizes).all():
+    if not any(blob.length for blob in view.epoch.blobs) or not leds.steady[rows].any():
         return 0.0, False
     measured = np.array([(blob.length, blob.width) for blob in view.epoch.blobs] + [(0.0, 0.0)])[
         matches.blobs

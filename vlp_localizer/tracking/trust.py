@@ -6,11 +6,13 @@ A lamp's level sets the prior of its offset. A prior can be exchanged for anothe
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, Matches
+from vlp_localizer.association.match import MOVED, PLAIN, PRICES, WIDTHS, Matches
+from vlp_localizer.model.rotations import exp, yaw
+from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import CORE, SLOT, Bank
 
@@ -20,6 +22,7 @@ _SPARE_SLOTS, _LEAST_SLOTS = 2, 5
 _MOST_CHANGES = 4
 _CLEARED = 0.03
 """Metres within which other lamps must place a suspect before it is trusted again."""
+_LIKE = 0.007
 _I3 = np.eye(3)
 
 
@@ -50,17 +53,20 @@ class Alternatives:
         return cls(fits, odds, gains, pulls[..., 0])
 
 
-def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> tuple[Bank, Alternatives]:
+def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> Bank:
     """With each lamp at the level that explains most. The (H, K) `seen` pay for theirs elsewhere.
 
     The `held` keep theirs: RSS alone cannot tell a lamp that has moved from one that is dim.
     """
+    offsets = bank.state[:, CORE:].reshape(len(bank), -1, SLOT)[..., :3]
+    if not np.count_nonzero(bank.levels) and not np.count_nonzero(np.abs(offsets) > bank.sigmas[..., None]):
+        return bank
     each = np.arange(len(bank))
     for _ in range(_MOST_CHANGES):
         found = Alternatives.of(bank, suspects)
         odds = np.where(held[..., None], 0.0, found.odds).reshape(len(bank), -1)
         if not odds.size or not odds.max() > 0.5:
-            return bank, found
+            break
         slot, level = np.divmod(odds.argmax(1), len(WIDTHS))
         level = np.where(odds.max(1) > 0.5, level, bank.levels[each, slot])
         across = bank.covariance[each[:, None], CORE + SLOT * slot[:, None] + np.arange(3)]
@@ -69,8 +75,8 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
         levels = bank.levels.copy()
         levels[each, slot] = level
         gained = np.where(seen[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
-        bank = replace(bank.stepped(change, covariance), levels=levels, past=bank.past + gained)
-    return bank, Alternatives.of(bank, suspects)
+        bank = bank.stepped(change, covariance).changed(levels=levels, past=bank.past + gained)
+    return bank
 
 
 def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]) -> tuple[Bank, Array]:
@@ -92,7 +98,9 @@ def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]
     bank = bank.with_slots(most).in_slot_order(np.array(orders))
     new = (bank.lamps[:, :width] != rows) & (rows >= 0)
     which, slot = new.nonzero()
-    levels = np.maximum(matches.levels[new], MOVED * np.isin(rows[new], list(suspects)))
+    levels = np.maximum(
+        matches.levels[new], [MOVED * (row in suspects) for row in rows[new].tolist()]
+    ).astype(int)
     bank.lamps[which, slot], bank.levels[which, slot], bank.sigmas[which, slot] = (
         rows[new],
         levels,
@@ -101,3 +109,26 @@ def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]
     columns = CORE + SLOT * slot[:, None] + np.arange(3)
     bank.covariance[which[:, None], columns, columns] = sigmas[new][:, None] ** 2 + _VARIANCES[levels]
     return bank, new
+
+
+def likeness(bank: Bank, leds: LedMap, rotations: Array, positions: Array) -> Array:
+    """(S,) nats by which the lamps around other poses fit what the best hypothesis has measured of its own.
+
+    This is another exchange of priors, so thousands of look-alikes are compared without a filter each.
+    """
+    slots = np.flatnonzero((bank.lamps[0] >= 0) & (bank.levels[0] < MOVED))
+    columns, own = (CORE + SLOT * slots[:, None] + np.arange(3)).ravel(), leds.positions[bank.lamps[0, slots]]
+    turns = exp((yaw(rotations) - yaw(bank.rotations[0]))[:, None] * _I3[2])
+    places = (own - bank.positions[0]) @ turns.swapaxes(1, 2) + positions[:, None]
+    offsets = (leds.positions[leds.nearest(places, 1)[..., 0]] - places) @ turns
+    absent = np.linalg.norm(offsets, axis=-1) > 2 * WIDTHS[MOVED]
+    offsets = np.where(absent[..., None], 0.0, offsets).reshape(len(places), -1)
+    posterior = np.linalg.inv(bank.covariance[0][np.ix_(columns, columns)])
+    priors = bank.sigmas[0, slots, None] ** 2 + _VARIANCES[bank.levels[0, slots]]
+    measured = posterior - np.diag(1 / priors.ravel())
+    blur = np.linalg.inv(np.eye(len(columns)) + measured * (bank.sigmas[0, slots].repeat(3) ** 2 + _LIKE**2))
+    costs = ((offsets @ blur @ measured / 2 - blur @ posterior @ bank.state[0, columns]) * offsets).sum(1)
+    least = min(np.where(absent.any(1), np.inf, costs).min(), 0.0)
+    # One lamp that has moved must not rule the true place out, so large costs are compressed.
+    own_cost, costs = (8 * np.log1p(np.maximum(cost - least, 0.0) / 8) for cost in (0.0, costs))
+    return own_cost - costs - PLAIN * absent.sum(1)
