@@ -76,6 +76,7 @@ def test_a_hall_is_surveyed_to_a_centimetre_and_a_second_drive_is_located_on_it(
     assert len(located) >= 0.99 * len(second.frame_times) and np.percentile(located, 95) <= 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -106,6 +107,7 @@ def test_harder_drives_stay_within_a_centimetre(changes):
     assert np.abs(errors(site, run)[1]).max() < 3
 
 
+@pytest.mark.slow
 def test_position_sigma_follows_the_real_error_when_the_stated_pixel_noise_is_too_low():
     runs = [drive(seed=seed, camera={"pixel_noise": 2.0, "rate_hz": 2}) for seed in range(4)]
     sigmas = np.concatenate([errors(surveyed(run).site, run)[1] for run in runs])
@@ -122,6 +124,7 @@ def test_without_anchors_a_localized_drive_gives_the_maps_frame():
     assert "whole trajectory" in result.frame and worst(result.site, run) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", [[], [1]])
 def test_with_under_two_anchors_the_odometrys_scale_error_is_owned_up_to(anchors, caplog):
     run = drive(anchors=anchors, odometry=ON_THE_MAP)
@@ -130,6 +133,7 @@ def test_with_under_two_anchors_the_odometrys_scale_error_is_owned_up_to(anchors
     assert "all lengths are the odometry's" in caplog.text
 
 
+@pytest.mark.slow
 def test_one_anchor_and_the_bases_height_give_the_scale():
     run = drive(anchors=[1], odometry=ON_THE_MAP, flaws=None)
     assert worst(surveyed(run, height=0.0).site, run) < 0.02
@@ -142,6 +146,7 @@ def test_new_leds_are_not_put_in_another_frame_than_the_known_ones():
         surveyed(drive(anchors=[1, 24], duration=10))
 
 
+@pytest.mark.slow
 def test_a_jump_in_the_trajectory_is_mended():
     run = drive()
     poses = [run.odometry.pose(n) for n in range(len(run.odometry))]
@@ -167,6 +172,7 @@ def test_a_wrong_anchor_among_five_is_named_and_not_used(caplog):
     assert worst(moved(result.site, {9: {"enabled": False}}), run) <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [(-1, 1, 1), (1000, 1000, 1000)], ids=["mirrored", "millimetres"])
 def test_anchors_that_cannot_be_right_are_refused(factors):
     run = drive()
@@ -179,6 +185,7 @@ def test_anchors_that_cannot_be_right_are_refused(factors):
         surveyed(run, site=moved(run.site, wrong))
 
 
+@pytest.mark.slow
 def test_a_wrong_mount_is_named(caplog):
     surveyed(drive(flaws=None, true_receiver={"camera": {"mount": {"rpy_deg": [0, 0, 95]}}}))
     assert "turned +5.0 degrees" in caplog.text
@@ -186,6 +193,7 @@ def test_a_wrong_mount_is_named(caplog):
         surveyed(drive(true_receiver={"camera": {"mount": {"rpy_deg": [0, 0, -90]}}}))
 
 
+@pytest.mark.slow
 def test_two_lamps_with_one_id_are_not_guessed_at():
     run = drive()
     frames = [
@@ -214,6 +222,7 @@ def test_a_site_is_extended_and_all_else_in_it_is_kept():
         assert second.by_id[led].meta == {"circuit": 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("localized", [False, True])
 def test_a_bag_is_followed_by_its_odometry_or_by_its_map_frame(tmp_path, localized):
     run = drive(

@@ -95,6 +95,7 @@ def test_strays_ghosts_and_lights_on_the_robot_are_no_lamps_and_a_long_delay_is_
     assert np.degrees(site.map.yaws) == pytest.approx(np.full(14, 120), abs=1.5)
 
 
+@pytest.mark.slow
 def test_lamps_are_kept_although_most_of_the_drive_is_dark():
     run = room(route={"waypoints": ROOM_ROUTE[:4] * 3})
     frames = frames_of(run)

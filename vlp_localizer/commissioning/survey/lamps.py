@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vlp_localizer.commissioning.survey.bundle import misses
 from vlp_localizer.commissioning.survey.network import Network
+from vlp_localizer.commissioning.survey.seeing import misses
 from vlp_localizer.model.rotations import unit
 from vlp_localizer.model.types import Array
 

@@ -109,7 +109,7 @@ class Network:
     @cached_property
     def spans(self) -> Array:
         """(M, 2) the first and the last keyframe that show each point."""
-        return self.seen.frames[[rows[[0, -1]] for rows in self.members]]
+        return self.seen.frames[np.array([rows[[0, -1]] for rows in self.members])]
 
     @cached_property
     def shown(self) -> sparse.csr_matrix:

@@ -13,11 +13,12 @@ import numpy as np
 
 from vlp_localizer.commissioning.ceiling import from_above
 from vlp_localizer.commissioning.survey import anchors, loops, naming
-from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws, misses
+from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws
 from vlp_localizer.commissioning.survey.listing import Listing, listed
 from vlp_localizer.commissioning.survey.mapping import mapped, refocused
 from vlp_localizer.commissioning.survey.network import Network, mounted
 from vlp_localizer.commissioning.survey.placing import Placement, on_anchors, on_trajectory
+from vlp_localizer.commissioning.survey.seeing import misses
 from vlp_localizer.commissioning.survey.sightings import Keyframe, sightings
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver

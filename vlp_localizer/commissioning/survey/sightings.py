@@ -123,11 +123,9 @@ def sightings(frames: Sequence[Keyframe], site: Site, receiver: Receiver, map_fr
     frames, seconds = [frames[index] for index in picked], odometer.seconds[picked]
     blobs = [blob for frame in frames for blob in frame.blobs]
     indices = np.repeat(np.arange(len(frames)), [len(frame.blobs) for frame in frames])
-    said = [_said(blob, site) for blob in blobs]
+    said: list[tuple[Any, Any]] = [_said(blob, site) for blob in blobs]
     ids = dict.fromkeys([*site.by_id, *(led for led, _ in said)])
     channels = dict.fromkeys([*site.channels, *(channel for _, channel in said)])
-    first: dict[Any, int]
-    second: dict[Any, int]
     first, second = ({name: n for n, name in enumerate(all_) if name is not None} for all_ in (ids, channels))
     marks: Array = np.array([(first.get(led, -1), second.get(channel, -1)) for led, channel in said], int)
     marks, ups = marks.reshape(-1, 2), odometer.attitudes(seconds)[0][indices, 2] @ mount.rotation
