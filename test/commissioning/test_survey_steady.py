@@ -175,6 +175,7 @@ def test_the_command_compares_a_drive_with_a_site_and_draws_it(vlp, tmp_path, mo
         true.by_id[3].position, abs=0.03
     )
     assert new.by_id[12].position == pytest.approx(true.by_id[12].position, abs=0.03)
+    assert new.by_id[100].size == pytest.approx((1.2, 0.3), rel=0.06)
     assert cv2.imread("new.png").std() > 10
 
     for clash in (["--out=map.yml"], ["--plot=a.png", "--receiver-out=receiver.yaml"], ["--plot=a.txt"], []):

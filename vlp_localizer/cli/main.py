@@ -23,7 +23,7 @@ COMMANDS = {
     "paper": "rerun the paper's experiments",
     "plan": "coverage, accuracy and signals for a site",
     "calibrate": "fit gains, beams and the receiver to a recording",
-    "survey": "LED positions from a drive",
+    "survey": "map the lamps from one drive",
     "doctor": "say what is wrong with a set-up",
     "view": "what the camera sees, and what to change",
     "beacon": "set a lamp driver board from the site file",

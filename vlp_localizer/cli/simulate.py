@@ -47,9 +47,9 @@ def run(args: argparse.Namespace) -> None:
     if args.out and args.out.suffix.lower() == ".csv":
         with open_text(args.out) as stream:
             epochs = progress(drive.epochs(), "epochs", len(drive.frame_times) or None)
-            write_table(
-                epochs, stream, ("rss_t", "rss_duration") if drive.site.signal.scheme == "tdm" else ()
-            )
+            timing = ["rss_t", "rss_duration"] * (drive.site.signal.scheme == "tdm")
+            shapes = ["size_px"] * any(led.steady or led.size for led in drive.scene.site.leds)
+            write_table(epochs, stream, timing + shapes)
     elif args.out:
         recording.write_bag(drive, args.out, partial(progress, what="simulated seconds"))
     if args.files:

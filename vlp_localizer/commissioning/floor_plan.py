@@ -28,7 +28,14 @@ def figure_of(bounds: Sequence[float], lamps: int) -> Figure:
 def label(axes: Axes, text: str, position: Any) -> None:
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
     axes.annotate(
-        text, position[:2], xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8, bbox=box
+        text,
+        position[:2],
+        xytext=(0, 8),
+        textcoords="offset points",
+        ha="center",
+        fontsize=8,
+        bbox=box,
+        zorder=6,
     )
 
 
