@@ -18,7 +18,7 @@ pytestmark = [pytest.mark.gazebo, pytest.mark.ros]
 def test_a_stalling_machine_gives_the_same_run(tmp_path):
     """Under the example site's tones, which Gazebo shows as plain discs."""
     route = {"waypoints": [[1.6, 2.0], [2.2, 2.2], [2.4, 1.8]], "speed": 0.7, "turn_rate_deg": 90}
-    course = scenario(tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route)
+    course = scenario(tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={})
     parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.05}}})
     with started(tmp_path / "calm", course, parameters=parameters) as calm:
         assert calm.wait() == 0, calm.output
@@ -49,7 +49,7 @@ def test_without_a_fix_the_robot_stays_and_the_reason_is_given(tmp_path):
     camera_only = {"camera": yaml.safe_load(SCENARIO.read_text())["receiver"]["camera"]}
     with started(tmp_path, scenario(tmp_path, receiver=camera_only)) as run:
         assert run.wait() == 1, run.output
-    assert "did not finish the round. The localizer's last status: too_few_leds" in run.output
+    assert "did not finish the round. The localizer's last status: ambiguous" in run.output
     assert np.ptp(read_trajectory(run.bag, "/truth")[0].positions, axis=0).max() < 1e-4
 
 

@@ -50,7 +50,8 @@ class MapFrame:
         """Pictures are slow or absent, or are stamped so early that their transform would soon expire."""
         behind = (odometry_t - self._t) / SECOND
         lagging = behind > max(self._settings["transform_tolerance"] / 2, _RESEND_PERIOD)
-        return lagging or time.monotonic() - self._sent > _RESEND_PERIOD
+        fresh = 0 < behind <= _RESEND_PERIOD  # By the data's clock, however slowly a simulator runs it.
+        return lagging or (not fresh and time.monotonic() - self._sent > _RESEND_PERIOD)
 
     def overhear(self, message: Any, static: bool) -> bool:
         """Looks for another parent of the odometry's frame in a TFMessage. True if the message is our own."""
