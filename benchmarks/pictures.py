@@ -80,14 +80,16 @@ def run() -> list[Row]:
             raise RuntimeError(f"AprilTag found {found} of the five tags")
         jobs = [
             _in_runs(_feed(localizer.locate_picture, pictures)),
+            _in_runs(_feed(partial(_on_wheels, Localizer(SITE, Receiver(camera))), pictures)),
             _feed(Localizer(SITE, Receiver(camera), independent=True).locate_picture, pictures),
             partial(apriltag.detect, tags),
             _feed(Detector(SITE, camera).detect, pictures),
             partial(cv2.sumElems, pictures[0]),
         ]
-        pose, alone, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
+        pose, wheeled, alone, peer, blobs, limit = 1e3 * np.array(side_by_side(jobs, 1.5))
         rows += [
             Row(f"{name}, tracking", pose / FRAMES, "ms", "AprilTag 3", peer, tracking),
+            Row(f"{name}, with odometry", wheeled / FRAMES, "ms", "AprilTag 3", peer, tracking),
             Row(f"{name}, with no earlier pose", alone, "ms", "AprilTag 3", peer, first),
             Row(f"{name}, tracking", pose / FRAMES, "ms", "ArUco", aruco.milliseconds(tags), of_aruco),
             Row(f"Picture to blobs, {width}×{height}", blobs, "ms", "one pass over the pixels", limit),
@@ -124,6 +126,11 @@ def _fisheye(apriltag: pupil_apriltags.Detector) -> list[Row]:
             peer.append(cpu_seconds(partial(apriltag.detect, tags), 0.0))
     name = f"Picture to pose, real fisheye video ({located} of {len(video)} located)"
     return [Row(name, 1e3 * float(np.mean(ours)), "ms", "AprilTag 3", 1e3 * float(np.mean(peer)), 0.5)]
+
+
+def _on_wheels(localizer: Localizer, picture: Array, t: int) -> None:
+    localizer.add_odometry(t, Pose())
+    localizer.locate_picture(picture, t)
 
 
 def _in_runs(work: Callable[[], object]) -> Callable[[], object]:
