@@ -45,12 +45,13 @@ class MapFrame:
         self._map_from_odom: Pose | None = None
         self._t = self._stamp = 0
         self._sent = -_RESEND_PERIOD
+        self._simulated = bool(scope.node.get_parameter("use_sim_time").value)
 
     def is_stale(self, odometry_t: int) -> bool:
         """Pictures are slow or absent, or are stamped so early that their transform would soon expire."""
         behind = (odometry_t - self._t) / SECOND
         lagging = behind > max(self._settings["transform_tolerance"] / 2, _RESEND_PERIOD)
-        fresh = 0 < behind <= _RESEND_PERIOD  # By the data's clock, however slowly a simulator runs it.
+        fresh = self._simulated and 0 < behind <= _RESEND_PERIOD  # However slowly a simulator runs.
         return lagging or (not fresh and time.monotonic() - self._sent > _RESEND_PERIOD)
 
     def overhear(self, message: Any, static: bool) -> bool:
