@@ -18,7 +18,7 @@ _TARGET = 0.005
 
 
 def stops(approaches: int, seed: int) -> Array:
-    """(approaches, 2) metres by which a robot that stops on its pose misses the dock, as it arrives."""
+    """(N, 2) metres by which a robot that stops on its pose misses the dock, for each arrival with a pose."""
     starts = np.random.default_rng(seed).uniform((2.0, 2.0), (2.6, 4.0), (approaches, 2)).tolist()
     leds = [{"id": n, "position": place, "tone_hz": 2000 + 900 * n} for n, place in enumerate(_LAMPS, 1)]
     changes = {
@@ -34,9 +34,7 @@ def stops(approaches: int, seed: int) -> Array:
     docked = np.linalg.norm(truth - _DOCK, axis=1) < _ARRIVED
     arrivals = np.flatnonzero(docked[1:] & ~docked[:-1]) + 1
     assert len(arrivals) == approaches and {len(trial.epochs[n].blobs) for n in arrivals} == {len(_LAMPS)}
-    return np.array(
-        [truth[n] - fixes[n].pose.position[:2] if fixes[n].ok else (np.inf,) * 2 for n in arrivals]
-    )
+    return np.array([truth[n] - fixes[n].pose.position[:2] for n in arrivals if fixes[n].ok])
 
 
 def main() -> int:
@@ -48,10 +46,10 @@ def main() -> int:
     middle = np.median(misses, axis=0)
     p95, worst = np.percentile(np.linalg.norm(misses - middle, axis=1), (95, 100))
     print(
-        f"{len(misses)} approaches repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst"
+        f"{len(misses)} of {args.approaches} repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst"
     )
     print(f"their middle is {1e3 * np.linalg.norm(middle):.1f} mm from the dock")
-    return 0 if p95 <= _TARGET else 1
+    return 0 if p95 <= _TARGET and len(misses) == args.approaches else 1
 
 
 if __name__ == "__main__":
