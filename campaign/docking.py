@@ -45,9 +45,8 @@ def main() -> int:
     misses = stops(args.approaches, args.seed)
     middle = np.median(misses, axis=0)
     p95, worst = np.percentile(np.linalg.norm(misses - middle, axis=1), (95, 100))
-    print(
-        f"{len(misses)} of {args.approaches} repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst"
-    )
+    print(f"{len(misses)} of {args.approaches} arrivals have a pose")
+    print(f"they repeat within {1e3 * p95:.1f} mm at P95 and {1e3 * worst:.1f} mm at worst")
     print(f"their middle is {1e3 * np.linalg.norm(middle):.1f} mm from the dock")
     return 0 if p95 <= _TARGET and len(misses) == args.approaches else 1
 

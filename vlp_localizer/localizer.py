@@ -144,7 +144,7 @@ class Localizer:
         """The tracked pose, if any, at the newest motion: for when pictures are late or absent."""
         t = self._streams.newest
         now = None if t is None else self._streams.at(t)
-        found = now and self._current.coasted(now)
+        found = self._current.coasted(now) if now else None
         if now is None or found is None:
             return None
         nothing = Fix(now.t, Status.TOO_FEW_LEDS, "no LED has been seen lately")
@@ -172,7 +172,7 @@ class Localizer:
         saved = self.saved()
         self.site, self._detector, self._health = site, None, LedHealth()
         self._estimator.context.suspects, self._shown = frozenset(), (b"", ())
-        self._current.restart(saved and Guess(saved.map_from_base, saved.covariance, exact=True))
+        self._current.restart(Guess(saved.map_from_base, saved.covariance, exact=True) if saved else None)
 
     def forget(self) -> None:
         """The robot may be anywhere. What was learnt of it is kept."""

@@ -1,4 +1,4 @@
-"""Real motion and real pixels, as drives for the Localizer. Lamps are simulated where a recording has none."""
+"""Real motion and pixels, as drives for the Localizer. Lamps are simulated where a recording has none."""
 
 from dataclasses import dataclass, replace
 
@@ -55,7 +55,9 @@ def sighted(site, camera, truth, rng):
     lens, epochs = camera.lens, []
     for n, t in enumerate(truth.stamps.tolist()):
         points = (truth.pose(n) @ (camera.mount or Pose())).inverse().apply(lamps)
-        pixels = points[:, :2] / points[:, 2:] * lens.fx + (lens.cx, lens.cy) + rng.normal(0, 0.3, (len(lamps), 2))
+        pixels = (
+            points[:, :2] / points[:, 2:] * lens.fx + (lens.cx, lens.cy) + rng.normal(0, 0.3, (len(lamps), 2))
+        )
         seen = np.flatnonzero(lens.contains(pixels) & (points[:, 2] > 0))
         epochs.append(Epoch(t, tuple(Blob(*pixels[row].tolist(), int(site.map.ids[row])) for row in seen)))
     return epochs
@@ -72,20 +74,28 @@ def starry_night(data):
         Epoch(t, tuple(Blob(u, v, n + 1) for n, (u, v) in enumerate(pixels.tolist()) if u != -1))
         for t, pixels in zip(stamps.tolist(), mat["y_k_j"][:2].transpose(1, 2, 0))
     ]
-    truth = Trajectory(stamps, flip @ Rotation.from_rotvec(mat["theta_vk_i"].T).as_matrix(), mat["r_i_vk_i"].T @ flip)
+    truth = Trajectory(
+        stamps, flip @ Rotation.from_rotvec(mat["theta_vk_i"].T).as_matrix(), mat["r_i_vk_i"].T @ flip
+    )
     start = Pose(truth.rotations[0])
-    return Recording(site, receiver, epochs, truth, integrated(stamps, mat["v_vk_vk_i"].T, mat["w_vk_vk_i"].T, start))
+    return Recording(
+        site, receiver, epochs, truth, integrated(stamps, mat["v_vk_vk_i"].T, mat["w_vk_vk_i"].T, start)
+    )
 
 
 def lost_in_the_woods(data, seed, seconds=300):
     mat = loadmat(data / "utias-lost-in-the-woods/dataset2.mat", squeeze_me=True)
-    mat = {key: mat[key][: 10 * seconds] for key in ("t", "v", "om", "x_true", "y_true", "th_true", "true_valid")}
+    mat = {
+        key: mat[key][: 10 * seconds] for key in ("t", "v", "om", "x_true", "y_true", "th_true", "true_valid")
+    }
     stamps, valid = np.round(mat["t"] * 1e9).astype(np.int64), mat["true_valid"] > 0
     places = zip(mat["x_true"] + 4.5, mat["y_true"] + 4.5, mat["th_true"])
     truth = Trajectory.from_poses(zip(stamps.tolist(), (Pose.planar(*place) for place in places)))[valid]
     site, camera = grid(6, 4, sigma=0.005), Camera(replace(LENS, fx=510, fy=510))
     odometry = integrated(stamps, np.outer(mat["v"], (1, 0, 0)), np.outer(mat["om"], (0, 0, 1)))
-    return Recording(site, Receiver(camera), sighted(site, camera, truth, np.random.default_rng(seed)), truth, odometry)
+    return Recording(
+        site, Receiver(camera), sighted(site, camera, truth, np.random.default_rng(seed)), truth, odometry
+    )
 
 
 def euroc(data, seed, seconds=145):
@@ -95,7 +105,9 @@ def euroc(data, seed, seconds=145):
         for name in ("V1_01_truth.csv", "V1_01_imu0.csv")
     )
     poses = [(int(row[0]), np.array(row[1:8], float)) for row in rows[: 20 * seconds : 2]]
-    truth = Trajectory.from_poses((t, Pose.from_quaternion(row[:3] + (4, 4, 0), row[[4, 5, 6, 3]])) for t, row in poses)
+    truth = Trajectory.from_poses(
+        (t, Pose.from_quaternion(row[:3] + (4, 4, 0), row[[4, 5, 6, 3]])) for t, row in poses
+    )
     site = grid(5, 5, 2.2, 4.0, sigma=0.005)
     camera = Camera(replace(LENS, fx=510, fy=510), mount=Pose.from_rpy((0, 0, 0), (0, np.radians(108), 0)))
     imu = [(int(row[0]), *np.array(row[1:], float).reshape(2, 3)) for row in samples]

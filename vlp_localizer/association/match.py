@@ -22,7 +22,9 @@ WIDTHS = np.array([0.0, 0.04, 0.3, 3.0])
 PRICES = np.array([0.0, 3.5, 5.5, NAMED])
 """A lamp is where the site says, a little off, moved, or anywhere: metres at each level, and their nats."""
 MOVED = 2
-_MISNAMED = 1.0
+HEARD = 3.0
+"""Nats for each reading that fits, beyond the first, which only gives the receiver's gain."""
+_MISNAMED = 2.0
 _UNSTRIPED = 1.5
 """Taken off a plain blob for an LED that should show its signal, and is not heard either."""
 _MISSED, _MOST_MISSED = 1.5, 3.0
@@ -104,6 +106,10 @@ def _among(
             worth = np.where(_swapped(view, rows, best, misnamed), (NAMED + _MISNAMED) / 2, worth)
         if len(rows) > 1 or np.count_nonzero(chosen) < len(view.blobs):
             missed = _missed(view, rows, points, rotations, ~chosen)
+    if view.by_channel:  # A channel that two LEDs could be sending is no worse explained for that.
+        shared = np.count_nonzero(audible, axis=1) - len(view.by_row)
+        near = np.where(rows >= 0, ranges, np.inf) < 2.5 * ranges.min(1, keepdims=True)
+        missed = missed - HEARD * np.maximum((_senders(view, rows) & near).any(-1).sum(0) - shared, 0)
     measured = (blobs >= 0) | audible
     order = np.where(measured, rows, _LAST).argsort(1)[:, : measured.sum(1).max()]
     parts = np.where(measured, rows, -1), blobs, audible, levels, worth, misnamed
@@ -160,11 +166,16 @@ def heard(view: View, rows: Array, ranges: Array) -> Array:
     """(H, C). A shared channel goes to the nearest LED on it, if one is clearly nearest."""
     found = (rows[..., None] == np.array(list(view.by_row), int)).any(-1)
     if view.by_channel:
-        keys = np.array([view.leds.rows_on[channel][0] for channel in view.by_channel])
-        on = (view.leds.channel_keys[rows] == keys[:, None, None]) & (rows >= 0)
+        on = _senders(view, rows)
         close = on & (ranges < _CHANNEL_MARGIN * np.where(on, ranges, np.inf).min(-1, keepdims=True))
         found |= (close & (close.sum(-1, keepdims=True) == 1)).any(0)
     return found
+
+
+def _senders(view: View, rows: Array) -> Array:
+    """(channels, H, C): which LEDs are on each of the shared channels that are heard."""
+    keys = np.array([view.leds.rows_on[channel][0] for channel in view.by_channel])
+    return (view.leds.channel_keys[rows] == keys[:, None, None]) & (rows >= 0)
 
 
 def match_pose(view: View, map_from_base: Pose, covariance: Array) -> Labelling:

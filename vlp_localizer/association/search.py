@@ -32,7 +32,7 @@ def ranked(view: View, up: Array | None, floor: float | None) -> tuple[Array, Ar
     `up` is the vertical in the base frame, and `floor` the base's height, if they are known.
     """
     turns, places, middles = _upright(view, up)
-    steady = bool(view.unnamed) and view.leds.steady.any()
+    steady = bool(view.unnamed and view.leds.steady.any())
     if steady:
         laid = by_layout(view, _LEVEL if up is None else up, floor)
         turns, places, middles = (np.concatenate(pair) for pair in zip((turns, places, middles), laid))

@@ -163,7 +163,7 @@ class View:
 
     @cached_property
     def levels(self) -> Array:
-        """(M, 3) for each LED: log RSS per unit gain, one over its sigma, and 1 if the last epoch had it too."""
+        """(M, 3) by LED: log RSS per unit gain, one over its sigma, and 1 if the last epoch had it too."""
         found, earlier = (
             np.zeros((len(self.leds), 3)),
             {(one.t, one.led, one.channel) for one in self._earlier},

@@ -38,19 +38,17 @@ class Frame:
     @cached_property
     def usable(self) -> View:
         """With the measurements that the method uses."""
-        view, left_out = self.view, {"pnp": "readings", "rssr": "blobs"}.get(self.options.method)
-        return (
-            view
-            if left_out is None
-            else View(view.site, view.receiver, replace(view.epoch, **{left_out: ()}))
-        )
+        view, method = self.view, self.options.method
+        if method not in ("pnp", "rssr"):
+            return view
+        epoch = replace(view.epoch, readings=()) if method == "pnp" else replace(view.epoch, blobs=())
+        return View(view.site, view.receiver, epoch)
 
     def solved_alone(self, up: Array | None) -> Identified:
         if self.alone is None:
             near = Pose.planar(0, 0, 0, self.options.height or 0.0)
-            self.alone = identify(
-                self.view.in_motion(self.odometry and self.odometry.twist, near), self.options, up
-            )
+            twist = self.odometry.twist if self.odometry else None
+            self.alone = identify(self.view.in_motion(twist, near), self.options, up)
         return self.alone
 
     def proposals(self, up: Array | None, floor: float | None, moving: bool) -> Proposals:
@@ -63,7 +61,7 @@ def answer(frame: Frame, estimator: Estimator, gaps: list[str]) -> Result:
     belief, up = estimator.belief(t), estimator.up if frame.odometry else None
     labelling = bank.labelling(0) if belief else {}
     leds = tuple(sorted(view.leds.ids[list(labelling)].tolist()))
-    refusal = belief and estimator.refusal(t, belief)
+    refusal = estimator.refusal(t, belief) if belief else None
     trusted = belief if refusal is None and labelling else None
     twist, sensor = frame.odometry.twist if frame.odometry else estimator.twist, estimator.sensor
     blind = bank.blind[0] if belief else np.zeros(2)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from vlp_localizer.association.view import UNSEEN, Labelling
-from vlp_localizer.model.rotations import exp
+from vlp_localizer.model.rotations import exp, skew
 from vlp_localizer.model.types import Array
 
 POSE, SHIFT, TURN = slice(0, 6), slice(0, 3), slice(3, 6)
@@ -35,6 +35,7 @@ TO_BASE[:, POSE] = np.eye(6)
 TO_BASE[3:5, WAVE] = TO_BASE[3:5, WOBBLE] = np.eye(2)
 TO_CAMERA = TO_BASE.copy()
 TO_CAMERA[:, MOUNT] = np.eye(6)
+_IDENTITY = np.eye(CORE)
 
 _PER_SLOT = {
     "lamps": -1,
@@ -134,6 +135,24 @@ class Bank:
         state[:, POSE] = 0.0
         positions = self.positions + (halfway @ change[:, SHIFT, None])[..., 0]
         return self.changed(rotations=halfway @ half, positions=positions, state=state, covariance=covariance)
+
+    def corrected(self, change: Array, covariance: Array, beyond: Array | None = None) -> Bank:
+        """`stepped`, with the covariance carried along what of the change is `beyond` its linearization.
+
+        What no picture shows, such as a swing about one lamp or a row, would otherwise seem to show.
+        """
+        step = change if beyond is None else beyond
+        carry = np.empty((len(self), 2, 3, CORE))
+        carry[:, 0], carry[:, 1] = (
+            skew(-step[:, SHIFT]).dot(TO_CAMERA[TURN]) + _IDENTITY[SHIFT],
+            _IDENTITY[TURN],
+        )
+        carry = (exp(-step[:, TURN])[:, None] @ carry).reshape(-1, 6, CORE)
+        covariance[:, POSE] = carry @ covariance[:, :CORE]
+        covariance[:, :, POSE] = covariance[:, :, :CORE] @ carry.swapaxes(1, 2)
+        covariance += covariance.swapaxes(1, 2)
+        covariance *= 0.5
+        return self.stepped(change, covariance)
 
     def with_slots(self, count: int) -> Bank:
         """With empty slots added."""

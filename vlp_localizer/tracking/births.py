@@ -100,7 +100,7 @@ def untaught(context: Context) -> tuple[Array, Array]:
 def born(
     rotations: Array, positions: Array, sigmas: Array, past: Array, elder: Bank, context: Context
 ) -> Bank:
-    """At map_from_base poses with (H, 6) sigmas along the map's axes. They know what `elder`'s best has learnt."""
+    """At map_from_base poses with (H, 6) sigmas along the map's axes, knowing what `elder` has learnt."""
     state, covariance = np.zeros((len(past), CORE)), np.zeros((len(past), CORE, CORE))
     state[:, LEARNT], covariance[:, LEARNT, LEARNT] = untaught(context)
     if len(elder):

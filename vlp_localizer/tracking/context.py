@@ -12,6 +12,7 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.noise import Noise
 
+_PARKED = np.repeat([0.01, 0.05], 3)
 _USUAL_WAVE = math.radians(0.45)
 _UP_BY_ODOMETRY, _UP_BY_IMU = math.radians(0.25), math.radians(6.0)
 
@@ -25,8 +26,8 @@ class Context:
     """The robot has wheels that keep to a plane."""
     suspects: frozenset[int] = frozenset()
     """Rows of the lamps that have been found out of place."""
-    misfit: float = 1.0
-    """Chi-squared a row of the best hypothesis in this epoch. Others pay for fitting worse, not for fitting more."""
+    misfit: tuple[float, int] = (0.0, 0)
+    """Chi-squared and rows of the best hypothesis in this epoch. Others pay for fitting worse."""
     stride: float = 0.0
     """Metres or radians of one correction that count towards discord. A single leap is none."""
     twist: Array | None = None
@@ -34,8 +35,8 @@ class Context:
 
     @property
     def is_parked(self) -> bool:
-        """Its wheels stand still, so the floor under it cannot change."""
-        return self.grounded and self.twist is not None and bool(np.abs(self.twist).max() < 0.01)
+        """The odometry stands still, so the floor under the robot cannot change."""
+        return self.twist is not None and bool((np.abs(self.twist) < _PARKED).all())
 
     @property
     def up_sigma(self) -> float:

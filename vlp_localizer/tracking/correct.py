@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.association.match import MOVED, PRICES, Matches, match
+from vlp_localizer.association.match import HEARD, MOVED, PRICES, Matches, match
 from vlp_localizer.association.view import UNSEEN, View
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import CORE, Bank
@@ -17,8 +17,6 @@ from vlp_localizer.tracking.noise import PIXELS
 from vlp_localizer.tracking.rows import RSS, Cameras, Rows, Timing
 from vlp_localizer.tracking.trust import reviewed, seated
 
-HEARD = 3.0
-"""Nats for each reading that fits, beyond the first, which only gives the receiver's gain."""
 _MISSHAPEN = 2.0
 _BROKEN = 3.0
 """Nats when a lamp that is being followed leaps, or keeps a name that is not the one it had."""
@@ -70,10 +68,13 @@ def correct(
     followed, freedom, entered = fit.costs(new)
     strains = _strain(followed, freedom)
     if main:
-        context.misfit = (followed[0] - 2 * strains[0]) / freedom[0] if freedom[0] else 1.0
+        context.misfit = followed[0] - 2 * strains[0], freedom[0]
         if strains[0] < GATE and context.noise.is_learning:
             fit.teach(context.noise, (pixel_sigma / rows.pixel_sigmas[0]) ** 2)
-    past = bank.past - (followed - context.misfit * freedom + entered) / 2
+    # Where two hypotheses follow other lamps, only a difference beyond chance counts.
+    more = freedom - context.misfit[1]
+    worse, chance = followed - context.misfit[0] - more, 3.0 * np.sqrt(np.abs(more))
+    past = bank.past - (worse - np.minimum(np.maximum(worse, -chance), chance) + entered) / 2
     bank = _weighed(_pushed(fit, context).changed(past=past), view, matches, rows, fit, new, suspects)
     best = bank.weights.argmax()
     dropped = np.count_nonzero(rows.present[best, :, 0] & ~fit.kept[best, :, 0])

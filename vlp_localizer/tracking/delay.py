@@ -1,4 +1,4 @@
-"""Finds a delay of the pictures that is too long for the filter, by laying the lamps' flow over the motion."""
+"""Finds a camera delay that is too long for the filter, by laying the lamps' flow over the motion."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from vlp_localizer.model.rotations import log, unit
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking.streams import Streams
 
-LONGEST = 1.1
-_DELAYS = np.linspace(-LONGEST, LONGEST, 45)
+LONGEST = 1.25
+_DELAYS = np.linspace(-LONGEST, LONGEST, 51)
 _SPACING, _MEMORY = nanoseconds(0.09), 50
 """Pictures are kept so far apart, and so many of them."""
 _BLOBS = 4
@@ -31,11 +31,16 @@ class Sweep:
     """The odometry's twist, followed with some play. Its jitter would look like a delay of one step."""
 
     def __init__(self) -> None:
-        self._held, self._last, self._jitter = np.zeros(6), np.zeros(6), np.full(6, 0.01)
+        self._smooth = self._held = self._last = np.zeros(6)
+        self._jitter = np.full(6, 0.01)
 
     def of(self, twist: Array) -> Array:
-        play = 0.003 + 3 * self._jitter
-        self._held = np.minimum(np.maximum(self._held, twist - play), twist + play) if self._last.any() else twist
+        if not self._last.any():
+            self._smooth = self._held = twist
+        change = twist - self._smooth
+        self._smooth = self._smooth + change * np.where(np.abs(change) > 4 * self._jitter, 1.0, 0.35)
+        play = 0.002 + 1.3 * self._jitter
+        self._held = np.minimum(np.maximum(self._held, self._smooth - play), self._smooth + play)
         self._jitter += 0.05 * (
             np.minimum(np.abs(twist - self._last), 0.005 + 2 * self._jitter) - self._jitter
         )
@@ -79,13 +84,12 @@ class DelaySearch:
         if costs is None:
             return None
         best = int(costs[:-1].argmin())
-        alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 15]
-        sharp = alike.max() - alike.min() < 0.25
+        alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 10]
+        # Wheels that start to spin look like a delay too, but like any from some length on.
+        sharp = alike.max() - alike.min() < 0.27 and np.abs(alike).max() < LONGEST - 0.01
         self._confirmed = sharp and abs(_DELAYS[best] - now) < _WORTH
-        if costs[-1] < 2 * costs[best] + 40 or abs(_DELAYS[best] - now) < _WORTH:
-            return None
-        nearly = _DELAYS[costs[:-1] < 1.1 * costs[best] + 3]
-        return float(_DELAYS[best] if sharp else nearly[np.abs(nearly - now).argmin()])
+        found = sharp and costs[-1] > 2 * costs[best] + 25 and not self._confirmed
+        return float(_DELAYS[best]) if found else None
 
     def _costs(self, streams: Streams, delays: Array) -> Array | None:
         first = self._pictures[0].view.epoch.t

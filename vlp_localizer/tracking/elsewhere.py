@@ -1,4 +1,4 @@
-"""The weight of all the places that the bank holds no hypothesis for, and the search that turns it into some."""
+"""The weight of all the places that the bank has no hypothesis for, and the search that makes some."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from vlp_localizer.association.match import NAMED, PLAIN
+from vlp_localizer.association.match import HEARD, NAMED, PLAIN
 from vlp_localizer.association.view import View
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
 from vlp_localizer.tracking.bank import Bank
 from vlp_localizer.tracking.context import Context
-from vlp_localizer.tracking.correct import HEARD, correct
+from vlp_localizer.tracking.correct import correct
 from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
 from vlp_localizer.tracking.proposals import Proposals
 from vlp_localizer.tracking.rows import Timing
@@ -23,7 +23,10 @@ _CARRIED, _MISINFORMED = 14.0, 6.0
 _COINCIDENCE = 3.0
 """More for each lamp that is just where the best hypothesis expects one."""
 _WORTH_A_SEARCH = -9.0
-_MOST_PLAIN = 6
+_MOST_PLAIN = 7
+_UNPROVEN, _UNFOUND = 3.0, 0.7
+"""Until a place has won among plain blobs, an unfound one is so far behind, and explains this share."""
+_FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
 """A ground robot is on the floor that it was on, or pays so much."""
@@ -33,11 +36,20 @@ _SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
 """Within this a proposal looks for its lamps."""
 
 
+def _ideal(view: View) -> float:
+    """The standing of a place that explained every light, but for one stray blob."""
+    heard = len(view.by_row) + len(view.by_channel)
+    plain = min(len(view.unnamed), _MOST_PLAIN) if view.unnamed and (heard or view.leds.steady.any()) else 0
+    return NAMED * len(view.named) + PLAIN * max(plain - 1, 0) + HEARD * max(heard - 1, 0)
+
+
 class Elsewhere:
     def __init__(self, unplaced: bool) -> None:
         self._start = 0.0 if unplaced else -math.inf
         """The weight that a robot began with, which its first hypotheses must outdo."""
-        self.weight = self._start
+        self.weight, self._carried = self._start, -math.inf
+        self._rival = 0.0
+        """What a place that the search missed is taken to make of the plain blobs in view."""
         self.unlisted, self.unlisted_odds = 0, 0.0
         """Look-alikes for which there was no room, and their odds against the best hypothesis."""
         self._searched: tuple[int, float] | None = None
@@ -45,28 +57,39 @@ class Elsewhere:
 
     @property
     def is_unplaced(self) -> bool:
-        return self.weight == self._start
+        return self._start + self._rival >= self._carried
 
     def leak(self, before: Bank, after: Bank, view: View) -> None:
         """Every epoch, the robot may just have been carried."""
+        if not view.is_empty:
+            self._rival = _UNFOUND * _ideal(view) * (not view.named and not view.by_row)
         if not len(after):
-            self.weight = self._start = 0.0
+            self.weight, self._start, self._carried = 0.0, 0.0, -math.inf
             return
         best = int(after.weights.argmax())
         price = _CARRIED if after.proven[best] or not view.stated else _MISINFORMED
-        price += _COINCIDENCE * np.count_nonzero(after.vouching[best] & (after.blobs[best] >= 0))
-        self.weight = max(
-            self._start, before.past[0] - price + min(math.log1p(abs(before.blind[0, 0]) / 2), 4.0)
-        )
+        placed = np.count_nonzero(after.vouching[best] & (after.blobs[best] >= 0))
+        price += _COINCIDENCE * (placed if view.named else min(max(2 * placed - len(view.blobs), 0), placed))
+        carried = before.past[0] - price + min(math.log1p(abs(before.blind[0, 0]) / 2), 4.0)
+        # Plain blobs fit somewhere by chance, so whoever lives on them answers for recent costs.
+        self._carried = carried if view.named else max(carried, self._carried - _FORGIVEN)
+        if self._rival and self._start > -math.inf:
+            self._start = before.past[0] - _UNPROVEN
+        self.weight = max(self._start, self._carried)
+
+    def odds(self, bank: Bank, strangers: int) -> float:
+        """Log odds of a place that no search has found, where the blobs that are `strangers` would fit."""
+        return max(self._start + self._rival, self._carried) + NAMED * strangers - bank.weights[0]
+
+    def place(self) -> None:
+        """A hypothesis has outdone all others, so the robot is no longer as likely to be anywhere."""
+        self._start = -math.inf
 
     def is_worth_a_search(self, bank: Bank, view: View, vague: bool) -> bool:
-        """Whether a place that explained every light would matter. The same lights are not tried too often."""
+        """Whether a place that explained every light would matter. The same lights are tried seldom."""
         if view.is_empty or not len(bank):
             return not view.is_empty and bool(len(view.leds))
-        heard = len(view.by_row) + len(view.by_channel)
-        plain = min(len(view.unnamed), _MOST_PLAIN) if view.leds.steady.any() or heard else 0
-        ideal = NAMED * len(view.named) + PLAIN * max(plain - 1, 0) + HEARD * max(heard - 1, 0)
-        odds = self.weight + ideal - bank.weights.max()
+        odds = self.weight + _ideal(view) - bank.weights.max()
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
             odds = max(odds, 0.0)
         if odds < _WORTH_A_SEARCH:
@@ -115,13 +138,11 @@ class Elsewhere:
         )
         seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
         seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
-        if seeds.standing.max() >= 2 * NAMED and not self.unlisted:
-            self._start -= NAMED if len(view.named) < 2 else math.inf
         self._best_seed = seeds.weights.max()
         return seeds.changed(past=np.where(seeds.proven, seeds.past, -np.inf))
 
     def settle(self, bank: Bank) -> None:
-        """After a search: the look-alikes left out are as good as its best, which may be far from the best."""
+        """After a search: the look-alikes left out are as good as its best, which may be far behind."""
         if self.unlisted and len(bank):
             self.unlisted_odds *= math.exp(min(self._best_seed - bank.weights[0], 0.0))
             self.unlisted *= self.unlisted_odds > math.exp(-NEGLIGIBLE / 2)

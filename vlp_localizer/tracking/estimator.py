@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vlp_localizer.association.match import MOVED, NAMED
+from vlp_localizer.association.match import MOVED
 from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model import wheels
 from vlp_localizer.model.fix import Fix, Status
@@ -37,6 +37,8 @@ _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
 _RAMP_SLIP = math.radians(1.5)
 _LEAP = 0.5
+_DOUBT_WHEN_SURE = 0.03
+"""A place that was once beyond doubt is kept until the others have this share. The radius covers them."""
 _LEVER_BLUR = 0.006
 """Metres by which odometry of the usual noise misleads as to where the camera is on the robot."""
 _SUDDEN = 0.4
@@ -68,7 +70,8 @@ class Estimator:
         self._margin, self._calm_epochs, self._strangers, self._given_up, self._seen = 0.0, 0, 0, False, False
         self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
-        self._on_trial = self.is_steady = False
+        self._on_trial = self.is_steady = self._was_sure = False
+        self._usual_lean = np.zeros(3)
         self.begin()
 
     def begin(self, now: Instant | None = None) -> None:
@@ -124,7 +127,7 @@ class Estimator:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
         context, history = self.context, self._streams.wheels
         context.grounded = bool(history.raw.stamps) and history.planar
-        context.twist = now.odometry and now.odometry.twist.vector
+        context.twist = now.odometry.twist.vector if now.odometry else None
         self.measured = now.odometry is not None or self._streams.imu.covers(now.t)
         return self._streams.up(now, context.options.level)
 
@@ -142,7 +145,7 @@ class Estimator:
         return self._sweep.of(self.context.twist)
 
     def _is_troubled(self, found: Corrected, view: View) -> bool:
-        """Whether even the best hypothesis misfits, or places no more than half of the lamps that it should."""
+        """Whether even the best hypothesis misfits, or places at most half of the lamps that it should."""
         if not len(found.bank) or view.is_empty:
             return False
         best = found.bank.weights.argmax()
@@ -184,12 +187,29 @@ class Estimator:
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
         self._given_up &= bank.blind[0, 0] > 0
+        behind = bank.weights[0] - bank.weights[1:2]
+        self._was_sure &= bool(len(last)) and math.dist(last.positions[0], bank.positions[0]) < _LEAP
+        self._was_sure |= (
+            bool((behind > -math.log(DOUBT)).all())
+            and not self.elsewhere.unlisted
+            and self.elsewhere.odds(bank, 0) < math.log(DOUBT)
+        )
+        if self._was_sure and self.seen != 1:
+            self.elsewhere.place()
         self.is_discordant = is_discordant(bank.pushed[0])
         self._margin = wrong_lamp_margin(bank, self.context.suspects) + math.hypot(*bank.pushed[0, :2]) / 2
-        if self.context.grounded and self.seen < 3 and bank.lamps.size and not self._streams.imu.stamps:
-            # Under so few lamps, a ramp and slipping wheels look alike.
-            lean = math.hypot(*bank.rotations[0, 2, :2].tolist()) - _RAMP_SLIP
-            self._margin += max(lean, 0.0) * 1.3 * self._height(view)
+        if (
+            self.context.twist is not None
+            and self.up is not None
+            and bank.lamps.size
+            and not self._streams.imu.stamps
+        ):
+            # Under few lamps, a ramp and slipping wheels look alike.
+            lean = bank.rotations[0, 2] - self.up - self._usual_lean
+            self._usual_lean += lean * (
+                0.5 if self.seen > 3 or not len(last) else 0.0 if self.context.grounded else 0.02
+            )
+            self._margin += max(math.hypot(*lean) - _RAMP_SLIP, 0.0) * 1.3 * self._height(view)
 
     def _height(self, view: View) -> float:
         """Of the latest lamp above the camera."""
@@ -251,6 +271,7 @@ class Estimator:
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
         bank, elsewhere, limit = self.bank, self.elsewhere, self.context.options.lost_sigma
+        bearable = _DOUBT_WHEN_SURE if self._was_sure else DOUBT
         if self.is_discordant:
             light, motion = (
                 "camera" if self._seen else "photodiode",
@@ -260,7 +281,7 @@ class Estimator:
             return Fix(
                 t, Status.LOST, why + f"a frozen {light}, a wrong mount, and the {motion}'s signs and units"
             )
-        if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > DOUBT:
+        if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > bearable:
             spots = " and ".join(
                 f"({x:.1f}, {y:.1f})"
                 for x, y, _ in (pose.position for pose in (belief.pose, *belief.rivals[:1]))
@@ -274,7 +295,7 @@ class Estimator:
             return Fix(t, Status.AMBIGUOUS, f"{why}. If it was carried, the next frame will confirm that")
         if self._unconfirmed and not bank.proven[0]:
             return Fix(t, Status.TOO_FEW_LEDS, f"no lamp has confirmed the saved pose yet. {REMEDY}")
-        if elsewhere.weight + NAMED * self._strangers - bank.weights[0] > math.log(DOUBT):
+        if elsewhere.odds(bank, self._strangers) > math.log(bearable):
             if elsewhere.is_unplaced:
                 return Fix(t, Status.TOO_FEW_LEDS, f"too few lamps agree on a place yet. {REMEDY}")
             why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"

@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.types import Array
-from vlp_localizer.tracking.bank import CORE, POSE, SHIFT, SLOT, TO_CAMERA, Bank
+from vlp_localizer.tracking.bank import CORE, POSE, SLOT, Bank
 from vlp_localizer.tracking.noise import Noise
 from vlp_localizer.tracking.rows import RSS, Rows
 
@@ -20,13 +19,15 @@ _GAIN_SIGMA = 10.0
 _LINEAR_STEP = 0.015
 """Metres or radians. A correction larger than this is linearized again."""
 _MAX_ITERATIONS, _MAX_DROPS = 5, 12
-_LEAN = TO_CAMERA[3:].T * (np.arange(CORE) >= POSE.stop)[:, None]
 
 Linear = tuple[Array, Array]
 
 
 class Fit:
     """Of (H, L, rows) measurements, of which `kept` count."""
+
+    _spreads: Array
+    _misses: Array
 
     def __init__(self, bank: Bank, rows: Rows, linear: Linear) -> None:
         self._bank, self._rows, self.kept = bank, rows, rows.present.copy()
@@ -63,13 +64,7 @@ class Fit:
 
     def updated(self) -> Bank:
         covariance = self._bank.covariance - self._seen.swapaxes(1, 2) @ self._inverse @ self._seen
-        # Position errors turn with the camera's lean. Else a swing about the lamps would seem to show.
-        turn = exp((self.change - self._at)[:, :CORE].dot(_LEAN))
-        covariance[:, SHIFT] = turn @ covariance[:, SHIFT]
-        covariance[:, :, SHIFT] = covariance[:, :, SHIFT] @ turn.swapaxes(1, 2)
-        covariance += covariance.swapaxes(1, 2)
-        covariance *= 0.5
-        return self._bank.stepped(self.change, covariance)
+        return self._bank.corrected(self.change, covariance, self.change - self._at)
 
     def teach(self, noise: Noise, pixel_shares: Array) -> None:
         """From the first hypothesis. `pixel_shares` (L,) of each blob's variance are the camera's own."""

@@ -55,7 +55,7 @@ class Repeats:
         self.frozen = False
 
     def is_stale(self, blobs: tuple[Blob, ...], twist: Array, measured: bool) -> bool:
-        """Unless the (6,) twist is `measured`, it is the pictures' own, and counts only if several show it."""
+        """Unless the (6,) twist is `measured`, it is the pictures' own, and counts if several show it."""
         pixels = [(blob.u, blob.v) for blob in blobs]
         if pixels and pixels in self._recent:
             moving = np.abs(twist).max() > _MOVING * (1 if measured else 3)
@@ -79,12 +79,13 @@ def far_from_files(learnt: Learnt) -> dict[str, str]:
     if np.linalg.norm(beyond[:3]) > _FAR_MOUNT[0] or np.linalg.norm(beyond[3:]) > _FAR_MOUNT[1]:
         metres, radians = np.linalg.norm(learnt.mount_error.reshape(2, 3), axis=1)
         notices["learnt mount"] = (
-            f"the camera is {100 * metres:.0f} cm and {math.degrees(radians):.1f} degrees from its stated mount. "
-            "That is allowed for; `vlp calibrate` writes the right mount"
+            f"the camera is {100 * metres:.0f} cm and {math.degrees(radians):.1f} degrees from its stated "
+            "mount. That is allowed for; `vlp calibrate` writes the right mount"
         )
     if abs(learnt.delay) - learnt.delay_sigma > _FAR_DELAY:
         notices["learnt delay"] = (
             f"the pictures are stamped {abs(learnt.delay):.2f} s {'late' if learnt.delay > 0 else 'early'}. "
-            f"That delay is allowed for; mend the driver, or add {-learnt.delay:+.2f} to the camera's time_offset"
+            "That delay is allowed for; mend the driver, "
+            f"or add {-learnt.delay:+.2f} to the camera's time_offset"
         )
     return notices

@@ -64,7 +64,7 @@ _RSS_LENGTH = 2.0
 _SLIP_CHI2 = 25.0
 _FADING, _FADE = 9.0, 0.4
 """A hypothesis so many nats behind loses so many more each metre, so that look-alikes do not linger."""
-_VIEW_LENGTH = 5.0
+VIEW_LENGTH = 3.5
 """Metres of driving after which the lamps in view are others, and so count again."""
 
 
@@ -130,7 +130,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         context.stride = (
             2 * max(metres, abs(move[0, 5]), 0.4 * step.seconds) * bool(step.wheels or step.inertia)
         )
-    past = bank.past + bank.standing * (metres / _VIEW_LENGTH if np.count_nonzero(bank.vouching) else 0.0)
+    past = bank.past + bank.standing * (metres / VIEW_LENGTH if np.count_nonzero(bank.vouching) else 0.0)
     past -= _FADE * metres * (bank.weights < bank.weights[0] - _FADING)
     return bank.changed(
         rotations=rotations,
@@ -256,7 +256,7 @@ def _by_inertia(bank: Bank, step: Step, context: Context) -> _Motion:
 
 
 def _on_wheels_with_imu(bank: Bank, step: Step, context: Context) -> tuple[Bank, _Motion]:
-    """Wheels give the shift and the IMU the turn. Where the two overlap, they show the biases and the tilt."""
+    """Wheels give the shift and the IMU the turn. Where they overlap, they show biases and tilt."""
     rolled, felt = _on_wheels(bank, step, context), _by_inertia(bank, step, context)
     rows, scales, seconds = [0, 1, 2, 5], context.noise.scales, step.seconds
     misses, slopes = (rolled.state - felt.state)[:, rows], (felt.slopes - rolled.slopes)[:, rows]
@@ -268,7 +268,7 @@ def _on_wheels_with_imu(bank: Bank, step: Step, context: Context) -> tuple[Bank,
     slipping = misses * misses > _SLIP_CHI2 * spreads.diagonal(0, 1, 2)
     gain = across @ np.linalg.inv(spreads + 1e6 * slipping[:, None] * np.eye(4))
     change = (gain @ misses[..., None])[..., 0]
-    bank, motion = bank.stepped(change, bank.covariance - gain @ across.swapaxes(1, 2)), felt
+    bank, motion = bank.corrected(change, bank.covariance - gain @ across.swapaxes(1, 2)), felt
     for one in (rolled, felt):
         one.state += (one.slopes @ change[:, :CORE, None])[..., 0]
     motion.state[:, SHIFT], motion.slopes[:, SHIFT] = rolled.state[:, SHIFT], rolled.slopes[:, SHIFT]

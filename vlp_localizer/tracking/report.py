@@ -54,7 +54,8 @@ class Belief:
 def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: float) -> Belief:
     """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
 
-    `margin` is from `wrong_lamp_margin`. `stated` is how far, from 0 to 1, the camera's stated position on the robot is preferred to the learnt.
+    `margin` is from `wrong_lamp_margin`. `stated` is how far, from 0 to 1, the camera's stated position on
+    the robot is preferred to the learnt.
     """
     to_base = TO_BASE.copy()
     to_base[:3, MOUNT] = stated * TO_CAMERA[:3, MOUNT]

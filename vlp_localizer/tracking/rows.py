@@ -146,7 +146,7 @@ class Rows:
 
 
 def _by_size(view: View, matches: Matches, cameras: Cameras) -> tuple[Array | float, Array | bool]:
-    """(H, L): the pixels by which a partly hidden lamp's centre may be off, and the blobs that are too large."""
+    """(H, L): the pixels by which a partly hidden lamp's centre may be off, and the oversize blobs."""
     leds, rows = view.leds, matches.rows
     if not any(blob.length for blob in view.epoch.blobs) or not leds.steady[rows].any():
         return 0.0, False

@@ -75,7 +75,7 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
         levels = bank.levels.copy()
         levels[each, slot] = level
         gained = np.where(seen[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
-        bank = bank.stepped(change, covariance).changed(levels=levels, past=bank.past + gained)
+        bank = bank.corrected(change, covariance).changed(levels=levels, past=bank.past + gained)
     return bank
 
 
@@ -99,7 +99,8 @@ def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]
     new = (bank.lamps[:, :width] != rows) & (rows >= 0)
     which, slot = new.nonzero()
     levels = np.maximum(
-        matches.levels[new], [MOVED * (row in suspects) for row in rows[new].tolist()]
+        matches.levels[new],
+        ~matches.misnamed[new] * [MOVED * (row in suspects) for row in rows[new].tolist()],
     ).astype(int)
     bank.lamps[which, slot], bank.levels[which, slot], bank.sigmas[which, slot] = (
         rows[new],

@@ -27,7 +27,7 @@ class Break:
     start: int
     end: int
     doubt: float
-    """Metres by which the step may be off. Infinite for a pause, in which the robot may have done anything."""
+    """Metres by which the step may be off. Infinite for a pause, in which anything may have happened."""
     jump: float = 0.0
     """Metres that were taken out."""
 
