@@ -29,7 +29,9 @@ def column(outcome, name):
     return [float(row[name]) for row in csv.DictReader(outcome.out.splitlines())]
 
 
-@pytest.mark.parametrize(("name", "codec"), [("a.avi", "MJPG"), ("é b.MP4", "mp4v"), ("c.mkv", "FFV1")])
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.avi", "MJPG"), ("é b.MP4", "mp4v"), ("c.mkv", "FFV1"), ("d.3gp", "mp4v")]
+)
 def test_every_frame_is_read_at_its_own_time(detect, pictures, tmp_path, name, codec):
     outcome = detect(film(tmp_path / name, pictures, codec))
     assert column(outcome, "t") == [n / 25 for n in range(FRAMES)]

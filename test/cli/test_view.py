@@ -119,6 +119,41 @@ def test_the_two_files_add_ids_and_the_pose(vlp, tmp_path):
     assert "row rate" in subjects_in(vlp("view", *arguments, "--row-rate", 3.7 * ROW_RATE))
 
 
+def test_lights_that_the_site_lacks_are_marked_in_every_picture(vlp, tmp_path):
+    save_site(SITE, tmp_path / "site.yaml")
+    save_receiver(Receiver(CAMERA), tmp_path / "receiver.yaml")
+    renderer = Renderer(Scene(SITE), CAMERA)
+    pictures = [renderer.render(n * SECOND // 25, Pose.planar(0.3 + 0.002 * n, 0.3, 0.5)) for n in range(12)]
+    video = film(tmp_path / "a.mkv", [cv2.circle(one, (60, 60), 15, 200, -1) for one in pictures], "FFV1")
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    outcome = vlp("view", video, *files, "--out", tmp_path / "out")
+    assert "12 of 12 pictures have one" in outcome.out
+    assert "at (60, 60): no stripes, saturation 0%, in 12 of them" in outcome.out
+
+
+@pytest.mark.slow
+def test_ordinary_lamps_at_normal_exposure_need_no_change(vlp, tmp_path):
+    assert (
+        vlp("simulate", "office", "--duration=1", "--out", tmp_path / "bag", "--files", tmp_path).status == 0
+    )
+    unaided = "view", tmp_path / "bag", "--out", tmp_path / "out"
+    assert "Ordinary lamps, which send no signal, do not need this" in vlp(*unaided, "--frames=1").out
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    outcome = vlp(*unaided, *files, "--frames=1")
+    assert "no pose" in outcome.out and "nothing to change" not in outcome.out and not subjects_in(outcome)
+    outcome = vlp(*unaided, *files, "--initial-pose", 0.5, 1.8, 0)
+    assert "pose: x" in outcome.out and "nothing to change" in outcome.out
+    cv2.imwrite(str(tmp_path / "white.png"), np.full((480, 640), 255, np.uint8))
+    assert "overexposed" in vlp("view", tmp_path / "white.png", *files, "--out", tmp_path / "out").out
+
+
+@pytest.mark.parametrize("flag", ["--row-rate=30", "--tone=2.13", "--exposure=100"])
+def test_a_number_in_another_unit_is_refused(vlp, capsys, flag):
+    with pytest.raises(SystemExit, match="2"):
+        vlp("view", "a.png", flag)
+    assert ", such as" in capsys.readouterr().err
+
+
 def test_a_cut_video_keeps_what_was_read(vlp, tmp_path):
     video = rendered(tmp_path / "a.avi", codec="MJPG")
     video.write_bytes(video.read_bytes()[: video.stat().st_size * 2 // 3])
@@ -150,6 +185,7 @@ def test_what_cannot_be_viewed_is_refused(vlp, tmp_path):
     for arguments, cause in [
         (["/dev/video987"], "/dev/video987: cannot open the camera; plug it in"),
         ([tmp_path / "table.csv"], "not a camera, video, picture or bag"),
+        ([tmp_path / "view-000000.png", "--gain=3"], "set a camera, and this is a picture"),
         ([tmp_path / "view-000000.png"], "that is an input"),
     ]:
         outcome = vlp("view", *arguments, "--out", tmp_path)
@@ -171,6 +207,13 @@ def test_a_camera_is_set_to_manual_then_unplugged_then_busy(tmp_path):
     assert "does not go down to the 100 us" in done.stderr
     assert done.returncode == 2 and "video0: the camera has stopped" in done.stderr
     assert set(tones_in(done.stdout)) == {2000} and (tmp_path / "out/view-latest.png").exists()
+
+    save_site(Site((Led(1, (0, 0, 2), steady=True),), Signal("none")), tmp_path / "site.yaml")
+    save_receiver(Receiver(Camera(Lens(320, 240, 200, 200, 159.5, 119.5))), tmp_path / "receiver.yaml")
+    files = "--site", tmp_path / "site.yaml", "--receiver", tmp_path / "receiver.yaml"
+    ordinary = [*command[:5], *files, "--frames=1", "--out", tmp_path / "out"]
+    done = subprocess.run(ordinary, env=camera, capture_output=True, text=True)
+    assert done.returncode == 0 and "manual exposure" not in done.stderr and "overexposed" in done.stdout
 
     done = subprocess.run(command, env=camera | {"BUSY": "1"}, capture_output=True, text=True)
     assert done.returncode == 2 and "video0: it is busy" in done.stderr

@@ -140,6 +140,6 @@ def _summarized(epochs: Iterable[Epoch], path: Path) -> Iterator[Epoch]:
         yield epoch
     logger.info("%d windows, %d channels heard", windows, len(channels))
     if not channels:
-        logger.warning("%s: no LED was heard; check the sample rate and the site's signals", path)
+        logger.warning("%s: no LED was heard; check the sample rate, --column and the site's signals", path)
     if clipped:
         logger.warning("%s: clipped in %d windows; lower the photodiode's gain", path, clipped)

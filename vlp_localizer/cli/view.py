@@ -13,7 +13,7 @@ from pathlib import Path
 
 import cv2
 
-from vlp_localizer.cli.common import positive
+from vlp_localizer.cli.common import finite, positive
 from vlp_localizer.cli.live import keeping_what_was_read
 from vlp_localizer.commissioning.view import sources
 from vlp_localizer.commissioning.view.advice import Known
@@ -44,18 +44,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", nargs="+", type=Path, metavar="SOURCE", help="/dev/video0, a video, pictures or a bag")
     rate = parser.add_mutually_exclusive_group().add_argument
-    rate("--row-rate", type=positive, metavar="HZ", help="rows a second; gives the tones")
-    rate("--tone", type=positive, metavar="HZ", help="of the lamp nearest the middle; gives the row rate")
+    rate("--row-rate", type=_row_rate, metavar="HZ", help="rows a second; gives the tones")
+    rate("--tone", type=_tone, metavar="HZ", help="of the lamp nearest the middle; gives the row rate")
     add("--site", type=Path, help="with --receiver, adds ids, the pose and a top view")
     add("--receiver", type=Path)
+    add("--initial-pose", type=finite, nargs=3, metavar=("X", "Y", "YAW"), help="where lamps look alike")
     add("--out", type=Path, metavar="DIR", help="no window: saves each picture, or one a second of a stream")
     add("--frames", type=positive, metavar="N", help="stop after so many; default: at the end, or at Ctrl-C")
     add("--frame-rate", type=positive, metavar="HZ", help="dates pictures or a video's frames")
     add("--image-topic", metavar="TOPIC", help="in a bag")
     add = parser.add_argument_group("a camera").add_argument
-    add("--exposure", type=positive, metavar="SECONDS", help="default: the receiver file's, or 0.0001")
+    add("--exposure", type=_exposure, metavar="SECONDS", help="default: the receiver file's, or 0.0001")
     add("--gain", type=int, help="in the camera's own unit")
     add("--size", type=_size, metavar="WxH", help="default: the receiver file's, or 640x480")
+
+
+def _row_rate(text: str) -> float:
+    if (rate := positive(text)) < 1000:
+        raise argparse.ArgumentTypeError(f"{text} is too low: give rows a second, such as 30000")
+    return rate
+
+
+def _tone(text: str) -> float:
+    if (tone := positive(text)) < 50:
+        raise argparse.ArgumentTypeError(f"{text} is too low: give hertz, such as 2130")
+    return tone
+
+
+def _exposure(text: str) -> float:
+    if (seconds := positive(text)) >= 1:
+        raise argparse.ArgumentTypeError(f"{text} is too long: give seconds, such as 0.0001 for 100 us")
+    return seconds
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -69,6 +88,10 @@ def run(args: argparse.Namespace) -> None:
     kind, files = ("camera", args.source) if webcam.is_device(args.source[0]) else classify(args.source)
     if kind == "table":
         raise InputError(f"{files[0]}: not a camera, video, picture or bag")
+    if kind == "camera" and len(files) > 1:
+        raise InputError(f"{files[0]}: a camera is shown alone")
+    if kind != "camera" and (args.exposure or args.gain is not None or args.size):
+        raise InputError(f"{files[0]}: --exposure, --gain and --size set a camera, and this is a {kind}")
     if args.out:
         inputs = chain(args.source, members(args.source), with_companions([args.site, args.receiver]))
         refuse_to_overwrite([args.out, *args.out.glob("view-*.png")], inputs)
@@ -80,10 +103,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _files(args: argparse.Namespace) -> tuple[Site | None, Receiver | None]:
-    if not (args.site or args.receiver):
+    if not (args.site or args.receiver or args.initial_pose):
         return None, None
     if not (args.site and args.receiver) or args.tone:
-        raise InputError("--site and --receiver go together, and --tone with neither")
+        raise InputError("--site and --receiver go together; --initial-pose needs both, and --tone neither")
     site, receiver = load_site(args.site, need_positions=False), load_receiver(args.receiver)
     if (camera := receiver.camera) is None:
         raise InputError(f"{args.receiver}: pictures need a `camera` section")
@@ -93,18 +116,25 @@ def _files(args: argparse.Namespace) -> tuple[Site | None, Receiver | None]:
 def _looks(
     kind: str, files: list[Path], site: Site | None, receiver: Receiver | None, args: argparse.Namespace
 ) -> Iterator[Look]:
+    start = args.initial_pose and Pose.planar(*args.initial_pose)
     if kind == "camera":
         camera = receiver.camera if receiver else None
-        exposure = args.exposure or (camera and camera.exposure) or webcam.EXPOSURE_STEP
+        ordinary = site is not None and not site.channels and args.gain is None
+        exposure = (
+            args.exposure or (camera and camera.exposure) or (None if ordinary else webcam.EXPOSURE_STEP)
+        )
         size = args.size or ((camera.lens.width, camera.lens.height) if camera and camera.lens else None)
         pictures = webcam.camera_pictures(files[0], exposure, args.gain, size)
         if site is None:
             return sources.unaided(pictures)
         localizer = Localizer(site, Receiver(camera))
+        if start:
+            localizer.set_initial_pose(start)
         return sources.located(sources.locate_each(pictures, localizer), localizer)
     if site and receiver:
         topics = {"image": args.image_topic} if args.image_topic else {}
-        replay = open_input(files, site, receiver, sources=Sources(topics=topics, frame_rate=args.frame_rate))
+        given = Sources(topics=topics, initial_pose=start, frame_rate=args.frame_rate)
+        replay = open_input(files, site, receiver, sources=given)
         return sources.located(replay.results(), replay.localizer)
     if kind == "bag":
         return sources.unaided(sources.bag_pictures(files[0], args.image_topic))

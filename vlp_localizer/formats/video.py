@@ -16,7 +16,8 @@ from vlp_localizer.model.types import Array, InputError, nanoseconds
 logger = logging.getLogger(__name__)
 
 _UNDATED = (".h264", ".264", ".h265", ".hevc", ".mjpeg", ".mjpg")
-VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".ts", ".ogv", ".y4m", *_UNDATED)
+_FROM_CAMERAS = (".mp4", ".m4v", ".mov", ".3gp", ".avi", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg")
+VIDEO_SUFFIXES = (*_FROM_CAMERAS, ".mkv", ".webm", ".wmv", ".flv", ".ogv", ".y4m", *_UNDATED)
 
 
 class Video:

@@ -25,9 +25,12 @@ def is_device(path: Path) -> bool:
 
 
 def camera_pictures(
-    path: Path, exposure: float, gain: int | None, size: tuple[int, int] | None
+    path: Path, exposure: float | None, gain: int | None, size: tuple[int, int] | None
 ) -> Iterator[tuple[int, Array]]:
-    """Brightness, dated on arrival, for as long as the camera works. The camera keeps the settings."""
+    """Brightness, dated on arrival, for as long as the camera works.
+
+    The camera keeps the settings. With no `exposure`, its own exposure and gain are left alone.
+    """
     if not os.access(path, os.R_OK | os.W_OK):
         remedy = "join the group `video`" if path.exists() else "plug it in; `ls /dev/video*` lists them"
         raise InputError(f"{path}: cannot open the camera; {remedy}")
@@ -39,7 +42,8 @@ def camera_pictures(
             raise InputError(
                 f"{path}: it is busy, or no camera. Stop what else uses it, such as a ROS driver"
             )
-        _expose(capture, path, exposure, gain)
+        if exposure is not None:
+            _expose(capture, path, exposure, gain)
         for _ in range(_STALE_FRAMES):
             capture.grab()
         while (frame := capture.read()[1]) is not None:

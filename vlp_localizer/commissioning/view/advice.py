@@ -10,11 +10,12 @@ from vlp_localizer.commissioning.signal_checks import MIN_STRIPES
 from vlp_localizer.commissioning.view.look import Lamp, Look
 from vlp_localizer.model.site import Site
 
-_BRIGHT_ROOM, _DIM_LAMP = 110, 90  # Grey levels.
+_WHITE_ROOM, _BRIGHT_ROOM, _DIM_LAMP = 230, 110, 90  # Grey levels.
 _SATURATED = 0.5
 _FAINT = 0.45  # The contrast that an exposure of about 0.8 periods leaves.
 _FINEST_PERIOD = 2.6  # Rows.
 _SOFT_PIXELS, _SOFT_SHARE = 6.0, 0.15
+_ORDINARY = ". Ordinary lamps, which send no signal, do not need this"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,13 @@ class Known:
     def stripes_are_due(self) -> bool:
         """Under tdm a lamp shows them only in its slot."""
         return self.site is None or (self.site.signal.scheme != "tdm" and bool(self.site.channels))
+
+    def are_ordinary(self, lamps: list[Lamp]) -> bool:
+        """Whether the site says that these send nothing."""
+        if (site := self.site) is None:
+            return False
+        named = [site.by_id[lamp.blob.led] for lamp in lamps if lamp.blob.led is not None]
+        return not site.channels or (bool(named) and all(led.steady for led in named))
 
     def label(self, lamp: Lamp) -> str:
         if lamp.rows is None:
@@ -48,10 +56,16 @@ def advise(look: Look, known: Known) -> dict[str, str]:
     striped = [lamp for lamp in look.lamps if lamp.rows and lamp.blob.striped]
     lamps = striped or [lamp for lamp in look.lamps if lamp.blob.led is not None] or list(look.lamps[:3])
     saturated = bool(lamps) and median(lamp.saturation for lamp in lamps) > _SATURATED
+    if known.are_ordinary(lamps):
+        if look.background > (_WHITE_ROOM if lamps else _BRIGHT_ROOM):
+            return {"exposure": "overexposed. Shorten it until the lamps stand out from the ceiling"}
+        if lamps:
+            return {}
     if look.background > _BRIGHT_ROOM or (saturated and known.stripes_are_due and not _clear(striped)):
         return {
             "exposure": "overexposed, so stripes are washed out. Turn automatic exposure off, shorten the "
             "exposure to about 100 us, and lower the gain until the lamps are just under white"
+            + ("" if known.site or striped else _ORDINARY)
         }
     if not lamps:
         return {"gain": "no lamp is seen. Check the lamps, the lens cap and the aim, then raise the gain"}
@@ -81,6 +95,7 @@ def _on_stripes(striped: list[Lamp], known: Known) -> Iterator[tuple[str, str]]:
             (
                 "no lamp shows stripes. Shorten the exposure to half a period of the tone, and check that "
                 "the lamps are modulated and that the shutter is a rolling one"
+                + ("" if known.site else _ORDINARY)
             ),
         )
     if not striped:

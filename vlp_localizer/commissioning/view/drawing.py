@@ -47,7 +47,8 @@ def _mark(canvas: Array, look: Look, known: Known, scale: float) -> None:
     """Rings each lamp, and labels it in the nearest free place."""
     blobs = [lamp.blob for lamp in look.lamps]
     rings = [
-        (round(scale * blob.u), round(scale * blob.v), round(0.6 * scale * blob.size) + 5) for blob in blobs
+        (round(scale * blob.u), round(scale * blob.v), round(0.6 * scale * max(blob.size, blob.length)) + 5)
+        for blob in blobs
     ]
     taken = np.zeros(canvas.shape[:2], np.uint8)
     for u, v, radius in rings:
@@ -71,7 +72,7 @@ def _mark(canvas: Array, look: Look, known: Known, scale: float) -> None:
 def _top_view(leds: LedMap, look: Look, trail: list[Pose], height: int) -> Array:
     """The LEDs around the last pose, with x to the right and y up."""
     centre = trail[-1].position if trail else leds.positions.mean(0)
-    near = leds.nearest(centre, _NEAREST_LEDS)
+    near = leds.nearest(centre[None], _NEAREST_LEDS)[0]
     places = np.vstack([leds.positions[near], centre])[:, :2]
     middle, scale = (
         (places.min(0) + places.max(0)) / 2,

@@ -52,6 +52,8 @@ def locate_each(pictures: Dated, localizer: Localizer) -> Iterator[Result]:
 
 
 def located(results: Iterable[Result], localizer: Localizer) -> Iterator[Look]:
+    """`results` must not have begun, since every picture is to be swept whole."""
+    localizer.sweeps_always = True
     chips_a_period = 1 if localizer.site.signal.scheme == "tones" else 2
     for result in results:
         if result.picture is None:

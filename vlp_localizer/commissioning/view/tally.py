@@ -89,7 +89,8 @@ class Tally:
         usual_advice = {
             key: text for key, text in self._advice.items() if self._seen[key] > self.pictures / 3
         }
-        return lines + ([f"{key}: {text}." for key, text in usual_advice.items()] or ["nothing to change"])
+        fine = ["nothing to change"] if self._fix is None or self._fix.ok else []
+        return lines + ([f"{key}: {text}." for key, text in usual_advice.items()] or fine)
 
 
 def pose_text(fix: Fix) -> str:
