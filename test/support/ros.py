@@ -22,7 +22,7 @@ from vlp_localizer.ros.shared_memory import use_large_segment
 
 REPO = Path(__file__).resolve().parents[2]
 PATIENCE = 40.0  # Only a failing test waits this long.
-_NAP = 0.01  # Always the same, or rclpy starts its round again and starves the later subscriptions.
+_NAP = 0.05  # The same throughout a wait, or rclpy starts its round again and starves the later subscriptions.
 
 
 @cache
@@ -137,7 +137,7 @@ class Rig:
     def pause(self, seconds):
         end = time.monotonic() + seconds
         while time.monotonic() < end:
-            self._executor.spin_once(_NAP)
+            self._executor.spin_once(min(seconds, _NAP))
 
     def matched(self, *publishers):
         for publisher in publishers:

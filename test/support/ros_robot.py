@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from support.ros import REPO
 from tf2_msgs.msg import TFMessage
 from vlp_localizer.msg import DetectionArray, Integrity, RssArray, RssReading, Status
 
@@ -41,6 +42,7 @@ HERE = Pose.planar(2.2, 2.7, 0.4)
 MAP_FROM_ODOM = Pose.planar(1.0, -2.0, 0.7)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 BLACK = np.zeros((LENS.height, LENS.width), np.uint8)
+AS_AMCL = ["--params-file", REPO / "config/nav2.yaml"]
 FRAME = "camera_optical_frame"
 TICK = SECOND // 50
 
@@ -190,7 +192,8 @@ class Robot:
 
     def send_picture(self, picture, t=None):
         message = image(picture) if isinstance(picture, np.ndarray) else picture
-        message.header = conversions.header(self.t if t is None else t, self.frame_id)
+        self._shown, self.last_picture = self.t if t is None else t, picture
+        message.header = conversions.header(self._shown, self.frame_id)
         if self.info is not None:
             self.info.header = message.header
             self.publishers[CameraInfo].publish(self.info)
@@ -201,6 +204,10 @@ class Robot:
         before = len(self.statuses)
         send()
         self.rig.until(lambda: len(self.statuses) > before, "a status")
+        if self.statuses[-1].status == "lost" and self.has_camera:
+            # The node also says this between pictures, so the picture's own answer may be still to come.
+            self.rig.until(lambda: self._shown in stamps(self.detections[-3:]), "the picture's answer")
+            self.rig.pause(0.1)
         status = self.statuses[-1]
         if status.status == "ok":
             self.rig.until(

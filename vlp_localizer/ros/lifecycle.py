@@ -87,6 +87,7 @@ class ManagedNode(LifecycleNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._configured, self._active = Scope(self), Scope(self)
+        self.is_configured = False
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = partial(_refuse_if_illegal, service.callback)
@@ -113,7 +114,9 @@ class ManagedNode(LifecycleNode):
         return 0
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
-        return _enter(self._configured, self.configure)
+        outcome = _enter(self._configured, self.configure)
+        self.is_configured = outcome == TransitionCallbackReturn.SUCCESS
+        return outcome
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         if not self.settings["autostart"]:
@@ -127,6 +130,7 @@ class ManagedNode(LifecycleNode):
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         self._active.close()
         self._configured.close()
+        self.is_configured = False
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup

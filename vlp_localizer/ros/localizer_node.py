@@ -47,6 +47,8 @@ class LocalizerNode(ManagedNode):
             amcl.take_parameters(self)
         if self._as_amcl:
             amcl.answer_for_its_state(scope)
+        site_service.serve(self, scope, "vlp/load_site", self._use_site)
+        self._photodiode = self.create_client(LoadSite, site_service.PHOTODIODE)
 
     def configure(self, scope: Scope) -> None:
         settings = self.settings
@@ -64,9 +66,6 @@ class LocalizerNode(ManagedNode):
         self._watched = [self._map_frame.problems]
         if settings["state_file"]:
             self._watched.append(StateFile(scope, settings, self._localizer).problems)
-        site_service.serve(scope, "vlp/load_site", self._use_site)
-        self._photodiode = self.create_client(LoadSite, site_service.PHOTODIODE)
-        scope.callback(self.destroy_client, self._photodiode)
         scope.enter_context(settings.in_use(self._retune))
         self._log_site()
 

@@ -56,10 +56,12 @@ class PhotodiodeNode(ManagedNode):
     def __init__(self) -> None:
         super().__init__("vlp_photodiode")
 
+    def start(self, scope: Scope) -> None:
+        site_service.serve(self, scope, site_service.PHOTODIODE, self._use_site, need_positions=False)
+
     def configure(self, scope: Scope) -> None:
         settings = self.settings
         self._use_site(load_site(settings.path("site"), need_positions=False), settings["site"])
-        site_service.serve(scope, site_service.PHOTODIODE, self._use_site, need_positions=False)
         self._clip = settings["clip_low"], settings["clip_high"]
         if settings["sound_card"] and not any(self._clip):
             self._clip = sound_card.CLIP

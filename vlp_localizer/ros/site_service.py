@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,25 +14,34 @@ from rclpy.task import Future
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import InputError
-from vlp_localizer.ros.lifecycle import Scope
+from vlp_localizer.ros.lifecycle import ManagedNode, Scope
 from vlp_localizer.srv import LoadSite
 
 logger = logging.getLogger(__name__)
 
 PHOTODIODE = "photodiode/load_site"
+_TURN = 2e-4  # Seconds that the reading thread may hold up each NumPy call. Python's 5 ms stall the pictures.
 
 
-def serve(scope: Scope, name: str, use: Callable[[Site, str], None], need_positions: bool = True) -> None:
-    """A large file takes a second to read. That happens in a thread, so that TF goes on."""
+def serve(
+    node: ManagedNode, scope: Scope, name: str, use: Callable[[Site, str], None], need_positions: bool = True
+) -> None:
+    """A large file takes a second to read. That happens in a thread, so that TF goes on.
+
+    The scope must last as long as the node: rclpy ends the process if a service goes while it is answering.
+    """
     reader = scope.enter_context(ThreadPoolExecutor(1))
+    sys.setswitchinterval(_TURN)
 
     async def answer(request: Any, response: Any) -> Any:
-        path, done = request.path, Future(executor=scope.node.executor)
+        path, done = request.path, Future(executor=node.executor)
         reading = reader.submit(_read, path, need_positions)
         reading.add_done_callback(lambda _: done.set_result(None))
         await done
         try:
             site = reading.result()
+            if not node.is_configured:
+                raise InputError("the node is not configured, so set its parameter site instead")
             use(site, path)
         except Exception as error:  # rclpy would end the process.
             response.message = f"{error}; the old site stays in use"

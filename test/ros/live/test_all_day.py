@@ -8,7 +8,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support.ros_robot import SITE, circling, is_near, is_right_transform, stamps
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from support.ros_robot import AS_AMCL, SITE, circling, is_near, is_right_transform, stamps
 from vlp_localizer.srv import LoadSite
 
 from vlp_localizer.formats.site_file import save_site
@@ -34,7 +36,7 @@ def stand(robot, pose, frames):
 @pytest.mark.kilted
 def test_a_restart_keeps_the_pose_unless_the_robot_was_moved(robot, tmp_path):
     state = tmp_path / "state/vlp.yaml"
-    start = partial(robot.start, WITH_A_DOCK, photodiode=None, state_file=state)
+    start = partial(robot.start, WITH_A_DOCK, photodiode=None, state_file=state, ros_args=AS_AMCL)
     robot.enter(WITH_A_DOCK)
     start().drive(26, to_the_dock, ticks=10)
     assert robot.process.stop() == 0
@@ -75,7 +77,7 @@ def test_a_broken_or_foreign_state_is_a_warning_and_a_kill_leaves_a_whole_one(ro
 
 
 def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):
-    robot.start()
+    robot.start(ros_args=AS_AMCL)
     robot.drive(5)
     (tmp_path / "bad.yaml").write_text("format: 1\nleds: [{id: 1, positon: [1, 1, 3]}]")
     for path, cause in (
@@ -93,8 +95,9 @@ def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):
     rig.until(client.service_is_ready)
     rig.pause(0.1)
     loading = client.call_async(LoadSite.Request(path=str(tmp_path / "large.yaml")))
+    before = len(robot.statuses)
     rig.until(lambda: robot.drive(1) and loading.done(), "the swap")
-    assert loading.result().success
+    assert loading.result().success and len(robot.statuses) > before + 2, "it goes on while the file is read"
     robot.drive(3)
     assert {status.status for status in robot.statuses} == {"ok"}
     assert np.diff(stamps(robot.transforms)).max() <= SECOND // 2
@@ -125,3 +128,13 @@ def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):
     robot.poses.clear()
     assert stand(robot, lift, 10)[-1] == "ok"
     assert all(is_near(pose, Pose.planar(10, -4, 0) @ lift) for pose in robot.poses)
+
+    # A manager may clean the node up while it reads a site.
+    assert rig.change_state("deactivate")
+    cleanup = rig.node.create_client(ChangeState, "vlp_localizer/change_state")
+    rig.until(cleanup.service_is_ready)
+    loading = client.call_async(LoadSite.Request(path=str(tmp_path / "large.yaml")))
+    cleanup.call_async(ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CLEANUP)))
+    rig.until(loading.done, "an answer")
+    assert not loading.result().success and "not configured" in loading.result().message
+    assert rig.change_state("configure") and robot.process.log.count("3005 LEDs") == 1

@@ -8,8 +8,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.srv import GetState
 from nav2_msgs.srv import SetInitialPose
 from std_srvs.srv import Empty
-from support.ros import REPO
-from support.ros_robot import BLACK, HERE, MAP_FROM_ODOM, circling, is_near, stamps
+from support.ros_robot import AS_AMCL, BLACK, HERE, MAP_FROM_ODOM, circling, is_near, stamps
 
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND
@@ -18,7 +17,6 @@ from vlp_localizer.ros.feed import LATCHED
 
 pytestmark = pytest.mark.ros
 
-AS_AMCL = ["--params-file", REPO / "config/nav2.yaml"]
 RVIZ_COVARIANCE = np.diag([0.25, 0.25, 0, 0, 0, 0.0685])
 NAV2_PARAMETERS = """
 amcl:

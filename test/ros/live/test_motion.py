@@ -54,7 +54,7 @@ def test_odometry_that_jumps_or_restarts_a_covered_lens_and_a_frozen_camera(robo
     assert robot.drive(10)[-1].status == "ok" and is_near(robot.poses[-1], circling(robot.t))
     rig.until(lambda: is_near(robot.transforms[-1], robot.map_from_odom), "TF to the new odometry frame")
 
-    frozen = robot.moving_picture(robot.t)
+    frozen = robot.last_picture
     for _ in range(15):
         robot.step(circling(robot.t + 5 * TICK), frozen, odometry=True)
     assert is_near(robot.poses[-1], circling(robot.t), 0.06)

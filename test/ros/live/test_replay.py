@@ -21,6 +21,8 @@ from vlp_localizer.simulation.scenario import load_scenario
 
 pytestmark = pytest.mark.ros
 
+FIRST_TURN = 4.5e9  # Nanoseconds. Until it ends, no sensor shows the 2 cm by which the camera is shifted.
+
 
 def test_the_demo_is_accurate_and_equals_vlp_locate(rig, tmp_path):
     out = tmp_path / "a demo"
@@ -31,7 +33,10 @@ def test_the_demo_is_accurate_and_equals_vlp_locate(rig, tmp_path):
     assert len(live) == located >= 0.99 * frames > 50
 
     errors = metrics.compare(live, read_tum(out / "truth.tum"))
-    assert np.percentile(errors.position, 95) <= 0.02 and np.percentile(errors.yaw_deg, 95) <= 0.5
+    learnt = live.stamps > live.stamps[0] + FIRST_TURN
+    assert np.percentile(errors.position[learnt], 95) <= 0.02
+    assert np.percentile(errors.yaw_deg[learnt], 95) <= 0.5
+    assert float(re.search(r"95 % region: (\S+) % in 3D", demo.log)[1]) >= 85
     assert np.array_equal(live.stamps, offline.stamps)
     np.testing.assert_allclose(live.positions, offline.positions, atol=1e-6, rtol=0)
     np.testing.assert_allclose(live.rotations, offline.rotations, atol=1e-6, rtol=0)

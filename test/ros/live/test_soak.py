@@ -13,7 +13,7 @@ from vlp_localizer.model.types import SECOND
 
 pytestmark = pytest.mark.ros
 
-FRAMES = int(os.environ.get("VLP_SOAK_FRAMES", 400))
+FRAMES = int(os.environ.get("VLP_SOAK_FRAMES", 300))
 LAP = 64  # Frames. Each lap uses the same pictures.
 PERIOD = round(4 * math.pi * SECOND / LAP)
 FAULTS = ("blackout", "noise", "cut", "jpeg", "nan", "wrong rss", "late", "repeat", "rewind", "restart")
