@@ -13,9 +13,11 @@ import pytest
 from support.painter import ROW_RATE, Light, paint, tone
 from support.video import film
 
+from vlp_localizer.commissioning.view.look import look_at
 from vlp_localizer.formats.receiver_file import save_receiver
 from vlp_localizer.formats.site_file import save_site
 from vlp_localizer.model.lens import Lens
+from vlp_localizer.model.measurements import Blob
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.signal import Signal
@@ -129,6 +131,14 @@ def test_lights_that_the_site_lacks_are_marked_in_every_picture(vlp, tmp_path):
     outcome = vlp("view", video, *files, "--out", tmp_path / "out")
     assert "12 of 12 pictures have one" in outcome.out
     assert "at (60, 60): no stripes, saturation 0%, in 12 of them" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("shown", "rows"), [({"striped": True}, 10), ({"channels": (3000,)}, 10), ({}, None)]
+)
+def test_a_remembered_rate_is_shown_only_if_it_is_the_sites(shown, rows):
+    blob = Blob(160, 120, size=60, rate_hz=3000, **shown)
+    assert look_at(paint([Light(160, 120, 60)]), 0, [blob], "rows", 30_000).lamps[0].rows == rows
 
 
 @pytest.mark.slow

@@ -64,7 +64,8 @@ def _lamp(picture: Array, blob: Blob, readout: str, rate: float | None, backgrou
     level = float(across.max())
     lit = np.count_nonzero(patch >= (level + min(background, level)) / 2)
     fall = np.abs(across[2:] - across[:-2]).max() / 2
-    rows = rate / blob.rate_hz if rate and blob.rate_hz else None
+    is_sending = blob.striped or blob.channels  # A rate may be carried over from one misread picture.
+    rows = rate / blob.rate_hz if rate and blob.rate_hz and is_sending else None
     return Lamp(
         blob,
         level,
