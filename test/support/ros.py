@@ -22,7 +22,9 @@ from vlp_localizer.ros.shared_memory import use_large_segment
 
 REPO = Path(__file__).resolve().parents[2]
 PATIENCE = 40.0  # Only a failing test waits this long.
-_NAP = 0.05  # The same throughout a wait, or rclpy starts its round again and starves the later subscriptions.
+_NAP = (
+    0.05  # The same throughout a wait, or rclpy starts its round again and starves the later subscriptions.
+)
 
 
 @cache
