@@ -101,7 +101,8 @@ def _top_view(leds: LedMap, look: Look, trail: list[Pose], height: int) -> Array
 
 
 def _write(canvas: Array, lines: list[str], left: int, top: int, colour: tuple[int, int, int]) -> None:
+    """Over shifted black copies: from OpenCV 5 on, thicker text is also wider, and makes no outline."""
     for row, line in enumerate(lines, 1):
-        for ink, thickness in (((0, 0, 0), 3), (colour, 1)):
-            corner = (left, top + row * _LINE)
-            cv2.putText(canvas, line, corner, cv2.FONT_HERSHEY_SIMPLEX, 0.5, ink, thickness, cv2.LINE_AA)
+        for right, down in (*product((-1, 1), repeat=2), (0, 0)):
+            corner, ink = (left + right, top + row * _LINE + down), (0, 0, 0) if right else colour
+            cv2.putText(canvas, line, corner, cv2.FONT_HERSHEY_SIMPLEX, 0.5, ink, 1, cv2.LINE_AA)
