@@ -6,12 +6,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 import yaml
-from support.gazebo import SCENARIO, started
+from support.gazebo import PARAMETERS, SCENARIO, started
 
-from vlp_localizer.cli.main import main as vlp
 from vlp_localizer.formats import messages
 from vlp_localizer.formats.bag_reader import BagReader
-from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.types import SECOND
 
@@ -124,11 +122,6 @@ def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(run, heard, dark)
     resting = [[*pose.position, *pose.rotation[0]] for t, pose in truth.items() if t > expiry + SECOND]
     assert len(resting) >= 20 and np.ptp(resting, axis=0).max() < 0.001
     assert float(re.search(r"robot stopped +(\S+)", run.output)[1]) >= round((expiry - dark) / SECOND, 1)
-
-
-def test_vlp_locate_finds_the_same_poses_in_the_bag(run, heard, dark, tmp_path):
-    files = ["--site", run.out / "site.yaml", "--receiver", run.out / "receiver.yaml"]
-    assert vlp(["locate", *map(str, [run.bag, *files, "--out", tmp_path / "poses.tum"])]) == 0
-    replayed, live = read_tum(tmp_path / "poses.tum"), poses(heard, "/vlp/pose", dark)
-    assert replayed.stamps[: len(live)].tolist() == list(live)
-    assert np.abs(replayed.positions[: len(live)] - places(live)).max() < 0.001
+    driven = np.diff([pose.position for t, pose in truth.items() if t >= dark], axis=0)
+    limit = yaml.safe_load(PARAMETERS.read_text())["/**"]["ros__parameters"]["max_blind_distance"]
+    assert np.linalg.norm(driven, axis=1).sum() <= limit

@@ -11,15 +11,20 @@ import yaml
 from support.gazebo import REPO, SCENARIO, is_running, save, scenario, started
 
 from vlp_localizer.formats.trajectories import read_trajectory
+from vlp_localizer.formats.tum import read_tum
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.ros]
 
+SLOW = {"rate_hz": 5}  # Rendering is most of what a run costs.
 
-def test_a_stalling_machine_gives_the_same_run(tmp_path):
+
+def test_a_stalling_machine_and_vlp_locate_give_the_same_poses(vlp, tmp_path):
     """Under the example site's tones, which Gazebo shows as plain discs."""
     route = {"waypoints": [[1.6, 2.0], [2.2, 2.2], [2.4, 1.8]], "speed": 0.7, "turn_rate_deg": 90}
-    course = scenario(tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={})
-    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.05}}})
+    course = scenario(
+        tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={}, camera=SLOW
+    )
+    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.3}}})
     with started(tmp_path / "calm", course, parameters=parameters) as calm:
         assert calm.wait() == 0, calm.output
     with started(tmp_path / "stalling", course, parameters=parameters) as stalling:
@@ -29,8 +34,14 @@ def test_a_stalling_machine_gives_the_same_run(tmp_path):
         assert stalling.wait() == 0, stalling.output
     for topic in ("/truth", "/vlp/pose"):
         first, second = (read_trajectory(run.bag, topic)[0] for run in (calm, stalling))
-        assert len(first) > 30 and first.stamps.tolist() == second.stamps.tolist()
+        assert len(first) > 15 and first.stamps.tolist() == second.stamps.tolist()
         assert np.abs(first.positions - second.positions).max() < 1e-6
+
+    files = ["--site", calm.out / "site.yaml", "--receiver", calm.out / "receiver.yaml"]
+    assert vlp("locate", calm.bag, *files, "--out", tmp_path / "poses.tum").status == 0
+    replayed = read_tum(tmp_path / "poses.tum")[: len(first)]
+    assert replayed.stamps.tolist() == first.stamps.tolist()
+    assert np.abs(replayed.positions - first.positions).max() < 0.001
 
 
 def stall(pid):
@@ -47,7 +58,7 @@ def stall(pid):
 
 def test_without_a_fix_the_robot_stays_and_the_reason_is_given(tmp_path):
     camera_only = {"camera": yaml.safe_load(SCENARIO.read_text())["receiver"]["camera"]}
-    with started(tmp_path, scenario(tmp_path, receiver=camera_only)) as run:
+    with started(tmp_path, scenario(tmp_path, receiver=camera_only, camera=SLOW)) as run:
         assert run.wait() == 1, run.output
     assert "did not finish the round. The localizer's last status: ambiguous" in run.output
     assert np.ptp(read_trajectory(run.bag, "/truth")[0].positions, axis=0).max() < 1e-4

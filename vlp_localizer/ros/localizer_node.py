@@ -22,6 +22,7 @@ from vlp_localizer.model.types import InputError
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
 from vlp_localizer.ros import amcl, process, site_service
+from vlp_localizer.ros.braking import Braking
 from vlp_localizer.ros.diagnostics import Diagnostics
 from vlp_localizer.ros.health import Health
 from vlp_localizer.ros.inputs import Inputs
@@ -62,7 +63,8 @@ class LocalizerNode(ManagedNode):
             x, y, z, yaw = (settings[f"initial_pose.{name}"] for name in ("x", "y", "z", "yaw"))
             self._localizer.set_initial_pose(Pose.planar(x, y, yaw, z), None)
         self._outputs = Outputs(scope, site, self._frame, self._as_amcl)
-        self._map_frame = MapFrame(scope, settings, frames.odom)
+        self._braking = Braking(settings)
+        self._map_frame = MapFrame(scope, settings, frames.odom, self._braking)
         self._watched = [self._map_frame.problems]
         if settings["state_file"]:
             self._watched.append(StateFile(scope, settings, self._localizer).problems)
@@ -105,7 +107,7 @@ class LocalizerNode(ManagedNode):
         logger.info("%d LEDs in frame '%s', scheme %s", len(site.map), self._frame, site.signal.scheme)
 
     def _on_result(self, result: Result) -> None:
-        camera = self._inputs.camera
+        camera, result = self._inputs.camera, self._braking.vetted(result)
         if result.pose.ok or result.pose.status is Status.LOST:
             self._lost = None if result.pose.ok else result.pose
         self._map_frame.update(result, self._frame)
@@ -120,6 +122,7 @@ class LocalizerNode(ManagedNode):
         result = self._localizer.coast() if due and "odometry clock" not in self._intake.notices else None
         if result is None:
             return
+        result = self._braking.vetted(result)
         if self._lost is None:
             self._outputs.publish_integrity(result)
             if asked:

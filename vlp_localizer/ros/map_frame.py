@@ -16,6 +16,7 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import SECOND, nanoseconds
 from vlp_localizer.ros import conversions
+from vlp_localizer.ros.braking import Braking
 from vlp_localizer.ros.lifecycle import Scope
 from vlp_localizer.ros.parameters import Settings
 
@@ -33,8 +34,8 @@ _RIVAL_GONE = 3.0  # Seconds.
 
 
 class MapFrame:
-    def __init__(self, scope: Scope, settings: Settings, odom_frame: str) -> None:
-        self._settings, self._odom_frame = settings, odom_frame
+    def __init__(self, scope: Scope, settings: Settings, odom_frame: str, braking: Braking) -> None:
+        self._settings, self._odom_frame, self._braking = settings, odom_frame, braking
         self._ours: deque[tuple[int, float]] = deque(maxlen=1000)
         """The stamp and x of what was sent, since not every ROS release tells who sent a message."""
         self._rival, self._rival_until = "", 0.0
@@ -86,21 +87,14 @@ class MapFrame:
         if fix.t < self._t - _RESTART:
             self._t = self._stamp = 0
         self._t = max(fix.t, self._t)
-        stamp = self._stamp = max(fix.t + nanoseconds(self._lifetime(result)), self._stamp + 1)
+        lifetime = min(self._settings["transform_tolerance"], self._braking.seconds_left(fix))
+        stamp = self._stamp = max(fix.t + nanoseconds(lifetime), self._stamp + 1)
         link = self._message.transforms[0]
         self._ours.append(
             _mark(conversions.transform(stamp, frame, self._odom_frame, self._map_from_odom, link))
         )
         self._publisher.publish(self._message)
         self._sent = time.monotonic()
-
-    def _lifetime(self, result: Result) -> float:
-        """Seconds. nav2 drives until the transform expires, so it must not outlast `max_blind_distance`."""
-        tolerance, limit = self._settings["transform_tolerance"], self._settings["max_blind_distance"]
-        if not (limit and self._settings["stop_tf_when_lost"] and result.odometry):
-            return tolerance
-        speed = math.hypot(*result.odometry.twist.linear.tolist())
-        return min(tolerance, (limit - (result.pose.blind_distance or 0)) / max(speed, 1e-9))
 
 
 def _mark(link: TransformStamped) -> tuple[int, float]:

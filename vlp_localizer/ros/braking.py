@@ -1,0 +1,45 @@
+"""nav2 drives until the transform expires, and only then brakes. Both must fit in `max_blind_distance`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.result import Result
+from vlp_localizer.ros.parameters import Settings
+from vlp_localizer.tracking.report import REMEDY
+
+_REACTION = 0.4  # Seconds from the transform's expiry until the wheels slow down.
+_DECELERATION = 1.0  # Metres a second squared. nav2's default is 2.5.
+
+
+class Braking:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._speed = 0.0
+        """The highest since the last lamp, so that a robot which has stopped does not set off again."""
+
+    def vetted(self, result: Result) -> Result:
+        """With its pose `lost` once the robot must brake."""
+        if not result.pose.ok or result.odometry is None:
+            return result
+        speed = math.hypot(*result.odometry.twist.linear.tolist())
+        self._speed = max(speed, self._speed) if result.pose.blind_distance else speed
+        if self.seconds_left(result.pose) >= 0:
+            return result
+        why = (
+            f"no lamp has been seen for {result.pose.blind_distance:.2f} m, and the robot must stop "
+            f"within the limit of {self._settings['max_blind_distance']:g} m"
+        )
+        return replace(result, pose=Fix(result.t, Status.LOST, f"{why}. {REMEDY}"))
+
+    def seconds_left(self, fix: Fix) -> float:
+        """For which the robot may drive on without a lamp."""
+        settings, speed = self._settings, self._speed
+        limit = settings["max_blind_distance"]
+        if not (limit and speed and settings["tf_broadcast"] and settings["stop_tf_when_lost"]):
+            return math.inf
+        # Half of a short limit is left for driving, or the robot could not move even under the lamps.
+        to_stop = min(speed * _REACTION + speed**2 / (2 * _DECELERATION), limit / 2)
+        return (limit - to_stop - (fix.blind_distance or 0.0)) / speed
