@@ -26,11 +26,12 @@ class Scored:
         self.seconds = (stamps - stamps[0]) / SECOND
         self.ok = np.array([result.pose.ok for result in self.results])
         true = self.truth.sample(stamps).positions
-        self.errors, self.chi2 = np.full((2, len(stamps)), np.nan)
+        self.errors, self.horizontal, self.chi2, self.radii = np.full((4, len(stamps)), np.nan)
         for n in np.flatnonzero(self.ok):
             fix = self.results[n].pose
             miss = fix.pose.position - true[n]
-            self.errors[n] = np.linalg.norm(miss)
+            self.errors[n], self.horizontal[n] = np.linalg.norm(miss), np.linalg.norm(miss[:2])
+            self.radii[n] = fix.protection_radius
             self.chi2[n] = miss[:2] @ np.linalg.solve(fix.covariance[:2, :2], miss[:2])
 
     def percentile(self, share):
@@ -41,11 +42,17 @@ class Scored:
         """Share of horizontal errors inside the reported 95 % ellipse."""
         return float(np.mean(self.chi2[self.ok] < 5.991))
 
+    @property
+    def outside(self):
+        """How many poses are outside their protection radius."""
+        return int((self.horizontal > self.radii).sum())
+
     def __str__(self):
         p90, p95, worst = (100 * self.percentile(share) for share in (90, 95, 100))
         return (
             f"{self.ok.sum()} poses in {len(self.ok)} frames; P90 {p90:.2f} cm, P95 {p95:.2f} cm, "
-            f"worst {worst:.1f} cm; {100 * self.inside:.1f} % inside the 95 % region"
+            f"worst {worst:.1f} cm; {100 * self.inside:.1f} % inside the 95 % region; "
+            f"{self.outside} outside the radius, whose median is {100 * np.nanmedian(self.radii):.1f} cm"
         )
 
 

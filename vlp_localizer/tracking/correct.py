@@ -75,6 +75,9 @@ def correct(
     more = freedom - context.misfit[1]
     worse, chance = followed - context.misfit[0] - more, 3.0 * np.sqrt(np.abs(more))
     past = bank.past - (worse - np.minimum(np.maximum(worse, -chance), chance) + entered) / 2
+    if main and len(bank) > 1:  # Or one that foretells nothing would fit best, every time.
+        counts, vagueness = fit.vagueness(new)
+        past -= np.minimum(counts, counts[0]) * (vagueness - vagueness[0]) / 2
     bank = _weighed(_pushed(fit, context).changed(past=past), view, matches, rows, fit, new, suspects)
     best = bank.weights.argmax()
     dropped = np.count_nonzero(rows.present[best, :, 0] & ~fit.kept[best, :, 0])

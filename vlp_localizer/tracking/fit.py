@@ -62,6 +62,14 @@ class Fit:
             chi2 = (self._misses[:, None] @ self._inverted(old) @ self._misses[..., None])[:, 0, 0]
         return chi2, old.sum((1, 2)), self.chi2 - chi2
 
+    def vagueness(self, new: Array) -> tuple[Array, Array]:
+        """(H,) how many bearings' rows were being followed, and the mean log of their predicted variance."""
+        old = self.kept & ~new[..., None]
+        old[..., RSS:] = False
+        flat = old.reshape(len(old), -1)
+        spreads = self._spreads * (flat[:, None] & flat[..., None]) + np.eye(flat.shape[1])
+        return flat.sum(1), np.linalg.slogdet(spreads)[1] / np.maximum(flat.sum(1), 1)
+
     def updated(self) -> Bank:
         covariance = self._bank.covariance - self._seen.swapaxes(1, 2) @ self._inverse @ self._seen
         return self._bank.corrected(self.change, covariance, self.change - self._at)
