@@ -6,6 +6,7 @@ unexplained.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,8 +32,12 @@ _MISSED, _MOST_MISSED = 1.5, 3.0
 """Lamps are switched off by the row and hidden by racks, so those that are missed count for little."""
 _SLACK = 0.004
 """Radians allowed for the lens model."""
+_PLACED = 0.008
+"""Radians within which two lamps foretell a third."""
 _TIGHT, _VAGUE = 0.04, 0.6
 """Radians. Within the first, geometry may overrule a name. Past the second, it can match nothing."""
+_OVERHEAD, _LOWEST = 0.5, 0.4
+"""Sines of a lamp's elevation. Below the first it is not missed. Below the second, plain blobs crowd."""
 _VIEW = 2.0
 """Steradians over which stray blobs are spread."""
 _NEIGHBOURS, _MOST_NEIGHBOURS = 12, 128
@@ -96,16 +101,23 @@ def _among(
         spreads += (
             0.1 * rays[..., None] * rays[..., None, :]
         )  # A miss along the ray is only the sphere's curve.
-        pairs = _pairs(view, rows, audible, rays, ranges, spreads)
+        rises = (rays @ rotations[:, 2, :, None])[..., 0]
+        pairs = _pairs(view, rows, audible, rays, ranges, spreads, rises)
         merit, best = pairs[0], pairs[0].argmax(2)
         column = np.arange(rows.shape[1])
         chosen = (merit.argmax(1)[each, best] == column) & (merit[each, column, best] > 0)
         levels, worth, misnamed = (part[each, column, best] * chosen for part in pairs[1:])
         blobs = np.where(chosen, np.array(view.blobs)[best], UNSEEN)
+        if view.unnamed:  # Once two blobs have placed the camera, chance has less room for the others.
+            spare = np.maximum(chosen.sum(1, keepdims=True) - 2, 0) / np.maximum(
+                chosen.sum(1, keepdims=True), 1
+            )
+            placed = _plain_worth(view, rows, audible, (_PLACED**2 + noise)[..., None])[each, column, best]
+            worth = worth + spare * np.maximum(placed - worth, 0.0) * (chosen & (best >= len(view.named)))
         if np.count_nonzero(misnamed) > 1:
             worth = np.where(_swapped(view, rows, best, misnamed), (NAMED + _MISNAMED) / 2, worth)
         if len(rows) > 1 or np.count_nonzero(chosen) < len(view.blobs):
-            missed = _missed(view, rows, points, rotations, ~chosen)
+            missed = _missed(view, rows, points, ~chosen & (rises > _OVERHEAD))
     if view.by_channel:  # A channel that two LEDs could be sending is no worse explained for that.
         shared = np.count_nonzero(audible, axis=1) - len(view.by_row)
         near = np.where(rows >= 0, ranges, np.inf) < 2.5 * ranges.min(1, keepdims=True)
@@ -118,7 +130,7 @@ def _among(
 
 
 def _pairs(
-    view: View, rows: Array, audible: Array, rays: Array, ranges: Array, spreads: Array
+    view: View, rows: Array, audible: Array, rays: Array, ranges: Array, spreads: Array, rises: Array
 ) -> tuple[Array, Array, Array, Array]:
     """For each pose, LED and blob (H, C, B): the match's merit, level and worth, and if it is misnamed."""
     assert view.camera.lens is not None
@@ -136,15 +148,25 @@ def _pairs(
     levels = prices.argmin(0) * fits
     plain = np.arange(len(view.blobs)) >= len(view.named)
     if view.unnamed:
-        chance = len(view.unnamed) / _VIEW * 2 * np.pi * (variance + own)
-        rarity = (
-            np.minimum(-np.log(chance), PLAIN) - _UNSTRIPED * ~(view.leds.steady[rows] | audible)[..., None]
-        )
+        rarity = _plain_worth(view, rows, audible, variance)
         worth = np.where(plain, np.maximum(rarity, 0.0), worth)
         merit = np.where(plain, rarity + _MISSED - prices[:MOVED].min(0), merit)
+        merit[plain & ((rises < _LOWEST) & ~audible)[..., None]] = -1.0
         levels = np.where(plain, prices[:MOVED].argmin(0), levels)
     possible = ((rows >= 0) & (rays[..., 2] > 0))[..., None] & (variance < _VAGUE**2)
     return np.where(possible, merit, -1.0), levels, worth, ~(fits | plain)
+
+
+def _plain_worth(view: View, rows: Array, audible: Array, variance: Array) -> Array:
+    """(H, C, B) of a blob with no signal, if the LED is expected to within this (H, C, 1) variance."""
+    assert view.camera.lens is not None
+    chance = (
+        len(view.unnamed)
+        / _VIEW
+        * math.tau
+        * (variance + (view.sigmas[view.blobs] / view.camera.lens.fx) ** 2)
+    )
+    return np.minimum(-np.log(chance), PLAIN) - _UNSTRIPED * ~(view.leds.steady[rows] | audible)[..., None]
 
 
 def _swapped(view: View, rows: Array, columns: Array, misnamed: Array) -> Array:
@@ -153,11 +175,10 @@ def _swapped(view: View, rows: Array, columns: Array, misnamed: Array) -> Array:
     return (bears & bears.swapaxes(1, 2)).any(2)
 
 
-def _missed(view: View, rows: Array, points: Array, rotations: Array, unmatched: Array) -> Array:
+def _missed(view: View, rows: Array, points: Array, unmatched: Array) -> Array:
     lens = view.camera.lens
     assert lens is not None
-    overhead = (points @ rotations[:, 2, :, None])[..., 0] ** 2 > 0.25 * (points * points).sum(-1)
-    expected = unmatched & overhead & (rows >= 0) & ~view.names[rows].any(-1)
+    expected = unmatched & (rows >= 0) & ~view.names[rows].any(-1)
     expected[expected] = lens.contains(lens.project(points[expected]), 0.05 * lens.fx)
     return np.minimum(_MISSED * np.sqrt(expected.sum(1)), _MOST_MISSED)
 

@@ -58,9 +58,11 @@ class Bank:
     covariance: Array  # (H, CORE + SLOT K, CORE + SLOT K)
     past: Array  # (H,) weight from what is out of sight
     standing: Array  # (H,) weight from the latest picture that showed anything
+    paid: Array  # (H,) what misfits have lately taken from the past, and doubting a lamp can give back
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once
     bend: Array  # (H,) square radians a metre by which the slope wanders, at the end of a ramp
+    skid: Array  # (H,) from 0 to 1: how little the odometry is believed, after a slip
     pushed: Array
     """(H, 5) fading sums: the lamps' corrections of x, y and heading; the metres and radians predicted."""
     lamps: Array  # (H, K) rows of the map, the latest first; -1 for none
@@ -77,10 +79,10 @@ class Bank:
         count = len(past)
         slots = [np.full((count, 0), empty) for empty in _PER_SLOT.values()]
         unseen = (
-            np.zeros(count),
+            *np.zeros((2, count)),
             np.zeros((count, 2)),
             np.zeros(count, bool),
-            np.zeros(count),
+            *np.zeros((2, count)),
             np.zeros((count, 5)),
         )
         return cls(rotations, positions, state, covariance, past, *unseen, *slots)

@@ -84,6 +84,7 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
     return copies.changed(
         bend=np.where(kind == RAMP, BEND, copies.bend),
+        skid=np.where(kind == SLIP, 1.0, copies.skid),
         past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT),
     )
 

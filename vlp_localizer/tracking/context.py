@@ -24,8 +24,12 @@ class Context:
     noise: Noise = field(default_factory=Noise)
     grounded: bool = False
     """The robot has wheels that keep to a plane."""
+    floor: float | None = None
+    """The base's height when the place was last sure."""
     suspects: frozenset[int] = frozenset()
     """Rows of the lamps that have been found out of place."""
+    looseness: float = 0.0
+    """Radians by which most lamps miss their places, as under a rough lens calibration or survey."""
     misfit: tuple[float, int] = (0.0, 0)
     """Chi-squared and rows of the best hypothesis in this epoch. Others pay for fitting worse."""
     stride: float = 0.0

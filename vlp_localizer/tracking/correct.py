@@ -50,12 +50,13 @@ def correct(
     focal_length = view.camera.lens.fx if view.camera.lens else math.inf
     if slack is None:
         slack = cameras.slopes @ bank.covariance[:, :CORE, :CORE] @ cameras.slopes.swapaxes(1, 2)
-    blur = math.hypot(pixel_sigma / focal_length, cameras.smear(view))
+    blur = math.hypot(pixel_sigma / focal_length, cameras.smear(view), context.looseness)
     matches = match(view, cameras.rotations, cameras.positions, slack, blur)
     if not matches.rows.size:
         return Corrected(bank.unseeing().changed(standing=-matches.missed))
     spokes = view.leds.positions[matches.rows] - cameras.positions[:, None]
     blur = _LASTING_PIXEL_ERROR * max(pixel_sigma, view.camera.pixel_sigma) / focal_length
+    blur = math.hypot(blur, context.looseness)
     sigmas = np.hypot(view.leds.sigmas[matches.rows], np.sqrt((spokes * spokes).sum(-1)) * blur + 1e-4)
     held = bank.lamps
     bank, new = seated(bank, matches, sigmas, suspects)
@@ -78,7 +79,10 @@ def correct(
     if main and len(bank) > 1:  # Or one that foretells nothing would fit best, every time.
         counts, vagueness = fit.vagueness(new)
         past -= np.minimum(counts, counts[0]) * (vagueness - vagueness[0]) / 2
-    bank = _weighed(_pushed(fit, context).changed(past=past), view, matches, rows, fit, new, suspects)
+    paid = np.maximum(bank.paid + bank.past - past, 0.0)
+    bank = _weighed(
+        _pushed(fit, context).changed(past=past, paid=paid), view, matches, rows, fit, new, suspects
+    )
     best = bank.weights.argmax()
     dropped = np.count_nonzero(rows.present[best, :, 0] & ~fit.kept[best, :, 0])
     return Corrected(bank, strains[best] + GATE / 2 * dropped)

@@ -15,6 +15,7 @@ from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import correct
 from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
 from vlp_localizer.tracking.proposals import Proposals
+from vlp_localizer.tracking.report import DOUBT, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.trust import likeness
 
@@ -26,6 +27,8 @@ _WORTH_A_SEARCH = -9.0
 _MOST_PLAIN = 7
 _UNPROVEN, _UNFOUND = 3.0, 0.7
 """Until a place has won among plain blobs, an unfound one is so far behind, and explains this share."""
+_OUTDONE = 4.0
+"""What a look-alike that was dropped pays to come back."""
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
@@ -79,16 +82,30 @@ class Elsewhere:
 
     def odds(self, bank: Bank, strangers: int) -> float:
         """Log odds of a place that no search has found, where the blobs that are `strangers` would fit."""
-        return max(self._start + self._rival, self._carried) + NAMED * strangers - bank.weights[0]
+        return max(self._start + self._rival, self._carried) + NAMED * strangers - bank.weights.max()
 
     def place(self) -> None:
         """A hypothesis has outdone all others, so the robot is no longer as likely to be anywhere."""
         self._start = -math.inf
 
+    def unplace(self, bank: Bank) -> None:
+        """The place that was sure has lost to another, which has yet to prove itself."""
+        if self._rival:
+            self._start = bank.past[0] - _UNPROVEN
+
+    @property
+    def _is_auditing(self) -> bool:
+        return bool(self._rival) and self._start > -math.inf
+
     def is_worth_a_search(self, bank: Bank, view: View, vague: bool) -> bool:
-        """Whether a place that explained every light would matter. The same lights are tried seldom."""
+        """Whether a place that explained every light would matter. The same lights are tried seldom.
+
+        Among plain blobs, a place that is about to win must first stand comparison with every look-alike.
+        """
         if view.is_empty or not len(bank):
             return not view.is_empty and bool(len(view.leds))
+        if self._is_auditing and doubt(bank) < DOUBT and self.odds(bank, 0) < math.log(DOUBT):
+            return True
         odds = self.weight + _ideal(view) - bank.weights.max()
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
             odds = max(odds, 0.0)
@@ -118,16 +135,21 @@ class Elsewhere:
         leaning = (found.sigmas[:, 3] > 0) & (up is not None)
         past = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
         past -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
-        if context.grounded and len(before):
-            past -= np.minimum(
-                ((found.positions[:, 2] - before.positions[0, 2]) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR
+        off_floor = np.zeros(len(found))
+        if context.grounded and context.floor is not None:
+            off_floor = np.minimum(
+                ((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR
             )
+        past -= off_floor
         past = (
             np.maximum(past, births.inherited(before, found.rotations, found.positions, len(view.named) > 1))
             - _LEANING * leaning
         )
         if self.unlisted and np.count_nonzero(before.vouching[:1]) >= 3:
             past = before.past[0] + likeness(before, view.leds, found.rotations, found.positions)
+        elif self._is_auditing and before.vouching[:1].any():
+            alike = likeness(before, view.leds, found.rotations, found.positions)
+            past = np.maximum(past, before.past[0] + alike - _OUTDONE - off_floor)
         order = np.argsort(-past.round(), kind="stable")
         order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
         order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))

@@ -14,7 +14,7 @@ from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.rotations import exp, skew
+from vlp_localizer.model.rotations import angle_between, exp, skew
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking import births
 from vlp_localizer.tracking.bank import CORE, DELAY, MOUNT, RATE, TO_CAMERA, TWIST, VELOCITY, WHEELS, Bank
@@ -27,9 +27,10 @@ from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, wrong_lamp_margin
+from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt, wrong_lamp_margin
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
+from vlp_localizer.tracking.trust import loosened, looseness
 
 _STRAINED = 1.5
 _CROWDED, _HOPELESS = 40, 9.0
@@ -71,7 +72,7 @@ class Estimator:
         self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
         self._on_trial = self.is_steady = self._was_sure = False
-        self._usual_lean = np.zeros(3)
+        self._usual_lean, self._looseness, self.context.floor = np.zeros(3), self.context.looseness, None
         self.begin()
 
     def begin(self, now: Instant | None = None) -> None:
@@ -98,6 +99,12 @@ class Estimator:
         up, last = self._attend(now), self.bank
         self.up, self.is_placed, self.is_new = up, bool(len(last)), False
         before = self._predicted(now, learning=True)
+        if context.looseness and len(before):
+            moved = math.dist(last.positions[0], before.positions[0]) + angle_between(
+                last.rotations[0], before.rotations[0]
+            )
+            before = loosened(before, view.leds, self._looseness, context.looseness, moved)
+        self._looseness = context.looseness
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm
@@ -111,6 +118,7 @@ class Estimator:
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
             floor = before.positions[0, 2] if len(before) else 0.0 if context.grounded else None
+            floor = context.floor if context.grounded and context.floor is not None else floor
             places = propose(
                 up, floor if context.options.height is None else context.options.height, self.measured
             )
@@ -120,7 +128,7 @@ class Estimator:
             bank = pruned(bank + seeds)
             self.elsewhere.settle(bank)
         self.bank, self.now = pruned(bank), now
-        self._take_stock(view, last)
+        self._take_stock(view, last, before)
         self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:
@@ -171,7 +179,7 @@ class Estimator:
             self.context.noise.jolted()
         return shaken[np.flatnonzero(shaken.vouching.any(1))]
 
-    def _take_stock(self, view: View, last: Bank) -> None:
+    def _take_stock(self, view: View, last: Bank, before: Bank) -> None:
         bank = self.bank
         self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
         if not len(bank):
@@ -187,15 +195,19 @@ class Estimator:
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
         self._given_up &= bank.blind[0, 0] > 0
-        behind = bank.weights[0] - bank.weights[1:2]
-        self._was_sure &= bool(len(last)) and math.dist(last.positions[0], bank.positions[0]) < _LEAP
+        if self._was_sure and not (len(before) and math.dist(before.positions[0], bank.positions[0]) < _LEAP):
+            self._was_sure = False
+            self.elsewhere.unplace(bank)
         self._was_sure |= (
-            bool((behind > -math.log(DOUBT)).all())
+            doubt(bank) < DOUBT
             and not self.elsewhere.unlisted
             and self.elsewhere.odds(bank, 0) < math.log(DOUBT)
         )
         if self._was_sure and self.seen != 1:
             self.elsewhere.place()
+        if self._was_sure:
+            self.context.floor = float(bank.positions[0, 2])
+            self.context.looseness = looseness(bank, self.context.looseness)
         self.is_discordant = is_discordant(bank.pushed[0])
         self._margin = wrong_lamp_margin(bank, self.context.suspects) + math.hypot(*bank.pushed[0, :2]) / 2
         if (

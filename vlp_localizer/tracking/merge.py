@@ -15,7 +15,7 @@ MOST_HYPOTHESES = 300
 NEGLIGIBLE, _NEGLIGIBLE_NEARBY = 15.0, 9.5
 """Nats behind the best. One that is near it cannot grow into another answer, so it goes sooner."""
 _NEARBY, _NOWHERE = 0.4, 100.0
-_BENDING = 1e-3
+_BENDING, _SKIDDING = 1e-3, 0.3
 _LEAST, _MOST = np.array([0.02, 0.012]), np.array([0.12, 0.15])
 """Metres and radians within which two hypotheses are one, whatever their own spread."""
 
@@ -49,6 +49,7 @@ def pruned(bank: Bank) -> Bank:
     order = order[behind < np.where(near, _NEGLIGIBLE_NEARBY, NEGLIGIBLE)]
     variances = np.abs(bank.covariance.diagonal(0, 1, 2)[order, :6])
     reach = np.clip(np.sqrt(variances.reshape(-1, 2, 3).sum(-1)), _LEAST, _MOST)
-    positions = bank.positions[order] + (bank.bend[order, None] > _BENDING)  # Those on a bend are apart.
+    modes = (bank.bend > _BENDING) + 2 * (bank.skid > _SKIDDING)  # Those that foresee otherwise are apart.
+    positions = bank.positions[order] + modes[order, None]
     order = order[distinct(bank.rotations[order], positions, reach)[:MOST_HYPOTHESES]]
     return bank if order.tolist() == list(range(len(bank))) else bank[order]

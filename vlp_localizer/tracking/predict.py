@@ -44,6 +44,8 @@ _LEVELLING, _NEARLY_LEVEL = 3.0, math.radians(1.5)
 """A slope this slight is taken to end within so many metres. A steeper one is a ramp."""
 _DISCORD_SECONDS = 1.5
 _BEND_LENGTH = 0.35
+_SKID, _SKID_SECONDS = np.array([1.0, 0.2, 0.0, 0.0, 0.0, 0.4]), 0.3
+"""Metres and radians a second by which slipping wheels mislead, and how long that usually goes on."""
 _UNCHECKED = 15.0
 """Metres in the dark after which the odometry's noise counts double: what was learnt of it goes stale."""
 _WANDER = np.zeros(CORE)
@@ -111,6 +113,8 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     diagonal = covariance.reshape(len(bank), -1)[:, :: state.shape[1] + 1]
     diagonal[:, :CORE] += added + _WANDER**2 * wheels.wear(metres, abs(step.seconds))
     diagonal[:, 3:5] += bank.bend[:, None] * metres
+    if step.wheels is not None:
+        diagonal[:, :6] += bank.skid[:, None] * (_SKID * step.seconds) ** 2
     covariance[:, :CORE] = change @ covariance[:, :CORE]
     covariance[:, :, :CORE] = covariance[:, :, :CORE] @ change.swapaxes(1, 2)
     covariance[:, :CORE, :CORE] += after
@@ -140,7 +144,9 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         blind=blind,
         pushed=pushed,
         past=past,
+        paid=bank.paid * math.exp(-metres / VIEW_LENGTH),
         bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
+        skid=bank.skid * math.exp(-abs(step.seconds) / _SKID_SECONDS),
     )
 
 
@@ -277,5 +283,7 @@ def _on_wheels_with_imu(bank: Bank, step: Step, context: Context) -> tuple[Bank,
     motion.after += motion.variances[sources.FORCE_BIAS] / _VIBRATION
     if slipping[0, :3].any():  # The velocity starts afresh, since either may be the one that is wrong.
         motion.after[VELOCITY] += (misses[0, :3] / seconds) ** 2
+        motion.after[SHIFT] += misses[0, :3] ** 2
+        bank = bank.changed(skid=np.ones(len(bank)))
     motion.variances = {sources.TRAVEL: rolled.variances[sources.TRAVEL], sources.SPIN: spin}
     return bank, motion

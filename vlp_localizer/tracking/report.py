@@ -93,6 +93,17 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     return Belief(pose, covariance, float(radius), float(shares[far].sum()), listed, 1 + len(rivals))
 
 
+def doubt(bank: Bank) -> float:
+    """The share of the weight that lies far from the best hypothesis."""
+    if len(bank) == 1:
+        return 0.0
+    weights = bank.weights
+    best = weights.argmax()
+    shares = np.exp(weights - weights[best])
+    far = np.linalg.norm(bank.positions - bank.positions[best], axis=1) > _FAR[0]
+    return float(shares[far].sum() / shares.sum())
+
+
 def wrong_lamp_margin(bank: Bank, suspects: frozenset[int]) -> float:
     """Metres that the best hypothesis' radius must grow to cover any one of its lamps at another level."""
     if not bank.lamps.size:

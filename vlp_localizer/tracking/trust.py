@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vlp_localizer.association.match import MOVED, PLAIN, PRICES, WIDTHS, Matches
+from vlp_localizer.association.view import AMPLE_LEDS
 from vlp_localizer.model.rotations import exp, yaw
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
@@ -23,6 +24,7 @@ _MOST_CHANGES = 4
 _CLEARED = 0.03
 """Metres within which other lamps must place a suspect before it is trusted again."""
 _LIKE = 0.007
+_LEAST_LOOSE, _MOST_LOOSE, _LOOSE_LENGTH = 0.002, 0.03, 2.0
 _I3 = np.eye(3)
 
 
@@ -75,7 +77,9 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
         levels = bank.levels.copy()
         levels[each, slot] = level
         gained = np.where(seen[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
-        bank = bank.corrected(change, covariance).changed(levels=levels, past=bank.past + gained)
+        gained = np.minimum(gained, bank.paid)
+        bank = bank.corrected(change, covariance)
+        bank = bank.changed(levels=levels, past=bank.past + gained, paid=bank.paid - gained)
     return bank
 
 
@@ -110,6 +114,35 @@ def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]
     columns = CORE + SLOT * slot[:, None] + np.arange(3)
     bank.covariance[which[:, None], columns, columns] = sigmas[new][:, None] ** 2 + _VARIANCES[levels]
     return bank, new
+
+
+def looseness(bank: Bank, last: float) -> float:
+    """The next `Context.looseness`. One lamp in four may be out of place by its own fault, but not more."""
+    levels = bank.levels[0, bank.blobs[0] >= 0]
+    if len(levels) < AMPLE_LEDS:
+        return last
+    if np.count_nonzero(levels) > max(len(levels) / 4, 2):
+        return min(max(1.15 * last, _LEAST_LOOSE), _MOST_LOOSE)
+    return 0.998 * last * (last > _LEAST_LOOSE / 2)
+
+
+def loosened(bank: Bank, leds: LedMap, last: float, now: float, moved: float) -> Bank:
+    """With the looseness gone from `last` to `now`. It changes as a lamp crosses the picture.
+
+    `moved` is in metres or radians.
+    """
+    squares = ((leds.positions[bank.lamps] - bank.positions[:, None]) ** 2).sum(-1) * (bank.lamps >= 0)
+    grown = squares * max(now**2 - last**2, 0.0)
+    sigmas = np.sqrt(bank.sigmas**2 + grown)
+    priors = sigmas[..., None] ** 2 + _VARIANCES[bank.levels]
+    memory, added = np.ones((*squares.shape, SLOT)), np.zeros((*squares.shape, SLOT))
+    memory[..., :3] = np.exp(-moved / _LOOSE_LENGTH * np.minimum(squares[..., None] * now**2 / priors, 1.0))
+    added[..., :3] = (1 - memory[..., :3] ** 2) * priors + memory[..., :3] ** 2 * grown[..., None]
+    memory = np.concatenate([np.ones((len(bank), CORE)), memory.reshape(len(bank), -1)], 1)
+    covariance = bank.covariance * memory[:, None] * memory[..., None]
+    offsets = np.arange(CORE, memory.shape[1])
+    covariance[:, offsets, offsets] += added.reshape(len(bank), -1)
+    return bank.changed(state=bank.state * memory, covariance=covariance, sigmas=sigmas)
 
 
 def likeness(bank: Bank, leds: LedMap, rotations: Array, positions: Array) -> Array:
