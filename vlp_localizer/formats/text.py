@@ -55,9 +55,9 @@ def open_decoded(path: Path | str) -> Iterator[TextIO]:
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise InputError(f"{path}: a spreadsheet or an archive, not text; save it as CSV or unpack it")
         encoding: str = detect_encoding(head)  # Knows Unicode's forms, but takes any other bytes for UTF-8.
-        if encoding == "utf-8":
-            encoding = UnicodeDammit(head, [encoding, "windows-1252"]).original_encoding or encoding
         if _BINARY.search(head[:1024].decode(encoding, "ignore")):
             raise InputError(f"{path}: not a text file")
+        if encoding == "utf-8":
+            encoding = UnicodeDammit(head, [encoding, "windows-1252"]).original_encoding or encoding
         with io.TextIOWrapper(raw, encoding, "replace") as stream:
             yield stream

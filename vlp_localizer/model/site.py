@@ -91,7 +91,7 @@ class LedMap:
 
     def nearest(self, places: Array, count: int) -> Array:
         """(..., 3) -> (..., count or fewer) rows, the nearest first."""
-        return self.tree.query(places, min(count, len(self)))[1].reshape(places.shape[:-1] + (-1,))
+        return np.reshape(self.tree.query(places, min(count, len(self)))[1], (*places.shape[:-1], -1))
 
 
 @dataclass(frozen=True)

@@ -65,11 +65,23 @@ def open_input(
         return replay_bag(files[0], localizer, sources)
     odometry = OdometryFeed(sources.odometry, localizer, sources.imu)
     if kind == "table":
-        return Run(localizer, _tables(files, localizer, odometry, independent))
+        return Run(localizer, _warning(_tables(files, localizer, odometry, independent), localizer, files[0]))
     if receiver.camera is None:
         raise InputError(f"{files[0]}: pictures need a `camera` section in the receiver file")
     pictures, total = dated_pictures(files, sources.frame_rate)
-    return Run(localizer, _pictures(pictures, receiver.camera, localizer, odometry), total)
+    results = _pictures(pictures, receiver.camera, localizer, odometry)
+    return Run(localizer, _warning(results, localizer, files[0]), total)
+
+
+def _warning(results: Iterator[Result], localizer: Localizer, path: Path) -> Iterator[Result]:
+    """Logs each lasting fault once. The streams' gaps are in the results."""
+    told: set[str] = set()
+    for result in results:
+        for subject, notice in localizer.notices.items():
+            if subject not in told and not subject.startswith("stale"):
+                told.add(subject)
+                logger.warning("%s: %s", path, notice)
+        yield result
 
 
 def dated_pictures(files: list[Path], frame_rate: float | None) -> tuple[Pictures, int | None]:

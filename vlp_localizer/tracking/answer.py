@@ -124,11 +124,8 @@ def tracked(
 ) -> Fix:
     """`cause` says why the epoch has no fix of its own."""
     if refusal := estimator.refusal(t, belief):
-        return (
-            replace(refusal, detail=f"{refusal.detail} ({why})")
-            if (why := cause()) and why != refusal.detail
-            else refusal
-        )
+        why = refusal.status is not Status.AMBIGUOUS and cause()
+        return replace(refusal, detail=f"{refusal.detail} ({why})") if why else refusal
     radius = belief.radius
     fix = Fix(
         t, Status.OK, "", "tracked", leds, belief.pose, belief.covariance, radius, *np.abs(blind).tolist()

@@ -114,6 +114,13 @@ class Bank:
         other.__dict__.update(self.__dict__, **arrays)
         return other
 
+    def with_rows(self, rows: Array, other: Bank) -> Bank:
+        """With those hypotheses replaced."""
+        arrays = {name: getattr(self, name).copy() for name in _FIELDS}
+        for name, array in arrays.items():
+            array[rows] = getattr(other, name)
+        return self.changed(**arrays)
+
     def unseeing(self) -> Bank:
         nothing = np.zeros(self.lamps.shape, bool)
         return self.changed(blobs=np.full(nothing.shape, UNSEEN), heard=nothing, vouching=nothing)
@@ -152,8 +159,8 @@ class Bank:
         carry = (exp(-step[:, TURN])[:, None] @ carry).reshape(-1, 6, CORE)
         covariance[:, POSE] = carry @ covariance[:, :CORE]
         covariance[:, :, POSE] = covariance[:, :, :CORE] @ carry.swapaxes(1, 2)
-        covariance += covariance.swapaxes(1, 2)
-        covariance *= 0.5
+        for one in covariance:  # One by one, they stay in the cache.
+            np.multiply(one + one.T, 0.5, out=one)
         return self.stepped(change, covariance)
 
     def with_slots(self, count: int) -> Bank:

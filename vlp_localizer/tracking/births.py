@@ -69,6 +69,8 @@ class Guess:
     """The estimator made it, and not a person."""
     confirmed: bool = True
     """If not, it gives no pose until a lamp agrees."""
+    blind: tuple[float, float] = (0.0, 0.0)
+    """Seconds and metres since a lamp supported it."""
 
 
 def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
@@ -140,7 +142,8 @@ def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank
     if up is not None:
         rotations, tilt = upright(rotations, up), context.up_sigma
     sigmas = np.array([[x, y, z, tilt, tilt, heading]])
-    return born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
+    bank = born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
+    return bank.changed(blind=np.array([guess.blind]))
 
 
 def upright(rotations: Array, up: Array) -> Array:

@@ -11,7 +11,7 @@ from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import Bank
 
-MOST_HYPOTHESES = 300
+MOST_HYPOTHESES = 80
 NEGLIGIBLE, _NEGLIGIBLE_NEARBY = 15.0, 9.5
 """Nats behind the best. One that is near it cannot grow into another answer, so it goes sooner."""
 _NEARBY, _NOWHERE = 0.4, 100.0

@@ -21,6 +21,8 @@ _VARIANCES = np.stack([WIDTHS, WIDTHS, np.minimum(WIDTHS, WIDTHS[MOVED])], 1) **
 """(levels, 3). Even a lamp that could be anywhere hangs from the ceiling."""
 _SPARE_SLOTS, _LEAST_SLOTS = 2, 5
 _MOST_CHANGES = 4
+_RELUCTANCE = 3.0
+"""Nats more before a lamp is doubted. Among few lamps, doubting a good one would move the pose far."""
 _CLEARED = 0.03
 """Metres within which other lamps must place a suspect before it is trusted again."""
 _LIKE = 0.007
@@ -63,24 +65,27 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
     offsets = bank.state[:, CORE:].reshape(len(bank), -1, SLOT)[..., :3]
     if not np.count_nonzero(bank.levels) and not np.count_nonzero(np.abs(offsets) > bank.sigmas[..., None]):
         return bank
-    each = np.arange(len(bank))
-    for _ in range(_MOST_CHANGES):
-        found = Alternatives.of(bank, suspects)
-        odds = np.where(held[..., None], 0.0, found.odds).reshape(len(bank), -1)
-        if not odds.size or not odds.max() > 0.5:
-            break
-        slot, level = np.divmod(odds.argmax(1), len(WIDTHS))
-        level = np.where(odds.max(1) > 0.5, level, bank.levels[each, slot])
-        across = bank.covariance[each[:, None], CORE + SLOT * slot[:, None] + np.arange(3)]
-        change = -(found.pulls[each, slot, level][:, None] @ across)[:, 0]
-        covariance = bank.covariance - across.swapaxes(1, 2) @ found.gains[each, slot, level] @ across
-        levels = bank.levels.copy()
-        levels[each, slot] = level
-        gained = np.where(seen[each, slot], found.fits[each, slot, level], found.odds[each, slot, level])
-        gained = np.minimum(gained, bank.paid)
-        bank = bank.corrected(change, covariance)
-        bank = bank.changed(levels=levels, past=bank.past + gained, paid=bank.paid - gained)
-    return bank
+    return _exchanged(bank, seen, held, suspects, _MOST_CHANGES)
+
+
+def _exchanged(bank: Bank, seen: Array, held: Array, suspects: frozenset[int], changes: int) -> Bank:
+    """Each hypothesis changes the one level that gains most, and then those that gained try another."""
+    found = Alternatives.of(bank, suspects)
+    wider = np.arange(len(WIDTHS)) > bank.levels[..., None]
+    odds = np.where(held[..., None], 0.0, found.odds - _RELUCTANCE * wider).reshape(len(bank), -1)
+    which = np.flatnonzero(odds.max(1, initial=0.0) > 0.5)
+    if not len(which):
+        return bank
+    (slot, level), some, each = np.divmod(odds[which].argmax(1), len(WIDTHS)), bank[which], np.arange(len(which))
+    across = some.covariance[each[:, None], CORE + SLOT * slot[:, None] + np.arange(3)]
+    change = -(found.pulls[which, slot, level][:, None] @ across)[:, 0]
+    covariance = some.covariance - across.swapaxes(1, 2) @ found.gains[which, slot, level] @ across
+    gained = np.where(seen[which, slot], found.fits[which, slot, level], found.odds[which, slot, level])
+    gained, some.levels[each, slot] = np.minimum(gained, some.paid), level
+    some = some.corrected(change, covariance).changed(past=some.past + gained, paid=some.paid - gained)
+    if changes > 1:
+        some = _exchanged(some, seen[which], held[which], suspects, changes - 1)
+    return bank.with_rows(which, some)
 
 
 def seated(bank: Bank, matches: Matches, sigmas: Array, suspects: frozenset[int]) -> tuple[Bank, Array]:
