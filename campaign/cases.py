@@ -65,6 +65,7 @@ class Case:
                 sudden = rng.random() < 0.5 or scenario.true_site is None or len(self.faults) > 1
                 first = int(np.searchsorted(trial.seconds, strike.at)) if sudden and strike.at else 0
                 trial.epochs[first:] = list(Drive(scenario).epochs())[first:]
+                trial.early = max(-scenario.flaws.delay, 0.0)
                 told += "" if sudden else ", all along"
             elif fault.in_streams:
                 told = fault.in_streams(trial, strike)

@@ -33,6 +33,8 @@ class Trial:
     story: list[str] = field(default_factory=list)
     settled: float = 0.0
     """Seconds at which the last fault ended, or began if it stays."""
+    early: float = 0.0
+    """Seconds by which pictures are stamped before they are taken, and so before they can arrive."""
     unknowable: list[tuple[float, float]] = field(default_factory=list)
     """Spans of seconds in which no sensor could know that the pose is wrong."""
 
@@ -59,11 +61,12 @@ def results(trial: Trial) -> Iterator[Result]:
     if trial.initial is not None:
         localizer.set_initial_pose(trial.initial)
     odometry, imu = deque(enumerate(trial.odometry.stamps.tolist())), deque(trial.imu or ())
+    lead = _LEAD + nanoseconds(trial.early)
     for epoch in trial.epochs:
-        while odometry and odometry[0][1] <= epoch.t + _LEAD:
+        while odometry and odometry[0][1] <= epoch.t + lead:
             index, t = odometry.popleft()
             localizer.add_odometry(t, trial.odometry.pose(index))
-        while imu and imu[0][0] <= epoch.t + _LEAD:
+        while imu and imu[0][0] <= epoch.t + lead:
             localizer.add_imu(*imu.popleft())
         yield localizer.locate(epoch)
 

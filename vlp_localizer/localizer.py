@@ -126,7 +126,8 @@ class Localizer:
     def _estimate(self, epoch: Epoch, odometry: Odometry | None) -> Result:
         estimator, shown = self._current, epoch.blobs
         twist = estimator.twist if odometry is None else odometry.twist
-        if not self._independent and self._repeats.is_stale(shown, twist.vector, odometry is not None):
+        force = None if odometry else self._streams.imu.up(epoch.t)
+        if not self._independent and self._repeats.is_stale(shown, twist.vector, odometry is not None, force):
             epoch, self._gaps["frozen camera"] = replace(epoch, blobs=()), _FROZEN
         frame = Frame(View(self.site, self.receiver, epoch, self._last.readings), self.options, odometry)
         with np.errstate(all="ignore"):

@@ -27,7 +27,10 @@ CREEP = 35
 """Metres a second that the odometry's speed lacks, unless it reports none at all."""
 CORE = 36
 SLOT = 5
-"""A lamp's x, y and z in metres, then its RSS's error and its direction's, in sigmas."""
+"""A lamp's x, y and z in metres, then in sigmas a passing error of its RSS, and a lasting one.
+
+The last serves for its direction too, since few lamps have both.
+"""
 
 TO_BASE = np.zeros((6, CORE))
 """From the state to the step of the base as it really leans."""

@@ -94,8 +94,10 @@ def _strain(chi2: Array, freedom: Array | int) -> Array:
 
 def _pushed(fit: Fit, context: Context) -> Bank:
     bank = fit.updated()
-    pushed = bank.pushed.copy()
-    pushed[:, :3] += np.minimum(np.maximum(fit.change.take(_PLANAR, 1), -context.stride), context.stride)
+    pushed, change = bank.pushed.copy(), fit.change.take(_PLANAR, 1)
+    pushed[:, :3] += np.minimum(np.maximum(change, -context.stride), context.stride)
+    if np.count_nonzero(bank.skid):  # A slip is over as soon as the lamps stop correcting the wheels.
+        bank = bank.changed(skid=np.minimum(bank.skid, 2 * (change**2).sum(1) / context.seconds**2))
     return bank.changed(pushed=pushed)
 
 

@@ -24,6 +24,7 @@ _FASTEST = 0.25
 _NOISE = 0.004
 _WORTH = 0.06
 """Seconds of error that the filter mends by itself."""
+_SURPRISE = 0.15
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
@@ -62,6 +63,16 @@ class DelaySearch:
         self._pictures: deque[_Picture] = deque(maxlen=_MEMORY)
         self._searched: int | None = None
         self._confirmed = False
+        self.doubt = 0.0
+        """Seconds by which the delay may be wrong, until the robot's next turn or change of speed tells."""
+
+    def surprised(self, leap: float, pushed: float, speed: float) -> None:
+        """The lamps moved the pose by so many metres, at once and of late. Another delay would do that too."""
+        if _SURPRISE < max(leap, pushed) < 2 * LONGEST * (speed + _SURPRISE):
+            self.doubt = min(max(self.doubt, 2 * max(leap, pushed) / (speed + 1e-3)), LONGEST)
+            self._confirmed = False
+            if leap > _SURPRISE:
+                self._pictures.clear()
 
     def add(self, view: View, height: float, velocity: Array) -> None:
         """`height` is of the lamps above the camera. The velocity serves where there is no odometry."""
@@ -75,7 +86,7 @@ class DelaySearch:
         self._searched = t if self._searched is None else self._searched
         if (
             len(self._pictures) < 6
-            or waited < (_OFTEN if troubled else _SELDOM)
+            or waited < (_OFTEN if troubled or self.doubt else _SELDOM)
             or (self._confirmed and not troubled)
         ):
             return None
@@ -88,7 +99,10 @@ class DelaySearch:
         # Wheels that start to spin look like a delay too, but like any from some length on.
         sharp = alike.max() - alike.min() < 0.27 and np.abs(alike).max() < LONGEST - 0.01
         self._confirmed = sharp and abs(_DELAYS[best] - now) < _WORTH
-        found = sharp and costs[-1] > 2 * costs[best] + 25 and not self._confirmed
+        found = (
+            sharp and costs[-1] > (1.5 if self.doubt else 2.5) * (costs[best] + 10) and not self._confirmed
+        )
+        self.doubt *= not (found or self._confirmed)
         return float(_DELAYS[best]) if found else None
 
     def _costs(self, streams: Streams, delays: Array) -> Array | None:

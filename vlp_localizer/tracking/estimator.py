@@ -27,7 +27,16 @@ from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt, wrong_lamp_margin
+from vlp_localizer.tracking.report import (
+    DOUBT,
+    REMEDY,
+    WITNESSES,
+    Belief,
+    believe,
+    doubt,
+    misnaming_margin,
+    wrong_lamp_margin,
+)
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness
@@ -38,6 +47,9 @@ _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
 _RAMP_SLIP = math.radians(1.5)
 _LEAP = 0.5
+_STRAY = 2.0
+_ROUGHEST = 2.0
+"""Metres by which an initial pose may be off while it leaves half of the lamps unexplained."""
 _DOUBT_WHEN_SURE = 0.03
 """A place that was once beyond doubt is kept until the others have this share. The radius covers them."""
 _LEVER_BLUR = 0.006
@@ -72,6 +84,8 @@ class Estimator:
         self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
         self._on_trial = self.is_steady = self._was_sure = False
+        self._is_guessed = guess is not None
+        self._witnesses: set[int] = set()
         self._usual_lean, self._looseness, self.context.floor = np.zeros(3), self.context.looseness, None
         self.begin()
 
@@ -81,7 +95,7 @@ class Estimator:
         if self._guess is not None and (now is not None or newest is not None):
             self.now = now or self._streams.at(newest or 0)
             self.bank = births.given(self._guess, self._attend(self.now), self._elder, self.context)
-            self._guess = None
+            self.context.floor, self._guess = float(self.bank.positions[0, 2]), None
 
     def remember(self, mount_error: Array, mount_sigmas: Array) -> None:
         """Takes up a mount that an earlier run has learnt."""
@@ -100,10 +114,7 @@ class Estimator:
         self.up, self.is_placed, self.is_new = up, bool(len(last)), False
         before = self._predicted(now, learning=True)
         if context.looseness and len(before):
-            moved = math.dist(last.positions[0], before.positions[0]) + angle_between(
-                last.rotations[0], before.rotations[0]
-            )
-            before = loosened(before, view.leds, self._looseness, context.looseness, moved)
+            before = loosened(before, view.leds, self._looseness, context.looseness, _apart(last, before))
         self._looseness = context.looseness
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
@@ -114,6 +125,9 @@ class Estimator:
             return
         self.elsewhere.leak(before, found.bank, view)
         bank, troubled = found.bank, self._is_troubled(found, view)
+        if view.unnamed and len(before) and len(before) <= _CROWDED and births.is_vague(before):
+            # With so much room, what matched may be a stray blob. The next picture will tell.
+            bank = bank + before.unseeing().changed(past=before.past - _STRAY)
         if troubled:
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
@@ -129,6 +143,9 @@ class Estimator:
             self.elsewhere.settle(bank)
         self.bank, self.now = pruned(bank), now
         self._take_stock(view, last, before)
+        if len(before) and len(self.bank) and before.proven[0] and self.measured:
+            leap = math.dist(before.positions[0], self.bank.positions[0]) - 3 * births.spreads(before)[0][0]
+            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]), self._speed)
         self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:
@@ -177,7 +194,9 @@ class Estimator:
         shaken = correct(births.mishaps(before, kinds, felt, self.context), view, timing, self.context).bank
         if shaken.weights.max() > found.bank.weights.max() and felt:
             self.context.noise.jolted()
-        return shaken[np.flatnonzero(shaken.vouching.any(1))]
+        return shaken[
+            np.flatnonzero((shaken.vouching | (shaken.blobs >= 0) & (shaken.levels < MOVED)).any(1))
+        ]
 
     def _take_stock(self, view: View, last: Bank, before: Bank) -> None:
         bank = self.bank
@@ -195,9 +214,13 @@ class Estimator:
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
         self._given_up &= bank.blind[0, 0] > 0
-        if self._was_sure and not (len(before) and math.dist(before.positions[0], bank.positions[0]) < _LEAP):
-            self._was_sure = False
-            self.elsewhere.unplace(bank)
+        if not len(before) or _apart(before, bank) > _LEAP:
+            if self._was_sure:
+                self.elsewhere.unplace(bank)
+            self._was_sure, self._witnesses = False, set()
+            self._is_guessed &= (
+                bool(len(before)) and _apart(before, bank) < _LEAP + 3 * births.spreads(before)[0][0]
+            )
         self._was_sure |= (
             doubt(bank) < DOUBT
             and not self.elsewhere.unlisted
@@ -209,7 +232,13 @@ class Estimator:
             self.context.floor = float(bank.positions[0, 2])
             self.context.looseness = looseness(bank, self.context.looseness)
         self.is_discordant = is_discordant(bank.pushed[0])
-        self._margin = wrong_lamp_margin(bank, self.context.suspects) + math.hypot(*bank.pushed[0, :2]) / 2
+        pushed = math.hypot(*bank.pushed[0, :2])
+        self._margin = wrong_lamp_margin(bank, self.context.suspects) + max(pushed / 2, 1.5 * pushed - 0.06)
+        if len(self._witnesses) < WITNESSES:
+            self._witnesses |= bank.labelling(0).keys()
+            misnaming = misnaming_margin(bank.positions[0], view.leds, self._witnesses)
+            unexplained = 0 < len(view.blobs) >= 2 * self.seen
+            self._margin += min(misnaming, _ROUGHEST * unexplained) if self._is_guessed else misnaming
         if (
             self.context.twist is not None
             and self.up is not None
@@ -239,6 +268,10 @@ class Estimator:
             self.context.noise, streams.delay = Noise(), nanoseconds(delay)
             self.bank, self.is_discordant = births.retimed(bank, delay, self.context), False
             self.now = streams.exposure(view.epoch.t, None)
+
+    @property
+    def _speed(self) -> float:
+        return math.hypot(*self.bank.state[0, VELOCITY].tolist())
 
     @property
     def twist(self) -> Twist:
@@ -278,7 +311,8 @@ class Estimator:
 
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
         blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
-        return believe(bank, self._margin, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
+        margin = self._margin + self._delays.doubt * self._speed
+        return believe(bank, margin, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
@@ -339,3 +373,9 @@ class Estimator:
             *(-float(state[DELAY]), float(sigmas[DELAY])),
             *(1 + float(state[WHEELS.start]), float(sigmas[WHEELS.start])),
         )
+
+
+def _apart(one: Bank, other: Bank) -> float:
+    """Metres plus radians between their best hypotheses."""
+    turn = angle_between(one.rotations[0], other.rotations[0])
+    return math.dist(one.positions[0], other.positions[0]) + float(turn)

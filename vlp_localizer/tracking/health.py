@@ -17,6 +17,7 @@ _SUSPECT = 0.6
 """Reached after nine bad frames in a row."""
 _MOVING = 0.04
 """Metres or radians a second."""
+_JERK = 0.012
 _DISCORD = 0.2, 0.35
 _FAR_MOUNT, _FAR_DELAY = (0.05, math.radians(3.0)), 0.1
 
@@ -52,16 +53,24 @@ class Repeats:
     def __init__(self) -> None:
         self._recent: deque[list[tuple[float, float]]] = deque(maxlen=8)
         self._changes = 0
+        self._force: Array | None = None
         self.frozen = False
 
-    def is_stale(self, blobs: tuple[Blob, ...], twist: Array, measured: bool) -> bool:
-        """Unless the (6,) twist is `measured`, it is the pictures' own, and counts if several show it."""
+    def is_stale(self, blobs: tuple[Blob, ...], twist: Array, measured: bool, force: Array | None) -> bool:
+        """Unless the (6,) twist is `measured`, it is the pictures' own, and counts if several show it.
+
+        `force` is the direction of an IMU's specific force, which changes when the robot sets off.
+        """
         pixels = [(blob.u, blob.v) for blob in blobs]
         if pixels and pixels in self._recent:
             moving = np.abs(twist).max() > _MOVING * (1 if measured else 3)
             self.frozen |= bool(moving and (measured or self._changes > 3))
+            self.frozen |= (
+                force is not None and self._force is not None and math.dist(force, self._force) > _JERK
+            )
             self._changes = 0
         else:
+            self._force = force
             self._recent.append(pixels)
             self.frozen, self._changes = False, self._changes + 1
         return self.frozen

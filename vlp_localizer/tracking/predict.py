@@ -109,12 +109,16 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     if learning:
         context.noise.advance(change[0], variances)
     added = sum(variances.values())
+    # Wheels that stand still after a slip may be off the floor, and only a lamp can say that they are not.
+    carried = bank.blind[:, 0] * (bank.skid > 0.5) * context.is_parked
     covariance, state = bank.covariance.copy(), bank.state.copy()
     diagonal = covariance.reshape(len(bank), -1)[:, :: state.shape[1] + 1]
     diagonal[:, :CORE] += added + _WANDER**2 * wheels.wear(metres, abs(step.seconds))
     diagonal[:, 3:5] += bank.bend[:, None] * metres
     if step.wheels is not None:
-        diagonal[:, :6] += bank.skid[:, None] * (_SKID * step.seconds) ** 2
+        diagonal[:, :6] += (bank.skid * abs(step.seconds) * (abs(step.seconds) + 2 * carried))[
+            :, None
+        ] * _SKID**2
     covariance[:, :CORE] = change @ covariance[:, :CORE]
     covariance[:, :, :CORE] = covariance[:, :, :CORE] @ change.swapaxes(1, 2)
     covariance[:, :CORE, :CORE] += after
@@ -131,6 +135,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     )
     pushed[:, 3:] += metres, abs(move[0, 5])
     if learning:
+        context.seconds = max(abs(step.seconds), 0.01)
         context.stride = (
             2 * max(metres, abs(move[0, 5]), 0.4 * step.seconds) * bool(step.wheels or step.inertia)
         )
@@ -146,7 +151,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         past=past,
         paid=bank.paid * math.exp(-metres / VIEW_LENGTH),
         bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
-        skid=bank.skid * math.exp(-abs(step.seconds) / _SKID_SECONDS),
+        skid=bank.skid * np.where(carried > 0, 1.0, math.exp(-abs(step.seconds) / _SKID_SECONDS)),
     )
 
 
@@ -215,6 +220,8 @@ def _held_level(bank: Bank, motion: _Motion, context: Context) -> _Motion:
 def _unmeasured(bank: Bank, step: Step, context: Context) -> _Motion:
     """The velocity holds, roughly."""
     state, slopes = _free(bank)
+    if context.grounded:  # It neither climbs nor rolls over, though the floor changes.
+        state[:, 8:11], slopes[:, 8:11] = 0.0, 0.0
     seconds = min(max(step.seconds, -_LONGEST_GUESS), _LONGEST_GUESS)
     half = exp(state[:, RATE] * (seconds / 2)) * seconds
     state[:, SHIFT] = (half @ state[:, VELOCITY, None])[..., 0]
@@ -222,9 +229,9 @@ def _unmeasured(bank: Bank, step: Step, context: Context) -> _Motion:
     slopes[:, SHIFT, VELOCITY], slopes[:, TURN, RATE] = half, half
     usual = np.zeros((2, CORE))
     usual[0, VELOCITY] = usual[1, RATE] = _UNMEASURED**2 * abs(seconds)
-    if context.grounded:
-        usual[:, 8:11] *= 1e-3
     motion = _Motion(state, slopes, dict(zip((sources.SURGE, sources.SWERVE), usual)), np.zeros(CORE))
+    if context.grounded:
+        motion.after[2:5] = context.wave_sigma**2 * 2 * math.hypot(*state[0, SHIFT])
     return _held_level(bank, motion, context)
 
 

@@ -11,6 +11,7 @@ from vlp_localizer.model.fix import NO_HEADING, Fix, Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import log, skew
+from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
 from vlp_localizer.model.wheels import MOUNT_SIGMAS
 from vlp_localizer.solvers.rssr import UNKNOWN_YAW_VARIANCE
@@ -20,10 +21,13 @@ from vlp_localizer.tracking.trust import Alternatives
 RISK = 3e-4
 """What each way of being wrong may add to the 1 in 1,000 that the protection radius allows."""
 _HEALTHY_REACH = math.sqrt(2 * math.log(1 / RISK))
+_TAILS = 1.3
+"""Floors, lenses and light have longer tails than a Gaussian."""
 DOUBT = 0.005
 """The share of the weight that may lie in other places while there is still a pose."""
 _FAR = (0.5, 0.35)
 """Metres or radians from which a rival is another place, and not a wider covariance."""
+WITNESSES = 3
 _MOST_RIVALS = 20
 _STATED_MOUNT = np.diag([*MOUNT_SIGMAS[:3] ** 2, 0, 0, 0])
 REMEDY = "Bring the robot under three LEDs, or give an initial pose"
@@ -69,7 +73,7 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     slopes = slopes.dot(to_base)
     covariance = slopes.dot(bank.covariance[0, :CORE, :CORE]).dot(slopes.T)
     covariance = (covariance + covariance.T) / 2 + stated * (1 - stated) * _STATED_MOUNT
-    radius = _HEALTHY_REACH * _sigma(covariance) + margin
+    radius = _TAILS * _HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
     if len(bank) == 1:
         return Belief(pose, covariance, radius)
@@ -117,6 +121,17 @@ def wrong_lamp_margin(bank: Bank, suspects: frozenset[int]) -> float:
     odds = np.exp(np.minimum(found.odds[0], 0.0))
     radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + _reach(odds) * sigmas
     return max(float((radii * (odds > RISK)).max()) - _HEALTHY_REACH * _sigma(covariance), 0.0)
+
+
+def misnaming_margin(position: Array, leds: LedMap, witnesses: set[int]) -> float:
+    """Metres by which a wrong name could mislead a pose that rests on fewer than three lamps.
+
+    Two lamps fit some pose exactly: the one that is swung about either. One lamp could be any other.
+    """
+    if len(witnesses) >= WITNESSES or not len(leds):
+        return 0.0
+    swing = 2 * np.linalg.norm(leds.positions[list(witnesses), :2] - position[:2], axis=1).max(initial=0.0)
+    return float(swing + (len(witnesses) < 2) * np.linalg.norm(np.ptp(leds.positions[:, :2], axis=0)))
 
 
 def _reach(shares: Array | float) -> Array:

@@ -21,6 +21,8 @@ from vlp_localizer.tracking.bank import CORE, DELAY, SLOT, TO_CAMERA, TWIST, Ban
 RSS = 2
 _STEEPEST = 100.0
 """Log RSS per metre or radian. Only grazing light is steeper, and its slope would explain any reading."""
+_OF_RSS = np.array([0.8, 0.6])
+"""Shares of a reading's error that change from place to place, and that the lamp keeps."""
 _WHOLE, _BLUR = 0.08, 1.5
 """Share of its length or width, and pixels more, that a lamp may lack before it counts as partly hidden."""
 _MISSHAPEN = 1.6
@@ -107,8 +109,8 @@ class Rows:
         by_lamp = np.zeros((count, width, self.count, SLOT))
         if self.count > RSS:
             rows = np.concatenate([rows, np.zeros((count, width, self.count - 2, 7))], 2)
-            self._light(rows[:, :, RSS], points, cameras, slots[..., 3])
-            by_lamp[:, :, RSS, 3] = self.present[..., RSS]
+            self._light(rows[:, :, RSS], points, cameras, slots[..., 3:].dot(_OF_RSS))
+            by_lamp[:, :, RSS, 3:] = self.present[..., RSS, None] * _OF_RSS
         if self.count > 3:
             self._direction(rows[:, :, 3], cameras, slots[..., 4])
             by_lamp[:, :, 3, 4] = self.present[..., 3]

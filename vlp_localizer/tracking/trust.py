@@ -76,7 +76,11 @@ def _exchanged(bank: Bank, seen: Array, held: Array, suspects: frozenset[int], c
     which = np.flatnonzero(odds.max(1, initial=0.0) > 0.5)
     if not len(which):
         return bank
-    (slot, level), some, each = np.divmod(odds[which].argmax(1), len(WIDTHS)), bank[which], np.arange(len(which))
+    (slot, level), some, each = (
+        np.divmod(odds[which].argmax(1), len(WIDTHS)),
+        bank[which],
+        np.arange(len(which)),
+    )
     across = some.covariance[each[:, None], CORE + SLOT * slot[:, None] + np.arange(3)]
     change = -(found.pulls[which, slot, level][:, None] @ across)[:, 0]
     covariance = some.covariance - across.swapaxes(1, 2) @ found.gains[which, slot, level] @ across
