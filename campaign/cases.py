@@ -100,14 +100,16 @@ class Case:
         return replace(scenario, seed=int(rng.integers(1 << 31)))
 
     def _unknowable(self, trial: Trial, name: str, strike: Strike) -> list[tuple[float, float]]:
-        """While no lamp is in view, nothing can contradict a wrong initial pose. Nor can anything but an IMU
-        contradict odometry that is falsified in silence, or a carry by exactly one period of the tones."""
-        if name != "wrong-initial" and not (
-            strike.silent and self.sensors & {"odometry", "imu"} == {"odometry"}
-        ):
+        """While no lamp is in view, nothing can contradict a wrong initial pose. Nor can anything contradict
+        a lone source of motion that is falsified in silence, or a carry by one period of the tones."""
+        if name != "wrong-initial" and not (strike.silent and len(self.sensors & {"odometry", "imu"}) == 1):
             return []
         if name == "carried-period":
             return [(strike.at, math.inf)]
         lit = [t for t, epoch in zip(trial.seconds, trial.epochs) if epoch.blobs or epoch.readings]
         darks = (pair for pair in zip([-math.inf, *lit], [*lit, math.inf]) if pair[1] - pair[0] > 0.15)
-        return [(max(since + 1e-3, strike.at), until) for since, until in darks if since < strike.until]
+        return [
+            (max(since + 1e-3, strike.at), until)
+            for since, until in darks
+            if since < (strike.until or strike.at + 1)
+        ]

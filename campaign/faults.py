@@ -31,7 +31,7 @@ class Strike:
     until: float = 0.0
     """When it ended. Zero: it stays."""
     silent: bool = False
-    """It falsifies the odometry in a way that only a lamp or an IMU can show."""
+    """It falsifies one source of motion in a way that only a lamp or the other can show."""
 
     def lasting(self, least: float, most: float) -> tuple[float, float]:
         self.until = self.at + self.rng.uniform(least, most)
@@ -249,6 +249,7 @@ def odometry_stuck(trial: Trial, strike: Strike) -> str:
 def imu_bias(trial: Trial, strike: Strike) -> str:
     imu, (rates, forces) = trial.imu, strike.rng.normal(0, [[0.03], [0.3]], (2, 3))
     after = (trial.drive.scene.seconds(imu.stamps) >= strike.at)[:, None]
+    strike.silent = True
     trial.imu = ImuSamples(imu.stamps, imu.rates + after * rates, imu.forces + after * forces)
     return f"jumps by {np.linalg.norm(rates):.3f} rad/s and {np.linalg.norm(forces):.2f} m/s2"
 

@@ -64,6 +64,7 @@ class Bank:
     paid: Array  # (H,) what misfits have lately taken from the past, and doubting a lamp can give back
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once
+    age: Array  # (H,) seconds
     bend: Array  # (H,) square radians a metre by which the slope wanders, at the end of a ramp
     skid: Array  # (H,) from 0 to 1: how little the odometry is believed, after a slip
     pushed: Array
@@ -85,7 +86,7 @@ class Bank:
             *np.zeros((2, count)),
             np.zeros((count, 2)),
             np.zeros(count, bool),
-            *np.zeros((2, count)),
+            *np.zeros((3, count)),
             np.zeros((count, 5)),
         )
         return cls(rotations, positions, state, covariance, past, *unseen, *slots)

@@ -41,6 +41,8 @@ _UNKNOWN_TWIST = 1.0
 _TAILS = 6.0
 """Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
 _VAGUE = 0.1
+_ASTRAY, _AFRESH = (0.8, 0.5), 9.0
+"""Metres and radians; and nats."""
 
 _MISHAPS = np.zeros((5, CORE))
 _MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
@@ -180,6 +182,17 @@ def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool)
     if generous:
         price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
     return (parents.past[vague] - price).max(1)
+
+
+def in_place(parents: Bank, rotations: Array, positions: Array) -> Array:
+    """(S,) the weight of starting afresh at each of these poses, because a parent nearby has gone astray.
+
+    A fresh filter may well outdo an old one. The old one's place must then gain, and not a look-alike.
+    """
+    apart = np.linalg.norm(positions[:, None] - parents.positions, axis=-1)
+    turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations) + math.pi, math.tau) - math.pi
+    near = (apart < _ASTRAY[0]) & (np.abs(turn) < _ASTRAY[1])
+    return np.where(near, parents.past - _AFRESH, -np.inf).max(1, initial=-np.inf)
 
 
 def retimed(bank: Bank, delay: float, context: Context) -> Bank:

@@ -24,7 +24,7 @@ _FASTEST = 0.25
 _NOISE = 0.004
 _WORTH = 0.06
 """Seconds of error that the filter mends by itself."""
-_SURPRISE = 0.15
+_SURPRISE = 0.08
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
@@ -68,9 +68,8 @@ class DelaySearch:
 
     def surprised(self, leap: float, pushed: float, speed: float) -> None:
         """The lamps moved the pose by so many metres, at once and of late. Another delay would do that too."""
-        if _SURPRISE < max(leap, pushed) < 2 * LONGEST * (speed + _SURPRISE):
-            self.doubt = min(max(self.doubt, 2 * max(leap, pushed) / (speed + 1e-3)), LONGEST)
-            self._confirmed = False
+        if _SURPRISE < max(leap, pushed / 2) < 2 * LONGEST * (speed + _SURPRISE):
+            self.doubt, self._confirmed = LONGEST, False
             if leap > _SURPRISE:
                 self._pictures.clear()
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from vlp_localizer.association.match import HEARD, NAMED, PLAIN
 from vlp_localizer.association.view import View
-from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
 from vlp_localizer.tracking.bank import Bank
@@ -30,8 +29,6 @@ _UNPROVEN, _UNFOUND = 3.0, 0.7
 """Until a place has won among plain blobs, an unfound one is so far behind, and explains this share."""
 _OUTDONE = 4.0
 """What a look-alike that was dropped pays to come back."""
-_HERE, _ALIKE = (0.5, 0.35), 2.0
-"""Metres and radians; and nats."""
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
@@ -47,16 +44,6 @@ def _ideal(view: View) -> float:
     heard = len(view.by_row) + len(view.by_channel)
     plain = min(len(view.unnamed), _MOST_PLAIN) if view.unnamed and (heard or view.leds.steady.any()) else 0
     return NAMED * len(view.named) + PLAIN * max(plain - 1, 0) + HEARD * max(heard - 1, 0)
-
-
-def _rather_here(seeds: Bank, before: Bank) -> Bank:
-    """If a seed is where the robot was expected, the look-alikes that do no better have nothing for them."""
-    near = np.linalg.norm(seeds.positions - before.positions[0], axis=1) < _HERE[0]
-    near &= seeds.proven & (angle_between(seeds.rotations, before.rotations[0]) < _HERE[1])
-    if not near.any():
-        return seeds
-    better = seeds.weights > seeds.weights[near].max() + _ALIKE
-    return seeds.changed(past=np.where(near | better, seeds.past, -np.inf))
 
 
 class Elsewhere:
@@ -163,6 +150,9 @@ class Elsewhere:
         elif self._is_auditing and before.vouching[:1].any():
             alike = likeness(before, view.leds, found.rotations, found.positions)
             past = np.maximum(past, before.past[0] + alike - _OUTDONE - off_floor)
+        past = np.maximum(
+            past, births.in_place(before, found.rotations, found.positions) - off_floor - _LEANING * leaning
+        )
         order = np.argsort(-past.round(), kind="stable")
         order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
         order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))
@@ -173,8 +163,6 @@ class Elsewhere:
         )
         seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
         seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
-        if len(before) and before.proven[0] and not (self._is_auditing or births.is_vague(before)):
-            seeds = _rather_here(seeds, before)
         self._best_seed = seeds.weights.max()
         return seeds.changed(past=np.where(seeds.proven, seeds.past, -np.inf))
 

@@ -23,20 +23,12 @@ from vlp_localizer.tracking.correct import Corrected, correct
 from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
 from vlp_localizer.tracking.elsewhere import Elsewhere
 from vlp_localizer.tracking.health import is_discordant
+from vlp_localizer.tracking.margin import Margin, lamp_height
 from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import (
-    DOUBT,
-    REMEDY,
-    WITNESSES,
-    Belief,
-    believe,
-    doubt,
-    misnaming_margin,
-    wrong_lamp_margin,
-)
+from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness
@@ -45,11 +37,8 @@ _STRAINED = 1.5
 _CROWDED, _HOPELESS = 40, 9.0
 _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
-_RAMP_SLIP = math.radians(1.5)
 _LEAP = 0.5
 _STRAY = 2.0
-_ROUGHEST = 2.0
-"""Metres by which an initial pose may be off while it leaves half of the lamps unexplained."""
 _DOUBT_WHEN_SURE = 0.03
 """A place that was once beyond doubt is kept until the others have this share. The radius covers them."""
 _LEVER_BLUR = 0.006
@@ -80,13 +69,12 @@ class Estimator:
         """From a guess, which holds at the newest odometry; or from nowhere."""
         self._elder = self.bank[[0]] if len(self.bank) else self._elder
         self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
-        self._margin, self._calm_epochs, self._strangers, self._given_up, self._seen = 0.0, 0, 0, False, False
+        self._margin = Margin(guess is not None)
+        self._calm_epochs, self._strangers, self._given_up, self._seen = 0, 0, False, False
         self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
         self._on_trial = self.is_steady = self._was_sure = False
-        self._is_guessed = guess is not None
-        self._witnesses: set[int] = set()
-        self._usual_lean, self._looseness, self.context.floor = np.zeros(3), self.context.looseness, None
+        self._looseness, self.context.floor = self.context.looseness, None
         self.begin()
 
     def begin(self, now: Instant | None = None) -> None:
@@ -145,7 +133,7 @@ class Estimator:
         self._take_stock(view, last, before)
         if len(before) and len(self.bank) and before.proven[0] and self.measured:
             leap = math.dist(before.positions[0], self.bank.positions[0]) - 3 * births.spreads(before)[0][0]
-            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]), self._speed)
+            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]), self._margin.speed)
         self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:
@@ -217,8 +205,8 @@ class Estimator:
         if not len(before) or _apart(before, bank) > _LEAP:
             if self._was_sure:
                 self.elsewhere.unplace(bank)
-            self._was_sure, self._witnesses = False, set()
-            self._is_guessed &= (
+            self._was_sure = False
+            self._margin.leapt(
                 bool(len(before)) and _apart(before, bank) < _LEAP + 3 * births.spreads(before)[0][0]
             )
         self._was_sure |= (
@@ -232,46 +220,19 @@ class Estimator:
             self.context.floor = float(bank.positions[0, 2])
             self.context.looseness = looseness(bank, self.context.looseness)
         self.is_discordant = is_discordant(bank.pushed[0])
-        pushed = math.hypot(*bank.pushed[0, :2])
-        self._margin = wrong_lamp_margin(bank, self.context.suspects) + max(pushed / 2, 1.5 * pushed - 0.06)
-        if len(self._witnesses) < WITNESSES:
-            self._witnesses |= bank.labelling(0).keys()
-            misnaming = misnaming_margin(bank.positions[0], view.leds, self._witnesses)
-            unexplained = 0 < len(view.blobs) >= 2 * self.seen
-            self._margin += min(misnaming, _ROUGHEST * unexplained) if self._is_guessed else misnaming
-        if (
-            self.context.twist is not None
-            and self.up is not None
-            and bank.lamps.size
-            and not self._streams.imu.stamps
-        ):
-            # Under few lamps, a ramp and slipping wheels look alike.
-            lean = bank.rotations[0, 2] - self.up - self._usual_lean
-            self._usual_lean += lean * (
-                0.5 if self.seen > 3 or not len(last) else 0.0 if self.context.grounded else 0.02
-            )
-            self._margin += max(math.hypot(*lean) - _RAMP_SLIP, 0.0) * 1.3 * self._height(view)
-
-    def _height(self, view: View) -> float:
-        """Of the latest lamp above the camera."""
-        camera = self.bank.positions[0, 2] + view.receiver.base_from_sensor.position[2]
-        return max(view.leds.positions[self.bank.lamps[0, 0], 2] - camera, 0.3)
+        self._margin.update(bank, view, None if self.context.twist is None else self.up, self.context)
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
         bank, streams = self.bank, self._streams
         if not self.measured or not bank.lamps.size:
             return
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
-        self._delays.add(view, self._height(view), bank.state[0, VELOCITY])
+        self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
         delay = self._delays.better(view.epoch.t, streams, troubled or self.is_discordant)
         if delay is not None:
             self.context.noise, streams.delay = Noise(), nanoseconds(delay)
             self.bank, self.is_discordant = births.retimed(bank, delay, self.context), False
             self.now = streams.exposure(view.epoch.t, None)
-
-    @property
-    def _speed(self) -> float:
-        return math.hypot(*self.bank.state[0, VELOCITY].tolist())
 
     @property
     def twist(self) -> Twist:
@@ -311,7 +272,7 @@ class Estimator:
 
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
         blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
-        margin = self._margin + self._delays.doubt * self._speed
+        margin = self._margin.metres + self._delays.doubt * self._margin.speed
         return believe(bank, margin, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:

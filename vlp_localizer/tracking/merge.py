@@ -15,7 +15,7 @@ MOST_HYPOTHESES = 80
 NEGLIGIBLE, _NEGLIGIBLE_NEARBY = 15.0, 9.5
 """Nats behind the best. One that is near it cannot grow into another answer, so it goes sooner."""
 _NEARBY, _NOWHERE = 0.4, 100.0
-_BENDING, _SKIDDING = 1e-3, 0.3
+_BENDING, _SKIDDING, _YOUNG = 1e-3, 0.3, 1.5
 _LEAST, _MOST = np.array([0.02, 0.012]), np.array([0.12, 0.15])
 """Metres and radians within which two hypotheses are one, whatever their own spread."""
 
@@ -46,10 +46,25 @@ def pruned(bank: Bank) -> Bank:
     order = np.flatnonzero(sound)[np.argsort(-bank.weights[sound], kind="stable")]
     behind = bank.weights[order[:1]] - bank.weights[order]
     near = np.linalg.norm(bank.positions[order] - bank.positions[order[:1]], axis=1) < _NEARBY
-    order = order[behind < np.where(near, _NEGLIGIBLE_NEARBY, NEGLIGIBLE)]
+    young = bank.age < _YOUNG
+    order = order[behind < np.where(near & ~young[order], _NEGLIGIBLE_NEARBY, NEGLIGIBLE)]
     variances = np.abs(bank.covariance.diagonal(0, 1, 2)[order, :6])
     reach = np.clip(np.sqrt(variances.reshape(-1, 2, 3).sum(-1)), _LEAST, _MOST)
-    modes = (bank.bend > _BENDING) + 2 * (bank.skid > _SKIDDING)  # Those that foresee otherwise are apart.
-    positions = bank.positions[order] + modes[order, None]
-    order = order[distinct(bank.rotations[order], positions, reach)[:MOST_HYPOTHESES]]
+    modes = (bank.bend > _BENDING) + 2 * (bank.skid > _SKIDDING) + 4 * young
+    positions = (
+        bank.positions[order] + _NOWHERE * modes[order, None]
+    )  # Those that foresee otherwise are apart.
+    order = order[distinct(bank.rotations[order], positions, reach)]
+    if len(order) > MOST_HYPOTHESES:
+        order = order[_fairly(bank.rotations[order], bank.positions[order])]
     return bank if order.tolist() == list(range(len(bank))) else bank[order]
+
+
+def _fairly(rotations: Array, positions: Array) -> Array:
+    """Indices of as many hypotheses for one place as for any other, or the look-alike with more would win."""
+    left, kept = np.arange(len(positions)), np.zeros(0, int)
+    while True:
+        turn = left[distinct(rotations[left], positions[left], np.full((len(left), 2), _NEARBY))]
+        if len(kept) and len(kept) + len(turn) > MOST_HYPOTHESES:
+            return np.sort(kept)
+        left, kept = np.setdiff1d(left, turn), np.append(kept, turn)

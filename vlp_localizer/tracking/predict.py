@@ -149,6 +149,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         blind=blind,
         pushed=pushed,
         past=past,
+        age=bank.age + abs(step.seconds),
         paid=bank.paid * math.exp(-metres / VIEW_LENGTH),
         bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
         skid=bank.skid * np.where(carried > 0, 1.0, math.exp(-abs(step.seconds) / _SKID_SECONDS)),

@@ -11,23 +11,20 @@ from vlp_localizer.model.fix import NO_HEADING, Fix, Status
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import log, skew
-from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
 from vlp_localizer.model.wheels import MOUNT_SIGMAS
 from vlp_localizer.solvers.rssr import UNKNOWN_YAW_VARIANCE
-from vlp_localizer.tracking.bank import CORE, MOUNT, SLOT, TO_BASE, TO_CAMERA, Bank
-from vlp_localizer.tracking.trust import Alternatives
+from vlp_localizer.tracking.bank import CORE, MOUNT, TO_BASE, TO_CAMERA, Bank
 
 RISK = 3e-4
 """What each way of being wrong may add to the 1 in 1,000 that the protection radius allows."""
-_HEALTHY_REACH = math.sqrt(2 * math.log(1 / RISK))
+HEALTHY_REACH = math.sqrt(2 * math.log(1 / RISK))
 _TAILS = 1.3
 """Floors, lenses and light have longer tails than a Gaussian."""
 DOUBT = 0.005
 """The share of the weight that may lie in other places while there is still a pose."""
 _FAR = (0.5, 0.35)
 """Metres or radians from which a rival is another place, and not a wider covariance."""
-WITNESSES = 3
 _MOST_RIVALS = 20
 _STATED_MOUNT = np.diag([*MOUNT_SIGMAS[:3] ** 2, 0, 0, 0])
 REMEDY = "Bring the robot under three LEDs, or give an initial pose"
@@ -58,7 +55,7 @@ class Belief:
 def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: float) -> Belief:
     """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
 
-    `margin` is from `wrong_lamp_margin`. `stated` is how far, from 0 to 1, the camera's stated position on
+    `margin` is in metres. `stated` is how far, from 0 to 1, the camera's stated position on
     the robot is preferred to the learnt.
     """
     to_base = TO_BASE.copy()
@@ -73,7 +70,7 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     slopes = slopes.dot(to_base)
     covariance = slopes.dot(bank.covariance[0, :CORE, :CORE]).dot(slopes.T)
     covariance = (covariance + covariance.T) / 2 + stated * (1 - stated) * _STATED_MOUNT
-    radius = _TAILS * _HEALTHY_REACH * _sigma(covariance) + margin
+    radius = _TAILS * HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
     if len(bank) == 1:
         return Belief(pose, covariance, radius)
@@ -81,7 +78,7 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     shares = np.exp(bank.weights - bank.weights[0])
     shares /= shares.sum()
     steps = np.concatenate([positions - positions[0], log(rotations @ rotations[0].T)], 1)
-    metres, sigmas = np.hypot(steps[:, 0], steps[:, 1]), _major(bank.covariance[:, :2, :2])
+    metres, sigmas = np.hypot(steps[:, 0], steps[:, 1]), worst_sigma(bank.covariance[:, :2, :2])
     turned = np.abs(steps[:, 5]) > _FAR[1] + 3 * math.sqrt(abs(covariance[5, 5]))
     far = (np.linalg.norm(steps[:, :3], axis=1) > _FAR[0] + 2 * sigmas[0]) | (turned & heading)
     covariance = covariance + (steps * (shares * ~far)[:, None]).T.dot(steps)
@@ -90,7 +87,7 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     outward = np.argsort(-metres)
     beyond = outward[shares[outward].cumsum().searchsorted(RISK)]
     radius = max(
-        radius, metres[beyond] + 2 * sigmas[beyond], *(metres + _reach(shares) * sigmas)[shares > RISK]
+        radius, metres[beyond] + 2 * sigmas[beyond], *(metres + reach(shares) * sigmas)[shares > RISK]
     )
     rivals = np.flatnonzero(far & (shares > RISK / 30))
     listed = tuple(Pose(rotations[n], positions[n]) for n in rivals[:_MOST_RIVALS])
@@ -108,33 +105,7 @@ def doubt(bank: Bank) -> float:
     return float(shares[far].sum() / shares.sum())
 
 
-def wrong_lamp_margin(bank: Bank, suspects: frozenset[int]) -> float:
-    """Metres that the best hypothesis' radius must grow to cover any one of its lamps at another level."""
-    if not bank.lamps.size:
-        return 0.0
-    found = Alternatives.of(bank if len(bank) == 1 else bank[[0]], suspects)
-    across = bank.rotations[0, :2].dot(bank.covariance[0, :3])
-    across, covariance = across[:, CORE:], across[:, :3].dot(bank.rotations[0, :2].T)
-    across = across.reshape(2, -1, 1, SLOT)[..., :3].transpose(1, 2, 0, 3)
-    shifts = across @ found.pulls[0, ..., None]
-    sigmas = _major(covariance - across @ found.gains[0] @ across.swapaxes(-1, -2))
-    odds = np.exp(np.minimum(found.odds[0], 0.0))
-    radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + _reach(odds) * sigmas
-    return max(float((radii * (odds > RISK)).max()) - _HEALTHY_REACH * _sigma(covariance), 0.0)
-
-
-def misnaming_margin(position: Array, leds: LedMap, witnesses: set[int]) -> float:
-    """Metres by which a wrong name could mislead a pose that rests on fewer than three lamps.
-
-    Two lamps fit some pose exactly: the one that is swung about either. One lamp could be any other.
-    """
-    if len(witnesses) >= WITNESSES or not len(leds):
-        return 0.0
-    swing = 2 * np.linalg.norm(leds.positions[list(witnesses), :2] - position[:2], axis=1).max(initial=0.0)
-    return float(swing + (len(witnesses) < 2) * np.linalg.norm(np.ptp(leds.positions[:, :2], axis=0)))
-
-
-def _reach(shares: Array | float) -> Array:
+def reach(shares: Array | float) -> Array:
     """Sigmas beyond which a Gaussian in the plane, with this share of the weight, leaves RISK."""
     return np.sqrt(2 * np.log(np.maximum(shares / RISK, 1.0)))
 
@@ -144,7 +115,7 @@ def _sigma(covariance: Array) -> float:
     return math.sqrt(abs((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)))
 
 
-def _major(covariances: Array) -> Array:
+def worst_sigma(covariances: Array) -> Array:
     xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
     return np.sqrt(np.abs((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
 
