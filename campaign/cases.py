@@ -74,6 +74,7 @@ class Case:
             span = f"from {strike.at:.1f} s" + (f" to {strike.until:.1f} s" if strike.until else "")
             trial.story.append(f"{name} {span}: {told}")
             trial.settled, strikes[name] = max(trial.settled, strike.at, strike.until), strike
+        trial.epochs = [epoch for epoch in trial.epochs if epoch.t <= trial.drive.truth.stamps[-1]]
         trial.unknowable = [span for item in strikes.items() for span in self._unknowable(trial, *item)]
         return trial
 

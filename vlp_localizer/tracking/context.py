@@ -34,6 +34,7 @@ class Context:
     """Chi-squared and rows of the best hypothesis in this epoch. Others pay for fitting worse."""
     stride: float = 0.0
     """Metres or radians of one correction that count towards discord. A single leap is none."""
+    metres: float = 0.0
     seconds: float = 0.1
     """Of the last step."""
     twist: Array | None = None

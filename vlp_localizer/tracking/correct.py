@@ -98,6 +98,9 @@ def _pushed(fit: Fit, context: Context) -> Bank:
     pushed[:, :3] += np.minimum(np.maximum(change, -context.stride), context.stride)
     if np.count_nonzero(bank.skid):  # A slip is over as soon as the lamps stop correcting the wheels.
         bank = bank.changed(skid=np.minimum(bank.skid, 2 * (change**2).sum(1) / context.seconds**2))
+    if np.count_nonzero(bank.bend):  # So is a bend.
+        tilted = (fit.change[:, 3:5] ** 2).sum(1) / max(context.metres, 1e-3)
+        bank = bank.changed(bend=np.clip(4 * tilted, bank.bend / 3, bank.bend))
     return bank.changed(pushed=pushed)
 
 

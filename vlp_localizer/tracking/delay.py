@@ -24,7 +24,7 @@ _FASTEST = 0.25
 _NOISE = 0.004
 _WORTH = 0.06
 """Seconds of error that the filter mends by itself."""
-_SURPRISE = 0.08
+_SURPRISE, _CARRIED = 0.08, 3.0
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
@@ -66,9 +66,9 @@ class DelaySearch:
         self.doubt = 0.0
         """Seconds by which the delay may be wrong, until the robot's next turn or change of speed tells."""
 
-    def surprised(self, leap: float, pushed: float, speed: float) -> None:
-        """The lamps moved the pose by so many metres, at once and of late. Another delay would do that too."""
-        if _SURPRISE < max(leap, pushed / 2) < 2 * LONGEST * (speed + _SURPRISE):
+    def surprised(self, leap: float, pushed: float) -> None:
+        """The lamps moved the pose by so much, at once and of late. Another delay would do that too."""
+        if _SURPRISE < max(leap, pushed / 2) < _CARRIED:
             self.doubt, self._confirmed = LONGEST, False
             if leap > _SURPRISE:
                 self._pictures.clear()

@@ -132,8 +132,8 @@ class Estimator:
         self.bank, self.now = pruned(bank), now
         self._take_stock(view, last, before)
         if len(before) and len(self.bank) and before.proven[0] and self.measured:
-            leap = math.dist(before.positions[0], self.bank.positions[0]) - 3 * births.spreads(before)[0][0]
-            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]), self._margin.speed)
+            leap = _apart(before, self.bank) - 3 * sum(spread[0] for spread in births.spreads(before))
+            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]))
         self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:

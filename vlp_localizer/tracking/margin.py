@@ -65,7 +65,9 @@ class Margin:
         """Radians of the lean that may be slipping wheels instead, which look alike under few lamps."""
         if self._lean is None:
             self._lean = lean * (not context.grounded)
-        self._lean += (lean - self._lean) * (0.5 if seen >= AMPLE_LEDS else 0.0 if context.grounded else 0.02)
+        self._lean += (lean - self._lean) * (
+            0.5 if seen >= AMPLE_LEDS else 0.0 if context.grounded else 0.004
+        )
         return 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
 
 

@@ -50,7 +50,7 @@ def pruned(bank: Bank) -> Bank:
     order = order[behind < np.where(near & ~young[order], _NEGLIGIBLE_NEARBY, NEGLIGIBLE)]
     variances = np.abs(bank.covariance.diagonal(0, 1, 2)[order, :6])
     reach = np.clip(np.sqrt(variances.reshape(-1, 2, 3).sum(-1)), _LEAST, _MOST)
-    modes = (bank.bend > _BENDING) + 2 * (bank.skid > _SKIDDING) + 4 * young
+    modes = (bank.bend > _BENDING) + 2 * (bank.skid > _SKIDDING) + 100 * np.minimum(bank.age, _YOUNG)
     positions = (
         bank.positions[order] + _NOWHERE * modes[order, None]
     )  # Those that foresee otherwise are apart.

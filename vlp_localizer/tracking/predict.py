@@ -135,7 +135,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     )
     pushed[:, 3:] += metres, abs(move[0, 5])
     if learning:
-        context.seconds = max(abs(step.seconds), 0.01)
+        context.metres, context.seconds = metres, max(abs(step.seconds), 0.01)
         context.stride = (
             2 * max(metres, abs(move[0, 5]), 0.4 * step.seconds) * bool(step.wheels or step.inertia)
         )
