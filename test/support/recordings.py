@@ -43,8 +43,9 @@ class Recording:
 
 
 def integrated(stamps, velocities, rates, start=None):
+    """Each sample holds until the next."""
     poses = [start or Pose()]
-    for seconds, velocity, rate in zip(np.diff(stamps) / 1e9, velocities[1:], rates[1:]):
+    for seconds, velocity, rate in zip(np.diff(stamps) / 1e9, velocities, rates):
         poses.append(poses[-1] @ Pose(Rotation.from_rotvec(rate * seconds).as_matrix(), velocity * seconds))
     return Trajectory.from_poses(zip(stamps.tolist(), poses))
 

@@ -31,12 +31,13 @@ from vlp_localizer.tracking.proposals import Proposals
 from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
-from vlp_localizer.tracking.trust import loosened, looseness
+from vlp_localizer.tracking.trust import loosened, looseness, recentred
 
 _STRAINED = 1.5
 _CROWDED, _HOPELESS = 40, 9.0
 _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
+_RECENTRE = 20
 _LEAP = 0.5
 _STRAY = 2.0
 _DOUBT_WHEN_SURE = 0.03
@@ -69,7 +70,7 @@ class Estimator:
         """From a guess, which holds at the newest odometry; or from nowhere."""
         self._elder = self.bank[[0]] if len(self.bank) else self._elder
         self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
-        self._margin = Margin(guess is not None)
+        self._margin, self._epochs = Margin(guess is not None), 0
         self._calm_epochs, self._strangers, self._given_up, self._seen = 0, 0, False, False
         self.seen, self.is_discordant = 0, False
         self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
@@ -103,7 +104,9 @@ class Estimator:
         before = self._predicted(now, learning=True)
         if context.looseness and len(before):
             before = loosened(before, view.leds, self._looseness, context.looseness, _apart(last, before))
-        self._looseness = context.looseness
+        self._looseness, self._epochs = context.looseness, self._epochs + 1
+        if self._epochs % _RECENTRE == 0 and len(before):
+            before = recentred(before)
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm

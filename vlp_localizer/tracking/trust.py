@@ -15,7 +15,8 @@ from vlp_localizer.association.view import AMPLE_LEDS
 from vlp_localizer.model.rotations import exp, yaw
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
-from vlp_localizer.tracking.bank import CORE, SLOT, Bank
+from vlp_localizer.model.wheels import MOUNT_SIGMAS
+from vlp_localizer.tracking.bank import CORE, MOUNT, SLOT, Bank
 
 _VARIANCES = np.stack([WIDTHS, WIDTHS, np.minimum(WIDTHS, WIDTHS[MOVED])], 1) ** 2
 """(levels, 3). Even a lamp that could be anywhere hangs from the ceiling."""
@@ -26,6 +27,7 @@ _RELUCTANCE = 3.0
 _CLEARED = 0.03
 """Metres within which other lamps must place a suspect before it is trusted again."""
 _LIKE = 0.007
+_RECENTRING = 0.1
 _LEAST_LOOSE, _MOST_LOOSE, _LOOSE_LENGTH = 0.002, 0.03, 2.0
 _I3 = np.eye(3)
 
@@ -145,13 +147,28 @@ def loosened(bank: Bank, leds: LedMap, last: float, now: float, moved: float) ->
     sigmas = np.sqrt(bank.sigmas**2 + grown)
     priors = sigmas[..., None] ** 2 + _VARIANCES[bank.levels]
     memory, added = np.ones((*squares.shape, SLOT)), np.zeros((*squares.shape, SLOT))
-    memory[..., :3] = np.exp(-moved / _LOOSE_LENGTH * np.minimum(squares[..., None] * now**2 / priors, 1.0))
+    shares = np.minimum(squares[..., None] * now**2 / priors, 1.0)
+    memory[..., :3] = np.exp(-moved / _LOOSE_LENGTH * shares)
     added[..., :3] = (1 - memory[..., :3] ** 2) * priors + memory[..., :3] ** 2 * grown[..., None]
     memory = np.concatenate([np.ones((len(bank), CORE)), memory.reshape(len(bank), -1)], 1)
     covariance = bank.covariance * memory[:, None] * memory[..., None]
     offsets = np.arange(CORE, memory.shape[1])
     covariance[:, offsets, offsets] += added.reshape(len(bank), -1)
     return bank.changed(state=bank.state * memory, covariance=covariance, sigmas=sigmas)
+
+
+def recentred(bank: Bank) -> Bank:
+    """Drawn a little to the priors of the lamps' offsets and the camera's height, as far as nothing shows them.
+
+    Each linearization nudges what no picture shows, and under the same lamps that would add up for hours.
+    """
+    weights = np.zeros((*bank.lamps.shape, SLOT))
+    weights[..., :3] = ((bank.lamps >= 0) & (bank.levels == 0))[..., None] / bank.sigmas[..., None] ** 2
+    weights = np.concatenate([np.zeros((len(bank), CORE)), weights.reshape(len(bank), -1)], 1)
+    weights[:, MOUNT.start + 2] = MOUNT_SIGMAS[2] ** -2
+    return bank.stepped(
+        -_RECENTRING * (bank.covariance @ (weights * bank.state)[..., None])[..., 0], bank.covariance
+    )
 
 
 def likeness(bank: Bank, leds: LedMap, rotations: Array, positions: Array) -> Array:
