@@ -128,7 +128,9 @@ class Localizer:
         twist = estimator.twist if odometry is None else odometry.twist
         force = None if odometry else self._streams.imu.up(epoch.t)
         if not self._independent and self._repeats.is_stale(shown, twist.vector, odometry is not None, force):
-            epoch, self._gaps["frozen camera"] = replace(epoch, blobs=()), _FROZEN
+            epoch = replace(epoch, blobs=())
+            if self._repeats.stale > 1:  # A late camera shows a robot at rest once more as it sets off.
+                self._gaps["frozen camera"] = _FROZEN
         frame = Frame(View(self.site, self.receiver, epoch, self._last.readings), self.options, odometry)
         with np.errstate(all="ignore"):
             estimator.update(frame.usable, frame.proposals)

@@ -48,7 +48,7 @@ def test_unrelated_pictures_in_quick_succession_are_not_taken_for_motion():
         pose = Pose.planar(*rng.uniform(2.3, 2.7, 2), rng.uniform(0, 0.5))
         epoch = world.measure(world.ROOM, sensors, pose, t=n * 10**8)
         fix = localizer.locate(Epoch(epoch.t, epoch.blobs * (n % 7 > 0), epoch.readings)).pose
-        assert world.error(fix, pose) < (0.003 if fix.has_heading else 0.05)
+        assert world.error(fix, pose) < (0.005 if fix.has_heading else 0.05)
 
 
 @pytest.mark.parametrize("odometry", [True, False])

@@ -62,15 +62,14 @@ def test_a_repeating_pattern_is_ambiguous_until_a_pose_is_given():
     assert error(localizer.locate(sense(PERIODIC, pose, t=1)).pose, pose) < 1e-3
 
 
-def test_carried_a_little_it_takes_the_nearest_look_alike():
+def test_carried_a_little_under_a_pattern_it_does_not_guess():
     localizer = Localizer(PERIODIC, SENSORS)
     localizer.set_initial_pose(Pose.planar(16, 17, 0))
     for n in range(14):
         pose = Pose.planar(16.0, 17.2, 0.0) if n < 10 else Pose.planar(18.4, 17.2, 1.0)
         localizer.add_odometry(n * 10**8, Pose())
         fix = localizer.locate(sense(PERIODIC, pose, t=n * 10**8)).pose
-        assert error(fix, pose) < 0.02 if fix.ok else n in (10, 11)
-    assert fix.ok
+        assert error(fix, pose) < 0.02 if n < 10 else fix.status is Status.AMBIGUOUS
 
 
 def test_lamps_hidden_by_racks_do_not_favour_the_aisle_by_the_wall():

@@ -32,9 +32,6 @@ def test_an_uneven_floor_costs_a_few_centimetres_and_the_covariance_holds(locate
     lines, misses, _ = locate("uneven-floor", 6.0, 5.129, 0.839)
     covariances = np.array([line["covariance"] for line in lines]).reshape(-1, 6, 6)[:, :2, :2]
     chi2 = (misses[:, None] @ np.linalg.solve(covariances, misses[..., None])).ravel()
-    print(
-        f"P95 {np.percentile(errors(misses), 95):.3f} m; after 30 s {np.percentile(errors(misses)[300:], 95):.3f}"
-    )
     assert np.percentile(errors(misses)[300:], 95) < 0.04 and np.mean(chi2 < 5.991) >= 0.85
 
 

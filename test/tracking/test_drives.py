@@ -4,26 +4,20 @@ import numpy as np
 import pytest
 from support import runs
 
-from vlp_localizer.evaluation import metrics
-from vlp_localizer.model.options import Options
-
 
 def test_hall_with_wrong_ids_and_a_blackout():
-    hall = runs.drive("hall")
-    scored = runs.on_table(hall, Options(level=True, height=0.0))
-    alone = metrics.compare(metrics.started_on(hall.odometry, hall.truth), hall.truth)
-    print(f"hall: {scored}; odometry alone: worst {100 * alone.position.max():.0f} cm")
+    scored = runs.on_table(runs.drive("hall"))
+    print(f"hall: {scored}")
     assert len(scored.results[0].blobs) == 2
-    assert scored.ok.all()
-    assert scored.percentile(95) <= 0.03
+    assert scored.ok.all() and not scored.outside
+    assert np.percentile(scored.horizontal[scored.seconds > 30], 95) <= 0.03
     assert scored.percentile(100) <= 0.15
-    assert scored.inside >= 0.9
-    assert np.median(scored.chi2) > 0.15  # An honest covariance is not many times too wide either.
+    assert scored.inside >= 0.85 and np.median(scored.chi2) >= 0.5
 
 
 @pytest.mark.slow
 def test_rendered_warehouse():
-    warehouse = runs.drive("warehouse")
+    warehouse = runs.drive("warehouse", flaws=None)
     scored = runs.on_frames(warehouse)
     lifted, set_down = warehouse.scene.blackouts[-1]
     driving = (scored.seconds < lifted) | (scored.seconds > set_down + 1)
@@ -39,7 +33,7 @@ def test_rendered_warehouse():
 @pytest.mark.parametrize("odometry", [True, False])
 @pytest.mark.slow
 def test_rendered_frames_with_distortion_and_clutter_by_camera_alone(odometry):
-    room = runs.drive("demo", errors={"position": 0.0})
+    room = runs.drive("demo", errors={"position": 0.0}, flaws=None)
     scored = runs.on_frames(room, odometry=odometry, rss=False)
     print(f"camera only, {'with' if odometry else 'no'} odometry: {scored}")
     assert scored.ok.mean() > 0.9

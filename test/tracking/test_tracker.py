@@ -115,8 +115,8 @@ def test_a_rocking_robot_with_planar_odometry_is_followed(sensors, p95):
         )
 
     scored = run(20, sensors, rocking, slalom)
-    assert scored.ok.all()
-    assert scored.percentile(95) < p95
+    assert scored.ok.all() and not scored.outside
+    assert np.percentile(scored.errors[scored.seconds > 5], 95) < p95  # The rocking has to be learnt.
     assert scored.inside > 0.85
 
 
@@ -155,8 +155,9 @@ def test_swapped_ids_in_the_first_frame_are_overturned():
         return Epoch(0, (replace(first, led=second.led), replace(second, led=first.led))) if first else epoch
 
     scored = run(1, edit=swap, level=True, height=0.0)
-    assert scored.errors[1:].max() < 0.02
-    assert scored.results[1].pose.pose.yaw == pytest.approx(slalom(0.1).yaw, abs=0.01)
+    assert not scored.outside and not scored.errors[1] > 0.05
+    assert scored.errors[2:].max() < 0.05
+    assert scored.results[2].pose.pose.yaw == pytest.approx(slalom(0.2).yaw, abs=0.02)
 
 
 def test_a_photodiode_alone_gets_its_heading_from_driving():

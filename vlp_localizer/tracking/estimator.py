@@ -276,7 +276,11 @@ class Estimator:
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
         blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
         margin = self._margin.metres + self._delays.doubt * self._margin.speed
-        return believe(bank, margin, later, self._seen, blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2))
+        along = blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2)
+        # Unless the base's height is given, next to nothing shows the camera's above it.
+        return believe(
+            bank, margin, later, self._seen, np.array([along, along, self.context.options.height is None])
+        )
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""

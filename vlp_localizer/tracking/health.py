@@ -55,6 +55,8 @@ class Repeats:
         self._changes = 0
         self._force: Array | None = None
         self.frozen = False
+        self.stale = 0
+        """Pictures in a row."""
 
     def is_stale(self, blobs: tuple[Blob, ...], twist: Array, measured: bool, force: Array | None) -> bool:
         """Unless the (6,) twist is `measured`, it is the pictures' own, and counts if several show it.
@@ -73,6 +75,7 @@ class Repeats:
             self._force = force
             self._recent.append(pixels)
             self.frozen, self._changes = False, self._changes + 1
+        self.stale = (self.stale + 1) * self.frozen
         return self.frozen
 
 

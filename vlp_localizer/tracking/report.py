@@ -26,7 +26,6 @@ DOUBT = 0.005
 _FAR = (0.5, 0.35)
 """Metres or radians from which a rival is another place, and not a wider covariance."""
 _MOST_RIVALS = 20
-_STATED_MOUNT = np.diag([*MOUNT_SIGMAS[:3] ** 2, 0, 0, 0])
 REMEDY = "Bring the robot under three LEDs, or give an initial pose"
 
 
@@ -52,14 +51,14 @@ class Belief:
         return _sigma(self.covariance)
 
 
-def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: float) -> Belief:
+def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: Array) -> Belief:
     """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
 
-    `margin` is in metres. `stated` is how far, from 0 to 1, the camera's stated position on
+    `margin` is in metres. `stated` (3,) is how far, from 0 to 1, the camera's stated position on
     the robot is preferred to the learnt.
     """
     to_base = TO_BASE.copy()
-    to_base[:3, MOUNT] = stated * TO_CAMERA[:3, MOUNT]
+    to_base[:3, MOUNT] = stated[:, None] * TO_CAMERA[:3, MOUNT]
     rotations, positions = bank.poses(bank.state[:, :CORE].dot(to_base.T))
     slopes = np.zeros((6, 6))
     slopes[:3, :3] = slopes[3:, 3:] = bank.rotations[0]
@@ -69,7 +68,8 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
         slopes[:3, 3:] = skew(-shifts[0]).dot(bank.rotations[0])
     slopes = slopes.dot(to_base)
     covariance = slopes.dot(bank.covariance[0, :CORE, :CORE]).dot(slopes.T)
-    covariance = (covariance + covariance.T) / 2 + stated * (1 - stated) * _STATED_MOUNT
+    covariance = (covariance + covariance.T) / 2
+    covariance[range(3), range(3)] += stated * (1 - stated * (1, 1, 0)) * MOUNT_SIGMAS[:3] ** 2
     radius = _TAILS * HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
     if len(bank) == 1:

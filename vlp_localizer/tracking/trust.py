@@ -158,7 +158,7 @@ def loosened(bank: Bank, leds: LedMap, last: float, now: float, moved: float) ->
 
 
 def recentred(bank: Bank) -> Bank:
-    """Drawn a little to the priors of the lamps' offsets and the camera's height, as far as nothing shows them.
+    """With the lamps' offsets and the camera's height drawn a little to zero, where nothing shows them.
 
     Each linearization nudges what no picture shows, and under the same lamps that would add up for hours.
     """
