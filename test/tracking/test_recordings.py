@@ -30,9 +30,7 @@ def test_real_wheels_under_simulated_lamps(data):
     scored = recordings.lost_in_the_woods(data, 0).located()
     print(f"Lost in the Woods: {scored}")
     assert scored.ok.mean() >= 0.99 and scored.outside <= scored.ok.sum() / 1000
-    assert np.nanmax(scored.horizontal) <= 0.15
-    # The aim for the whole, 3.5 cm, is missed while the robot stands at first and its wheels report motion.
-    assert np.nanpercentile(scored.horizontal[scored.seconds > 60], 95) <= 0.035
+    assert np.nanpercentile(scored.horizontal, 95) <= 0.035 and np.nanmax(scored.horizontal) <= 0.15
 
 
 def test_a_real_imu_under_simulated_lamps(data):

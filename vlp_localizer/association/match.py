@@ -25,7 +25,8 @@ PRICES = np.array([0.0, 3.5, 5.5, NAMED])
 MOVED = 2
 HEARD = 3.0
 """Nats for each reading that fits, beyond the first, which only gives the receiver's gain."""
-_MISNAMED = 2.0
+_MISNAMED, SWAPPED = 2.0, 5.0
+"""Worth of a blob that bears another lamp's name, and of each of two that bear each other's."""
 _UNSTRIPED = 1.5
 """Taken off a plain blob for an LED that should show its signal, and is not heard either."""
 _MISSED, _MOST_MISSED = 1.5, 3.0
@@ -34,7 +35,7 @@ _SLACK = 0.004
 """Radians allowed for the lens model."""
 _PLACED = 0.008
 """Radians within which two lamps foretell a third."""
-_TIGHT, _VAGUE = 0.04, 0.6
+_TIGHT, _VAGUE = 0.1, 0.6
 """Radians. Within the first, geometry may overrule a name. Past the second, it can match nothing."""
 _OVERHEAD, _LOWEST = 0.5, 0.4
 """Sines of a lamp's elevation. Below the first it is not missed. Below the second, plain blobs crowd."""
@@ -115,7 +116,7 @@ def _among(
             placed = _plain_worth(view, rows, audible, (_PLACED**2 + noise)[..., None])[each, column, best]
             worth = worth + spare * np.maximum(placed - worth, 0.0) * (chosen & (best >= len(view.named)))
         if np.count_nonzero(misnamed) > 1:
-            worth = np.where(_swapped(view, rows, best, misnamed), (NAMED + _MISNAMED) / 2, worth)
+            worth = np.where(_swapped(view, rows, best, misnamed), SWAPPED, worth)
         if len(rows) > 1 or np.count_nonzero(chosen) < len(view.blobs):
             missed = _missed(view, rows, points, ~chosen & (rises > _OVERHEAD))
     if view.by_channel:  # A channel that two LEDs could be sending is no worse explained for that.

@@ -75,7 +75,7 @@ class Bank:
     blobs: Array  # (H, K) each lamp's blob in the latest epoch, or UNSEEN
     heard: Array  # (H, K) bool: its reading fitted
     vouching: Array  # (H, K) bool: it was seen or heard where the site says, under its own name
-    strikes: Array  # (H, K) epochs in a row in which it bore another name
+    strikes: Array  # (H, K) epochs in a row in which it bore another name; -1 if that is by a swap
 
     @classmethod
     def of(cls, rotations: Array, positions: Array, state: Array, covariance: Array, past: Array) -> Bank:

@@ -26,6 +26,8 @@ class Context:
     """The robot has wheels that keep to a plane."""
     floor: float | None = None
     """The base's height when the place was last sure."""
+    view_length: float = 3.5
+    """Metres of driving after which the lamps in view are others, and so count again."""
     suspects: frozenset[int] = frozenset()
     """Rows of the lamps that have been found out of place."""
     looseness: float = 0.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.association.match import HEARD, MOVED, PRICES, Matches, match
+from vlp_localizer.association.match import HEARD, MOVED, NAMED, PRICES, SWAPPED, Matches, match
 from vlp_localizer.association.view import UNSEEN, View
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking.bank import CORE, Bank
@@ -18,6 +18,7 @@ from vlp_localizer.tracking.rows import RSS, Cameras, Rows, Timing
 from vlp_localizer.tracking.trust import reviewed, seated
 
 _MISSHAPEN = 2.0
+_SWAP = 6.0
 _BROKEN = 3.0
 """Nats when a lamp that is being followed leaps, or keeps a name that is not the one it had."""
 _LASTING_PIXEL_ERROR = 0.4
@@ -149,20 +150,27 @@ def _weighed(
 
     shown, seen, heard = rows.present[..., 0], fit.kept[..., 0], fit.fitting_rss
     dropped, misnamed, strikes = shown & ~seen, matches.misnamed & seen, bank.strikes.copy()
-    strikes[:, :width] = counted = np.where(
-        seen, (strikes[:, :width] + 1 + 9 * new) * misnamed, strikes[:, :width]
-    )
+    # A swap is one fault, which is paid for once. From then on it foretells both lamps as well as any other.
+    swapped = misnamed & ((matches.worth >= SWAPPED) | (strikes[:, :width] < 0))
+    swaps = (swapped & (strikes[:, :width] >= 0)).sum(1) / 2
+    counted = np.where(swapped, -1, (strikes[:, :width] + 1 + 9 * new) * misnamed)
+    strikes[:, :width] = np.where(seen, counted, strikes[:, :width])
     broken = (dropped | (misnamed & (counted > 1) & (counted < 4))).sum(1)
     lamps = np.where(per_slot(dropped), -1, bank.lamps)  # If it shows again, it is a new witness.
-    bank = bank.changed(past=bank.past - _BROKEN * broken, strikes=strikes, lamps=lamps)
+    bank = bank.changed(past=bank.past - _BROKEN * broken - _SWAP * swaps, strikes=strikes, lamps=lamps)
     bank = reviewed(bank, per_slot(seen), per_slot(heard & ~seen, not view.blobs), suspects)
 
     levels = bank.levels[:, :width]
-    worth = np.maximum(matches.worth - PRICES[levels] - _MISSHAPEN * rows.misshapen, 0.0) * seen
+    worth = (
+        np.maximum(
+            np.where(swapped, NAMED, matches.worth) - PRICES[levels] - _MISSHAPEN * rows.misshapen, 0.0
+        )
+        * seen
+    )
     standing, placed, fresh = worth.sum(1) - matches.missed, seen, seen
     if rows.count > RSS:
         ratios = heard.sum(1) - 1
-        standing = standing + HEARD * np.maximum(ratios, 0)
+        standing = standing + HEARD * np.maximum((heard | swapped & matches.heard).sum(1) - 1, 0)
         placed = np.where(shown, seen, heard & (ratios > 0)[:, None])
         fresh = seen | fit.kept[..., RSS]
     if rows.count > RSS + 1:

@@ -94,12 +94,12 @@ class DelaySearch:
         if costs is None:
             return None
         best = int(costs[:-1].argmin())
-        alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 10]
+        alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 5]
         # Wheels that start to spin look like a delay too, but like any from some length on.
-        sharp = alike.max() - alike.min() < 0.27 and np.abs(alike).max() < LONGEST - 0.01
+        sharp = alike.max() - alike.min() < 0.32 and np.abs(alike).max() < LONGEST - 0.01
         self._confirmed = sharp and abs(_DELAYS[best] - now) < _WORTH
         found = (
-            sharp and costs[-1] > (1.5 if self.doubt else 2.5) * (costs[best] + 10) and not self._confirmed
+            sharp and costs[-1] > (2.0 if self.doubt else 2.5) * (costs[best] + 2.5) and not self._confirmed
         )
         self.doubt *= not (found or self._confirmed)
         return float(_DELAYS[best]) if found else None

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from vlp_localizer.association.match import HEARD, NAMED, PLAIN
+from vlp_localizer.association.match import HEARD, MOVED, NAMED, PLAIN
 from vlp_localizer.association.view import View
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
@@ -14,7 +14,7 @@ from vlp_localizer.tracking.bank import Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import correct
 from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
-from vlp_localizer.tracking.proposals import Proposals
+from vlp_localizer.tracking.proposals import Proposals, with_swapped
 from vlp_localizer.tracking.report import DOUBT, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.trust import likeness
@@ -31,7 +31,7 @@ _OUTDONE = 4.0
 """What a look-alike that was dropped pays to come back."""
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
-_OFF_FLOOR, _FLOOR_SIGMA = 6.0, 0.15
+_OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.15
 """A ground robot is on the floor that it was on, or pays so much."""
 _LEANING = 4.0
 """What a pose pays for not having the vertical that the odometry or the IMU gives."""
@@ -71,7 +71,9 @@ class Elsewhere:
             return
         best = int(after.weights.argmax())
         price = _CARRIED if after.proven[best] or not view.stated else _MISINFORMED
-        placed = np.count_nonzero(after.vouching[best] & (after.blobs[best] >= 0))
+        placed = np.count_nonzero(
+            (after.blobs[best] >= 0) & (after.levels[best] < MOVED) & (after.strikes[best] <= 0)
+        )
         price += _COINCIDENCE * (placed if view.named else min(max(2 * placed - len(view.blobs), 0), placed))
         carried = before.past[0] - price + min(math.log1p(abs(before.blind[0, 0]) / 2), 4.0)
         # Plain blobs fit somewhere by chance, so whoever lives on them answers for recent costs.
@@ -132,27 +134,23 @@ class Elsewhere:
         """The proposals as hypotheses, corrected by this epoch. `before` is the bank as it was predicted."""
         if not len(found):
             return Bank.empty()
+        if len(before) and not before.proven[0]:
+            found = with_swapped(found, view)
         leaning = (found.sigmas[:, 3] > 0) & (up is not None)
         past = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
         past -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
-        off_floor = np.zeros(len(found))
-        if context.grounded and context.floor is not None:
-            off_floor = np.minimum(
-                ((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR
-            )
-        past -= off_floor
-        past = (
-            np.maximum(past, births.inherited(before, found.rotations, found.positions, len(view.named) > 1))
-            - _LEANING * leaning
-        )
+        generous = len(view.named) > 1
+        past = np.maximum(past, births.inherited(before, found.rotations, found.positions, generous))
         if self.unlisted and np.count_nonzero(before.vouching[:1]) >= 3:
             past = before.past[0] + likeness(before, view.leds, found.rotations, found.positions)
         elif self._is_auditing and before.vouching[:1].any():
             alike = likeness(before, view.leds, found.rotations, found.positions)
-            past = np.maximum(past, before.past[0] + alike - _OUTDONE - off_floor)
-        past = np.maximum(
-            past, births.in_place(before, found.rotations, found.positions) - off_floor - _LEANING * leaning
+            past = np.maximum(past, before.past[0] + alike - _OUTDONE)
+        past = (
+            np.maximum(past, births.in_place(before, found.rotations, found.positions)) - _LEANING * leaning
         )
+        if context.grounded and context.floor is not None:
+            past -= np.minimum(((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR)
         order = np.argsort(-past.round(), kind="stable")
         order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
         order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))

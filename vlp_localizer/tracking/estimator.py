@@ -222,6 +222,8 @@ class Estimator:
         if self._was_sure:
             self.context.floor = float(bank.positions[0, 2])
             self.context.looseness = looseness(bank, self.context.looseness)
+        if self.seen and (lens := view.camera.lens):
+            self.context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
         self.is_discordant = is_discordant(bank.pushed[0])
         self._margin.update(bank, view, None if self.context.twist is None else self.up, self.context)
 

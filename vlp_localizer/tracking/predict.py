@@ -66,8 +66,6 @@ _RSS_LENGTH = 2.0
 _SLIP_CHI2 = 25.0
 _FADING, _FADE = 9.0, 0.4
 """A hypothesis so many nats behind loses so many more each metre, so that look-alikes do not linger."""
-VIEW_LENGTH = 3.5
-"""Metres of driving after which the lamps in view are others, and so count again."""
 
 
 @dataclass(eq=False)
@@ -139,7 +137,9 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         context.stride = (
             2 * max(metres, abs(move[0, 5]), 0.4 * step.seconds) * bool(step.wheels or step.inertia)
         )
-    past = bank.past + bank.standing * (metres / VIEW_LENGTH if np.count_nonzero(bank.vouching) else 0.0)
+    past = bank.past + bank.standing * (
+        metres / context.view_length if np.count_nonzero(bank.vouching) else 0.0
+    )
     past -= _FADE * metres * (bank.weights < bank.weights[0] - _FADING)
     return bank.changed(
         rotations=rotations,
@@ -150,7 +150,7 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         pushed=pushed,
         past=past,
         age=bank.age + abs(step.seconds),
-        paid=bank.paid * math.exp(-metres / VIEW_LENGTH),
+        paid=bank.paid * math.exp(-metres / context.view_length),
         bend=bank.bend * math.exp(-metres / _BEND_LENGTH),
         skid=bank.skid * np.where(carried > 0, 1.0, math.exp(-abs(step.seconds) / _SKID_SECONDS)),
     )

@@ -55,6 +55,16 @@ def propose(view: View, own: Identified, up: Array | None, floor: float | None, 
     return found[view.leds.tree.query(found.positions)[0] < MAX_RANGE]
 
 
+def with_swapped(found: Proposals, view: View) -> Proposals:
+    """With the poses from which the only two lamps in view would bear each other's names."""
+    seen = [row for row, blob in view.stated.items() if blob != UNSEEN]
+    if len(seen) != 2 or len(view.named) != 2:
+        return found
+    middle, half_turn = view.leds.positions[seen].mean(0), np.diag([-1.0, -1.0, 1.0])
+    other = half_turn @ found.rotations, middle + (found.positions - middle) @ half_turn, found.sigmas
+    return Proposals(*map(np.concatenate, zip((found.rotations, found.positions, found.sigmas), other)))
+
+
 def _searched(view: View, up: Array | None, floor: float | None) -> tuple[Array, Array, Array]:
     try:
         turns, places, _ = ranked(view, up, floor)
