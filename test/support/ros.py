@@ -160,7 +160,6 @@ class Rig:
     def call(self, kind, service, **fields):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready, service)
-        self.pause(0.1)
         future = client.call_async(kind.Request(**fields))
         self.until(future.done, service)
         self.node.destroy_client(client)

@@ -18,6 +18,7 @@ from rclpy.qos import QoSProfile
 from rclpy.timer import Timer
 
 from vlp_localizer.model.types import InputError, nanoseconds
+from vlp_localizer.ros import answers
 from vlp_localizer.ros.parameters import Setting, Settings
 from vlp_localizer.ros.process import Stop, spin, steady_timer
 
@@ -54,9 +55,9 @@ class Scope(ExitStack):
     def service(self, kind: type, name: str, callback: Callable[[Any, Any], Any]) -> None:
         # In a group of its own, so that the node goes on while the callback awaits something.
         group = MutuallyExclusiveCallbackGroup()
-        self.callback(
-            self.node.destroy_service, self.node.create_service(kind, name, callback, callback_group=group)
-        )
+        service = self.node.create_service(kind, name, callback, callback_group=group)
+        self.callback(self.node.destroy_service, service)
+        answers.insist(self.node, service)
 
     def timer(self, period: float, callback: Callable[[], None]) -> Timer:
         timer = steady_timer(self.node, period, callback)
@@ -89,6 +90,7 @@ class ManagedNode(LifecycleNode):
         self._configured, self._active = Scope(self), Scope(self)
         self.is_configured = False
         for service in self.services:
+            answers.insist(self, service)
             if service.srv_type is ChangeState:
                 service.callback = partial(_refuse_if_illegal, service.callback)
 

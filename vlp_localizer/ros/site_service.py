@@ -28,7 +28,7 @@ def serve(
 ) -> None:
     """A large file takes a second to read. That happens in a thread, so that TF goes on.
 
-    The scope must last as long as the node: rclpy ends the process if a service goes while it is answering.
+    The scope must last as long as the node, since a cleanup may come while the file is read.
     """
     reader = scope.enter_context(ThreadPoolExecutor(1))
     sys.setswitchinterval(_TURN)

@@ -93,7 +93,6 @@ def test_a_site_swap_while_driving_and_a_lift_ride(robot, rig, tmp_path):
     save_site(replace(SITE, leds=(*SITE.leds, *far)), tmp_path / "large.yaml")
     client = rig.node.create_client(LoadSite, "vlp/load_site")
     rig.until(client.service_is_ready)
-    rig.pause(0.1)
     loading = client.call_async(LoadSite.Request(path=str(tmp_path / "large.yaml")))
     before = len(robot.statuses)
     rig.until(lambda: robot.drive(1) and loading.done(), "the swap")

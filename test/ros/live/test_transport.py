@@ -1,6 +1,7 @@
 """Messages reach the node whatever their QoS, and it never works on a backlog."""
 
 import signal
+import warnings
 from contextlib import ExitStack
 
 import pytest
@@ -8,13 +9,15 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage
-from support.ros import REPO, Rig
-from support.ros_robot import BEST_EFFORT, HERE, Robot, compressed, is_near, rss_at
+from std_srvs.srv import Trigger
+from support.ros import Rig
+from support.ros_robot import AS_AMCL, BEST_EFFORT, HERE, Robot, compressed, is_near, rss_at
 from tf2_msgs.msg import TFMessage
 
 from vlp_localizer.formats import messages
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import SECOND
+from vlp_localizer.ros import answers
 from vlp_localizer.ros.feed import LATCHED
 
 pytestmark = pytest.mark.ros
@@ -99,11 +102,10 @@ def test_lost_pictures_are_diagnosed(robot, rig):
 
 
 def test_four_robots_share_a_parameter_file_and_do_not_cross(tmp_path):
-    shared = ["--params-file", REPO / "config/nav2.yaml"]
     places = [HERE, Pose.planar(3.0, 2.0, -2.0), Pose.planar(2.0, 2.0, 1.5), Pose.planar(2.9, 3.0, 3.0)]
     with ExitStack() as stack:
         rigs = [stack.enter_context(Rig(tmp_path, f"/r{number}")) for number in range(len(places))]
-        robots = [Robot(rig).start(qos=None, ros_args=shared) for rig in rigs]
+        robots = [Robot(rig).start(qos=None, ros_args=AS_AMCL) for rig in rigs]
         heard = [rig.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED) for rig in rigs]
         for robot, place in zip(robots, places):
             robot.connect()
@@ -130,3 +132,16 @@ def test_a_picture_that_overtakes_the_static_transforms_waits_for_the_mount(robo
     assert not robot.statuses
     assert robot.answer(lambda: late.publish(robot._tf(0, links))).status == "ok"
     assert is_near(robot.poses[-1], HERE)
+
+
+def test_an_answer_that_was_dropped_is_sent_again(rig):
+    """DDS drops one only by a rare race, so here the first two go astray on purpose, with rclpy's warning."""
+    service = rig.node.create_service(Trigger, "ask", lambda *_: Trigger.Response(success=True))
+    deliver, drops = service.send_response, ["failed to send response (timeout)"] * 2
+
+    def send_response(*answer):
+        return warnings.warn(drops.pop(), RuntimeWarning, stacklevel=1) if drops else deliver(*answer)
+
+    service.send_response = send_response
+    answers.insist(rig.node, service)
+    assert rig.call(Trigger, "ask").success and not drops and not list(rig.node.timers)
