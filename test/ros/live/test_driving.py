@@ -88,7 +88,8 @@ def test_a_looping_bag_starts_afresh(robot, rig):
     robot.start()
     for start in (100, 130, 100):
         robot.t = start * SECOND
-        assert {status.status for status in robot.drive(4)} == {"ok"}
+        said = [status.status for status in robot.drive(4)]
+        assert said[-1] == "ok" and (start == 130 or set(said) == {"ok"})  # The leap ahead is a pause.
         assert is_near(robot.poses[-1], circling(robot.t))
         rig.until(lambda: abs(stamps(robot.transforms)[-1] - robot.t - SECOND) < TICK, "TF at the bag's time")
 
