@@ -9,12 +9,10 @@ export OPENBLAS_NUM_THREADS := 1
 # A ROS install registers pytest plugins that fail on a current pytest.
 PYTEST := python -m pytest -q -p no:launch_testing -p no:launch_ros
 WORKERS ?= auto
-# QUICK=1 leaves the long statistical runs out of test-oldest and test-newest.
-QUICK ?=
 OLDEST_PYTHON ?= python3.10
 NEWEST_PYTHON ?= python3
 
-.PHONY: help env demo lint test test-oldest test-newest test-kilted benchmark campaign soak clean
+.PHONY: help env demo lint test test-slow test-oldest test-newest test-kilted benchmark campaign soak clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -39,19 +37,22 @@ lint: env  ## formatting, lint, types and the import layers
 	$(RUN) mypy
 	$(RUN) lint-imports
 
-test: lint  ## lint, then every test but Gazebo's
-	$(ISOLATED) $(PYTEST) -n $(WORKERS) -m "not gazebo"
+test: lint  ## lint, then the quick tests
+	$(ISOLATED) $(PYTEST) -n $(WORKERS) -m "not gazebo and not slow"
+
+test-slow: env  ## the long statistical runs
+	$(ISOLATED) $(PYTEST) -n $(WORKERS) -m "slow and not gazebo"
 
 test-oldest: PYTHON = $(OLDEST_PYTHON)
 test-oldest: VERSIONS = -r tools/requirements/oldest.txt
-test-oldest:  ## the ROS-free tests on Humble's library versions
+test-oldest:  ## the quick ROS-free tests on Humble's library versions
 test-newest: PYTHON = $(NEWEST_PYTHON)
 test-newest: VERSIONS = --upgrade
-test-newest:  ## the ROS-free tests on the newest libraries
+test-newest:  ## the quick ROS-free tests on the newest libraries
 test-oldest test-newest:
 	$(PYTHON) -m venv .env/$@
 	tools/install .env/$@ $(VERSIONS) --editable . -r tools/requirements/test.txt
-	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo$(if $(QUICK), and not slow)"
+	env -u PYTHONPATH .env/$@/bin/$(PYTEST) -n $(WORKERS) -m "not ros and not gazebo and not slow"
 
 test-kilted:  ## the main tests of the running node on ROS 2 Kilted's wheels; no ROS may be sourced
 	$(MAKE) env WHEELS=wheels-kilted

@@ -175,8 +175,10 @@ class Localizer:
         saved = self.saved()
         self.site, self._detector, self._health = site, None, LedHealth()
         self._estimator.context.suspects, self._shown = frozenset(), (b"", ())
-        blind = tuple(self._estimator.bank.blind[0]) if saved else (0.0, 0.0)
-        self._current.restart(saved and Guess(saved.map_from_base, saved.covariance, exact=True, blind=blind))
+        if saved is None:
+            return self.forget()
+        blind = tuple(self._estimator.bank.blind[0])
+        self._current.restart(Guess(saved.map_from_base, saved.covariance, exact=True, blind=blind))
 
     def forget(self) -> None:
         """The robot may be anywhere. What was learnt of it is kept."""

@@ -89,7 +89,7 @@ def test_a_new_site_does_not_forgive_the_distance_driven_in_the_dark():
     statuses = []
     for n in range(12):
         t = first.t + n * 10**8
-        localizer.add_odometry(t, Pose.planar(0.05 * n * (n < 12), 0, 0))
+        localizer.add_odometry(t, Pose.planar(0.05 * n, 0, 0))
         if n == 8:
             localizer.set_site(drive.site)
         statuses.append(localizer.locate(first if n == 0 else Epoch(t)).pose.status)
@@ -116,11 +116,10 @@ def test_among_steady_lamps_the_robot_is_found_with_no_initial_pose(seed):
     trial = steady_hall(seed)
     frames = scores(trial, list(results(trial)))
     found = frames[frames.seconds > 12 / 0.8]
-    print(
-        f"found after {0.8 * frames.seconds[frames.ok][0]:.1f} m; P95 {np.nanpercentile(found.error, 95):.3f} m"
-    )
+    metres, p95 = 0.8 * frames.seconds[frames.ok][0], np.nanpercentile(found.error, 95)
+    print(f"found after {metres:.1f} m; P95 {p95:.3f} m")
     assert frames.right[frames.ok].all() and not frames.outside.any()
-    assert found.ok.mean() >= 0.99 and np.nanpercentile(found.error, 95) <= 0.03
+    assert found.ok.mean() >= 0.99 and p95 <= 0.03
 
 
 @pytest.mark.slow
