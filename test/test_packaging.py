@@ -41,6 +41,7 @@ def assert_commands_work(vlp, folder, **environment):
     assert len(poses.splitlines()) == 3
 
 
+@pytest.mark.slow
 def test_pip_from_a_git_url(source, tmp_path):
     author = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
     for command in (("init",), ("add", "."), (*author, "commit", "-m", "All")):

@@ -34,17 +34,20 @@ def first_fixes(site, spacing, count):
 
 
 @pytest.mark.parametrize(("spacing", "height"), [(1.2, 3.0), (1.2, 4.0), (2.0, 8.0)])
+@pytest.mark.slow
 def test_tones_that_repeat_within_a_picture_still_give_the_place(spacing, height):
     for fix, pose in first_fixes(dense(spacing, height, at_random), spacing, 8):
         assert fix.ok
         assert error(fix, pose) < 0.1
 
 
+@pytest.mark.slow
 def test_a_dense_repeating_pattern_is_ambiguous():
     for fix, _ in first_fixes(dense(2.0, 8.0, lambda i, j: (i + 3 * j) % 7), 2.0, 8):
         assert fix.status is Status.AMBIGUOUS
 
 
+@pytest.mark.slow
 def test_a_few_lamps_that_fit_another_site_by_chance_give_no_pose():
     site, rng = dense(1.2, 3.0, at_random), np.random.default_rng(0)
     other, details = dense(1.2, 3.0, lambda i, j: at_random(i + 50, j)), []

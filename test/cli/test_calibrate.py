@@ -30,6 +30,7 @@ def photodiode_table(tmp_path, monkeypatch):
         write_tum(((int(t), POSES.pose(n)) for n, t in enumerate(POSES.stamps)), truth)
 
 
+@pytest.mark.slow
 def test_the_files_that_it_writes_locate_better(vlp, tmp_path):
     outcome = vlp("calibrate", "table.csv", *FILES, "--truth", "truth.tum", "--out", "new")
     assert outcome.status == 0 and "photodiode.response_order: needs" in outcome.out
@@ -60,6 +61,7 @@ def test_a_refusal_changes_nothing(vlp, tmp_path, flags, words):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_stripes_correct_a_row_rate_that_confuses_the_tones(vlp, tmp_path):
     changes = {
         "duration": 2.2,

@@ -25,6 +25,7 @@ def doctor(vlp, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["demo", "tdm", "codes"])
+@pytest.mark.slow
 def test_a_healthy_bag_exits_0(doctor, name):
     outcome = doctor(name)
     assert outcome.status == 0 and outcome.out.startswith("Healthy"), outcome.out
@@ -50,6 +51,7 @@ def test_a_camera_that_the_receiver_file_leaves_out_is_named(doctor):
         ("demo", {"true_receiver": {"camera": None}}, "missing_topic", "/camera/image_raw"),
     ],
 )
+@pytest.mark.slow
 def test_a_planted_fault_exits_1_and_is_named(doctor, name, changes, kind, topic):
     outcome = doctor(name, "--json", **changes)
     report = json.loads(outcome.out)

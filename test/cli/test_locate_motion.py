@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 import yaml
 
 from vlp_localizer.formats.tum import read_tum
@@ -38,6 +39,7 @@ def test_an_imu_file_needs_no_section_and_carries_a_drone_through_the_dark(vlp, 
     assert 0.9 < max(line["blind_time"] for line in lines) < 1.2
 
 
+@pytest.mark.slow
 def test_a_bag_gives_its_imu_with_the_mount_from_tf(vlp, tmp_path):
     changes = {"duration": 3, "world": {"blackouts": [[2.2, 2.8]]}, "camera": {"rate_hz": 8}}
     locate = simulated(vlp, tmp_path, "bag", extends="drone", **changes)

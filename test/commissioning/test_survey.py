@@ -54,6 +54,7 @@ def command(name, folder, source, *more, site="site.yaml"):
     )
 
 
+@pytest.mark.slow
 def test_a_hall_is_surveyed_to_a_centimetre_and_a_second_drive_is_located_on_it(tmp_path):
     assert main(["simulate", "survey", f"--out={tmp_path}/first.csv", f"--files={tmp_path}"]) == 0
     odometry = f"--odometry={tmp_path}/odometry.tum"
@@ -155,6 +156,7 @@ def test_a_jump_in_the_trajectory_is_mended():
     assert len(site.map) == 24 and worst(site, run) <= 0.01
 
 
+@pytest.mark.slow
 def test_reused_tones_are_told_apart_even_across_a_carry():
     run = drive("warehouse", anchors=[1, 7, 15, 21], camera={"rate_hz": 5})
     site = surveyed(run).site
@@ -205,6 +207,7 @@ def test_two_lamps_with_one_id_are_not_guessed_at():
     assert len(result.site.map) == 22 and worst(result.site, run) <= 0.01
 
 
+@pytest.mark.slow
 def test_a_site_is_extended_and_all_else_in_it_is_kept():
     short, whole = drive(anchors=[1, 6], duration=14), drive()
     notes = {"name": "by the door", "meta": {"circuit": 4}, "gain": 1.3, "semi_angle_deg": 40.0}

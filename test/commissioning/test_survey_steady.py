@@ -103,6 +103,7 @@ def test_lamps_are_kept_although_most_of_the_drive_is_dark():
     assert worst(survey(frames, NO_LIST, run.receiver).site, run) < 0.05
 
 
+@pytest.mark.slow
 def test_a_tilted_camera_shows_its_focal_length_and_a_level_one_keeps_the_stated_one():
     longer = {"camera": {"fx": 312}}
     tilted = room(receiver={"camera": {"mount": {"rpy_deg": [0, 25, 90]}}}, true_receiver=longer)

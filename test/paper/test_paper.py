@@ -51,6 +51,7 @@ def test_wall_reflections_agree_with_an_integral():
     assert found[0, 4] == pytest.approx(4 * dblquad(bounce, 0, 5, 0, 3)[0], rel=0.04)
 
 
+@pytest.mark.slow
 def test_floor_coverage_agrees_with_circles_around_the_leds():
     x, y = np.random.default_rng(0).uniform(0, 5, (2, 100_000, 1))
     near = np.hypot(x - [1, 1, 4, 4, 2.5], y - [1, 4, 4, 1, 2.5]) < 3 * np.tan(np.radians(45))
@@ -84,6 +85,7 @@ def test_verdicts(relation, ours, reproduced):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.slow
 def test_the_command_writes_every_plot_and_table(tmp_path, capsys):
     assert main(["paper", "--out", str(tmp_path / "out"), "--runs", "40", "--jobs", "2"]) == 0
     assert len(list((tmp_path / "out").glob("*.png"))) == 8
@@ -132,6 +134,7 @@ def test_a_faulty_solver_is_refused_before_the_run(tmp_path, vlp, source, cause)
     assert done.status == 2 and re.search(cause, done.err) and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_plot_that_fails_costs_neither_the_tables_nor_other_plots(tmp_path, vlp):
     (tmp_path / "tilt.png").mkdir()
     done = vlp("paper", "--out", tmp_path, "--runs=1", "--jobs=1", "--experiments", "tilt", "compensation")

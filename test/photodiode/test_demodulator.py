@@ -110,6 +110,7 @@ def test_the_unit_does_not_matter(scheme, scale):
     [tone_site(np.round(1000 * 1.08 ** np.arange(36))), tdm_site({led: led % 8 for led in range(256)})],
     ids=list(SITES),
 )
+@pytest.mark.slow
 def test_noise_alone_is_never_a_led(site):
     """VLP_NOISE_SECONDS=3600 makes it the full hour."""
     seconds, rng = int(os.environ.get("VLP_NOISE_SECONDS", 60)), np.random.default_rng(0)

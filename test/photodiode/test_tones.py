@@ -148,6 +148,7 @@ def test_the_flat_tops_of_a_noiseless_square_wave_are_not_clipping(low_pass):
     assert [reading.clipped for reading in demodulate(tone_site(TONES), samples, RATE)[0].readings] == [False]
 
 
+@pytest.mark.slow
 def test_real_waveform(data):
     samples = np.concatenate(list(read_samples(data / "whu-pd-raw" / "20251127_173203_57.txt").chunks))
     epochs = demodulate(tone_site(SLOW_TONES), samples, 2000, window=0.2)

@@ -115,6 +115,7 @@ def test_a_bag_without_our_topics_lists_its_own(vlp, data, tmp_path):
     assert "/amcl_pose" in outcome.err
 
 
+@pytest.mark.slow
 def test_raw_tdm_samples_and_frames_give_poses_and_a_table(vlp, tmp_path):
     drive = runs.drive("tdm", duration=1.5, flaws=None)
     write_bag(drive, tmp_path / "bag")

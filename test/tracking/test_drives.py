@@ -5,6 +5,7 @@ import pytest
 from support import runs
 
 
+@pytest.mark.slow
 def test_hall_with_wrong_ids_and_a_blackout():
     scored = runs.on_table(runs.drive("hall"))
     print(f"hall: {scored}")

@@ -155,9 +155,9 @@ def test_swapped_ids_in_the_first_frame_are_overturned():
         return Epoch(0, (replace(first, led=second.led), replace(second, led=first.led))) if first else epoch
 
     scored = run(1, edit=swap, level=True, height=0.0)
-    assert not scored.outside and not scored.errors[1] > 0.05
-    assert scored.errors[2:].max() < 0.05
-    assert scored.results[2].pose.pose.yaw == pytest.approx(slalom(0.2).yaw, abs=0.02)
+    assert not scored.outside
+    assert scored.errors[3:].max() < 0.05
+    assert scored.results[3].pose.pose.yaw == pytest.approx(slalom(0.3).yaw, abs=0.02)
 
 
 def test_a_photodiode_alone_gets_its_heading_from_driving():
@@ -199,6 +199,16 @@ def test_coasting_round_a_loop_ends_lost():
         statuses.append(localizer.coast().pose.status)
     assert statuses[0] is Status.OK
     assert set(statuses[200:]) == {Status.LOST}
+
+
+def test_a_lamp_ends_being_lost_at_once():
+    localizer = run(1, WIDE, lambda seconds: slalom(0)).localizer
+    here = localizer.coast()
+    for n in range(1, 40):
+        localizer.add_odometry(here.t + n * 10**9, here.odometry.odom_from_base @ Pose.planar(n % 2, 0, 0))
+    localizer.add_odometry(here.t + 40 * 10**9, here.odometry.odom_from_base)
+    assert localizer.coast().pose.status is Status.LOST
+    assert localizer.locate(measure(SITE, WIDE, slalom(0), t=here.t + 40 * 10**9)).pose.ok
 
 
 def test_coasting_follows_the_odometry():

@@ -55,6 +55,8 @@ class Elsewhere:
         """What a place that the search missed is taken to make of the plain blobs in view."""
         self.unlisted, self.unlisted_odds = 0, 0.0
         """Look-alikes for which there was no room, and their odds against the best hypothesis."""
+        self._is_winning = self.is_unfair = False
+        """Look-alikes were weighed in an epoch that none of them fitted, so the winner may only be lucky."""
         self._searched: tuple[int, float] | None = None
         self._best_seed, self._pause = -math.inf, _PAUSE
 
@@ -62,8 +64,8 @@ class Elsewhere:
     def is_unplaced(self) -> bool:
         return self._start + self._rival >= self._carried
 
-    def leak(self, before: Bank, after: Bank, view: View) -> None:
-        """Every epoch, the robot may just have been carried."""
+    def leak(self, before: Bank, after: Bank, view: View, founded: bool) -> None:
+        """Every epoch, the robot may just have been carried. Unless `founded`, two lamps placed it."""
         if not view.is_empty:
             self._rival = _UNFOUND * _ideal(view) * (not view.named and not view.by_row)
         if not len(after):
@@ -75,6 +77,8 @@ class Elsewhere:
             (after.blobs[best] >= 0) & (after.levels[best] < MOVED) & (after.strikes[best] <= 0)
         )
         price += _COINCIDENCE * (placed if view.named else min(max(2 * placed - len(view.blobs), 0), placed))
+        if not founded and (after.strikes[best] < 0).any():  # The earlier names may be the swapped ones.
+            price = _UNPROVEN
         carried = before.past[0] - price + min(math.log1p(abs(before.blind[0, 0]) / 2), 4.0)
         # Plain blobs fit somewhere by chance, so whoever lives on them answers for recent costs.
         self._carried = carried if view.named else max(carried, self._carried - _FORGIVEN)
@@ -106,7 +110,8 @@ class Elsewhere:
         """
         if view.is_empty or not len(bank):
             return not view.is_empty and bool(len(view.leds))
-        if self._is_auditing and doubt(bank) < DOUBT and self.odds(bank, 0) < math.log(DOUBT):
+        self._is_winning = doubt(bank) < DOUBT and self.odds(bank, 0) < math.log(DOUBT)
+        if self._is_winning and (self._is_auditing or self.is_unfair):
             return True
         odds = self.weight + _ideal(view) - bank.weights.max()
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
@@ -132,6 +137,7 @@ class Elsewhere:
         context: Context,
     ) -> Bank:
         """The proposals as hypotheses, corrected by this epoch. `before` is the bank as it was predicted."""
+        unfair, self.is_unfair = self.is_unfair and self._is_winning, self.is_unfair and not self._is_winning
         if not len(found):
             return Bank.empty()
         if len(before) and not before.proven[0]:
@@ -143,9 +149,9 @@ class Elsewhere:
         past = np.maximum(past, births.inherited(before, found.rotations, found.positions, generous))
         if self.unlisted and np.count_nonzero(before.vouching[:1]) >= 3:
             past = before.past[0] + likeness(before, view.leds, found.rotations, found.positions)
-        elif self._is_auditing and before.vouching[:1].any():
+        elif before.vouching[:1].any() and (self._is_auditing or unfair):
             alike = likeness(before, view.leds, found.rotations, found.positions)
-            past = np.maximum(past, before.past[0] + alike - _OUTDONE)
+            past = np.maximum(past, before.past[0] + alike - _OUTDONE * self._is_auditing)
         past = (
             np.maximum(past, births.in_place(before, found.rotations, found.positions)) - _LEANING * leaning
         )

@@ -110,16 +110,17 @@ class Estimator:
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm
-        if self._calm_epochs % _REVIEW > 1:
+        if self._calm_epochs % _REVIEW > 1 and not self._given_up:
             self.bank, self.now = found.bank, now
             self._watch_delay(view, False)
             return
-        self.elsewhere.leak(before, found.bank, view)
+        self.elsewhere.leak(before, found.bank, view, self._margin.is_founded or self._margin.guessed)
         bank, troubled = found.bank, self._is_troubled(found, view)
         if view.unnamed and len(before) and len(before) <= _CROWDED and births.is_vague(before):
             # With so much room, what matched may be a stray blob. The next picture will tell.
             bank = bank + before.unseeing().changed(past=before.past - _STRAY)
         if troubled:
+            self.elsewhere.is_unfair |= not self._was_sure and doubt(before) > DOUBT
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
             floor = before.positions[0, 2] if len(before) else 0.0 if context.grounded else None

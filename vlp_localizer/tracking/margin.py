@@ -25,14 +25,16 @@ _SLOWING = 0.6
 class Margin:
     def __init__(self, guessed: bool) -> None:
         self.metres, self.speed = 0.0, 0.0
-        self._guessed = guessed
+        self.guessed = guessed
         """The place is near an initial pose."""
         self._witnesses: set[int] = set()
+        self._named: set[int] = set()
+        """The lamps that have agreed with the place, and all that have shown their names."""
         self._lean: Array | None = None
 
     def leapt(self, near_guess: bool) -> None:
         """Another place has won."""
-        self._witnesses, self._guessed = set(), self._guessed and near_guess
+        self._witnesses, self._named, self.guessed = set(), set(), self.guessed and near_guess
 
     def update(self, bank: Bank, view: View, up: Array | None, context: Context) -> None:
         """`up` is the odometry's vertical."""
@@ -49,13 +51,18 @@ class Margin:
                     bank, view
                 )
 
+    @property
+    def is_founded(self) -> bool:
+        return len(self._witnesses) >= _WITNESSES + bool(self._named - self._witnesses)
+
     def _misnamed(self, bank: Bank, view: View, seen: int) -> float:
         """Two lamps fit some pose exactly, as when it is swung about either. One lamp could be any other."""
-        if len(self._witnesses) < _WITNESSES:
+        if not self.is_founded:
             self._witnesses |= bank.labelling(0).keys()
-        if len(self._witnesses) >= _WITNESSES or not len(view.leds):
+            self._named |= {row for row, blob in view.stated.items() if blob >= 0}
+        if self.is_founded or not len(view.leds):
             return 0.0
-        if self._guessed and not 0 < len(view.blobs) >= 2 * seen:
+        if self.guessed and not 0 < len(view.blobs) >= 2 * seen:
             return 0.0
         places = view.leds.positions[:, :2]
         swing = np.linalg.norm(places[list(self._witnesses)] - bank.positions[0, :2], axis=1).max(initial=0.0)

@@ -53,6 +53,7 @@ def spoiled(epochs, seed):
 
 
 @pytest.mark.parametrize("case", ["level", "tilted", "outliers and a wandering gain"])
+@pytest.mark.slow
 def test_gains_beams_and_offset_with_no_truth(case):
     rough, poses = case.startswith("outliers"), scattered(500, 1, tilt_deg=20 * (case == "tilted"))
     epochs = measure(UNEVEN, diode(offset=(0.05, -0.03, 0.0)), poses, wander=0.5 * rough)

@@ -71,6 +71,7 @@ MAP_FAULTS = {
 
 @pytest.mark.parametrize("without", [None, "camera"])
 @pytest.mark.parametrize("fault", MAP_FAULTS)
+@pytest.mark.slow
 def test_faults_of_the_site_file(fault, without):
     (drive, recording), (spoil, finding) = healthy(without=without), MAP_FAULTS[fault]
     assert found(recording, spoil(drive.site)) == [finding]
@@ -92,6 +93,7 @@ def test_faults_in_a_table_of_independent_epochs(fault):
         (lambda site: scaled(site, -1, 1, 1), ("mirrored_map",)),
     ],
 )
+@pytest.mark.slow
 def test_faults_under_a_ceiling_that_shows_one_or_two_leds(spoil, finding):
     drive, recording = healthy("hall")
     assert found(recording, spoil(drive.site)) == [finding]
@@ -124,6 +126,7 @@ def test_a_camera_alone_finds_a_lamp_that_moved_by_6_cm():
         ("photodiode", {"time_offset": 0.4}, "clocks_apart", "photodiode's stamps are 0.4"),
     ],
 )
+@pytest.mark.slow
 def test_faults_of_the_receiver_file(sensor, truly, kind, words):
     drive, recording = driven(true_receiver={sensor: truly}, flaws={"mount_deg": 0, "mount": 0}, **SHORT)
     (fault,) = diagnose(recording, drive.site).faults

@@ -25,6 +25,7 @@ def only_fault(recording, site):
 
 
 @pytest.mark.parametrize("changes", [{}, {"world": RAMP, "receiver": {"camera": {"fx": 400}}}])
+@pytest.mark.slow
 def test_an_uneven_floor_is_healthy(changes):
     drive, recording = hall(4, 0.04, **changes)
     chart = diagnose(recording, drive.site, height=0.0)

@@ -45,6 +45,7 @@ def test_lamps_that_something_names_are_not_ambiguous():
     assert "ambiguous_ceiling" in kinds(plan_at(3, 3, hall(4, 4, steady=True)).findings)
 
 
+@pytest.mark.slow
 def test_the_command_places_few_beacons_and_they_leave_no_place_ambiguous(vlp, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_site(site_at(GRID, "none", steady=True), "site.yaml")

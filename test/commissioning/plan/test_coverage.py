@@ -102,6 +102,7 @@ LENS = {"width": 1280, "height": 960, "fx": 560, "pixel_sigma": 0.5, "mount": {"
     ],
     ids=["both sensors", "both sensors, 5 mm map error", "level camera", "photodiode"],
 )
+@pytest.mark.slow
 def test_the_predicted_error_is_that_of_a_drive(tmp_path, receiver, options, map_sigma):
     """Each short drive has a new draw of the map's errors, which the prediction averages over."""
     leds = [{"id": n, "position": [n % 4 * 2.2, n // 4 * 2.0, 3]} for n in range(12)]
