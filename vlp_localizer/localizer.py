@@ -175,10 +175,11 @@ class Localizer:
         saved = self.saved()
         self.site, self._detector, self._health = site, None, LedHealth()
         self._estimator.context.suspects, self._shown = frozenset(), (b"", ())
-        if saved is None:
-            return self.forget()
-        blind = tuple(self._estimator.bank.blind[0])
-        self._current.restart(Guess(saved.map_from_base, saved.covariance, exact=True, blind=blind))
+        guess = None
+        if saved is not None:
+            blind = tuple(self._estimator.bank.blind[0])
+            guess = Guess(saved.map_from_base, saved.covariance, exact=True, blind=blind)
+        self._current.restart(guess)
 
     def forget(self) -> None:
         """The robot may be anywhere. What was learnt of it is kept."""
