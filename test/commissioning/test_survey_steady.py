@@ -141,6 +141,15 @@ def test_on_a_perfect_grid_extending_takes_an_initial_pose():
     assert misplaced(result.site, true) < 0.03
 
 
+@pytest.mark.parametrize(("shift", "set_aside"), [(0.6, True), (5.0, False)])
+def test_an_initial_pose_is_never_set_aside_in_silence(shift, set_aside, caplog):
+    run, frames, true = known_room(0.0)
+    start = frames[0].odometry.odom_from_base
+    initial = Pose.planar(start.position[0] + shift, start.position[1], start.yaw)
+    result = survey(frames, replace(true, leds=()), run.receiver, Request(initial_pose=initial))
+    assert result.placed and ("near --initial-pose" in caplog.text) == set_aside
+
+
 @pytest.mark.slow
 def test_two_beacons_anchor_the_steady_lamps_around_them():
     run, frames, true = known_room(0.0)

@@ -113,7 +113,14 @@ def _map_from_odom(first: Keyframe, initial: Pose | None) -> Pose:
     here, there = (Pose.planar(pose.position[0], pose.position[1], pose.yaw) for pose in (start, initial))
     error = here.inverse() @ there
     near = np.hypot(*error.position[:2]) < anchors.ROUGH_METRES and abs(error.yaw) < anchors.ROUGH_TURN
-    return Pose() if near else there @ here.inverse()
+    if not near:
+        return there @ here.inverse()
+    logger.warning(
+        "the trajectory starts at (%.2f, %.2f, %.2f), near --initial-pose, so it is taken to be "
+        "in the map's frame already; only anchors can move it",
+        *(*here.position[:2], here.yaw),
+    )
+    return Pose()
 
 
 def _matched(placed: Placement, named: Mapping[int, int], site: Site, rough: bool) -> Array:
