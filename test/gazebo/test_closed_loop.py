@@ -55,8 +55,9 @@ def places(stamped):
 
 
 def map_to_odom(heard):
-    transforms = (item for _, message in heard["/tf"] for item in messages.transforms(message))
-    return [(t, pose) for t, parent, child, pose in transforms if (parent, child) == ("map", "odom")]
+    """When each was heard, its stamp and its pose."""
+    links = ((then, *item) for then, message in heard["/tf"] for item in messages.transforms(message))
+    return [(then, t, pose) for then, t, parent, child, pose in links if (parent, child) == ("map", "odom")]
 
 
 def test_twenty_metres_within_three_centimetres(run, heard, dark):
@@ -75,10 +76,13 @@ def test_twenty_metres_within_three_centimetres(run, heard, dark):
 
 def test_the_transform_that_steers_is_as_good(heard, dark):
     truth, odometry = (Trajectory.from_poses(poses(heard, topic).items()) for topic in ("/truth", "/odom"))
-    # Stamps are a second ahead, and a nanosecond apart where one is sent again.
-    newest = {round(t - SECOND, -6): pose for t, pose in map_to_odom(heard)}
-    lit = [t for t in newest if t <= dark]
-    errors = [np.linalg.norm((newest[t] @ odometry.at(t)).position - truth.at(t).position) for t in lit]
+    sent = map_to_odom(heard)
+    lit = [t for t in truth.stamps.tolist() if sent[0][0] < t <= dark]
+    errors = []
+    for t in lit:
+        *_, (_, expiry, newest) = (one for one in sent if one[0] < t)
+        assert expiry >= t
+        errors.append(np.linalg.norm((newest @ odometry.at(t)).position - truth.at(t).position))
     assert len(errors) >= 0.99 * (truth.stamps <= dark).sum() and max(errors) <= 0.05
     assert np.percentile(np.array(errors)[np.array(lit) > LEARNING], 95) <= 0.03
 
@@ -112,7 +116,7 @@ def test_in_the_dark_it_says_lost_stops_tf_and_the_robot_stops(run, heard, dark)
     said = [(messages.stamp(message.header.stamp), message.status) for _, message in heard["/vlp/status"]]
     lost = min(t for t, status in said if status == "lost")
     assert lost > dark and {status for t, status in said if t >= lost} == {"lost"}
-    expiry = max(t for t, _ in map_to_odom(heard))
+    expiry = max(t for _, t, _ in map_to_odom(heard))
     assert expiry < lost + SECOND
     speeds = {t: abs(command.linear.x) + abs(command.angular.z) for t, command in heard["/cmd_vel"]}
     assert (

@@ -12,19 +12,22 @@ from vlp_localizer.tracking.report import REMEDY
 
 _REACTION = 0.4  # Seconds from the transform's expiry until the wheels slow down.
 _DECELERATION = 1.0  # Metres a second squared. nav2's default is 2.5.
+_SPURT = 1.0  # Metres a second that the robot may gain while a transform lasts, up to its fastest so far.
 
 
 class Braking:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._speed = 0.0
-        """The highest since the last lamp, so that a robot which has stopped does not set off again."""
+        self._fastest = self._speed = 0.0
+        """The speed that is allowed for never falls in the dark, or a robot at rest would set off again."""
 
     def vetted(self, result: Result) -> Result:
         """With its pose `lost` once the robot must brake."""
         if not result.pose.ok or result.odometry is None:
             return result
         speed = math.hypot(*result.odometry.twist.linear.tolist())
+        self._fastest = max(self._fastest, speed)
+        speed = min(speed + _SPURT, self._fastest)
         self._speed = max(speed, self._speed) if result.pose.blind_distance else speed
         if self.seconds_left(result.pose) >= 0:
             return result
