@@ -24,7 +24,7 @@ def test_a_stalling_machine_and_vlp_locate_give_the_same_poses(vlp, tmp_path):
     course = scenario(
         tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={}, camera=SLOW
     )
-    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.3}}})
+    parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.5}}})
     with started(tmp_path / "calm", course, parameters=parameters) as calm:
         assert calm.wait() == 0, calm.output
     with started(tmp_path / "stalling", course, parameters=parameters) as stalling:

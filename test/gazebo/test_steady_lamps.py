@@ -61,7 +61,7 @@ def test_the_robot_navigates_under_steady_lamps_that_it_surveyed(vlp, tmp_path):
     across = route([4.6, 3.6], [2, 4], [2.4, 2], [4.8, 2.2])
     second = scenario(tmp_path, site="surveyed.yaml", true_site=BUILDING, errors={}, route=across, **ROBOT)
     rough = {"set_initial_pose": True, "initial_pose": {"x": 4.8, "y": 3.4, "yaw": 3.1}}
-    values = {"/**": {"ros__parameters": rough | {"max_blind_distance": 0.3}}}
+    values = {"/**": {"ros__parameters": rough | {"max_blind_distance": 0.5}}}
     with started(tmp_path / "second", second, parameters=save(tmp_path / "node.yaml", values)) as run:
         assert run.wait() == 0, run.output
     print(run.output[run.output.find("\nSimulated") :])

@@ -12,6 +12,7 @@ from vlp_localizer.tracking.report import REMEDY
 
 _REACTION = 0.4  # Seconds from the transform's expiry until the wheels slow down.
 _DECELERATION = 1.0  # Metres a second squared. nav2's default is 2.5.
+_NEXT_PICTURE = 0.5  # Seconds.
 _SPURT = 1.0  # Metres a second that the robot may gain while a transform lasts, up to its fastest so far.
 
 
@@ -43,6 +44,7 @@ class Braking:
         limit = settings["max_blind_distance"]
         if not (limit and speed and settings["tf_broadcast"] and settings["stop_tf_when_lost"]):
             return math.inf
-        # Half of a short limit is left for driving, or the robot could not move even under the lamps.
+        # A short limit must not stop the robot under the lamps.
         to_stop = min(speed * _REACTION + speed**2 / (2 * _DECELERATION), limit / 2)
-        return (limit - to_stop - (fix.blind_distance or 0.0)) / speed
+        left = (limit - to_stop - (fix.blind_distance or 0.0)) / speed
+        return left if fix.blind_distance else max(left, _NEXT_PICTURE)

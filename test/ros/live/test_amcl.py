@@ -120,8 +120,10 @@ def test_the_limits_of_the_nav2_file_stop_tf_in_the_dark(robot, rig):
     rig.diagnosis("no pose (lost)")
     assert stamps(robot.transforms)[-1] == pytest.approx(limit, abs=SECOND // 20), "in time to brake"
 
+    assert rig.set_parameter("max_blind_distance", 0.05).successful
     assert robot.drive(2, lambda t: stopped)[-1].status == "ok"
     assert is_near(robot.poses[-1], stopped)
+    rig.until(lambda: stamps(robot.transforms)[-1] >= robot.t + SECOND // 2, "TF that outlasts a picture")
     assert rig.set_parameter("max_protection_radius", 0.001).successful
     limit = robot.t
     assert robot.drive(2, lambda t: stopped)[-1].status == "lost"
