@@ -99,7 +99,7 @@ def test_its_parameters_topic_and_services(robot, rig, tmp_path):
 
 def test_the_limits_of_the_nav2_file_stop_tf_in_the_dark(robot, rig):
     robot.start(photodiode=None, ros_args=AS_AMCL)
-    assert rig.set_parameter("max_blind_distance", 0.74).successful
+    assert rig.set_parameter("max_blind_distance", 0.94).successful
     robot.drive(5)
     lit = robot.last_integrity()
     assert (lit.status, lit.blind_time, lit.blind_distance) == (
@@ -113,7 +113,7 @@ def test_the_limits_of_the_nav2_file_stop_tf_in_the_dark(robot, rig):
     assert (blind.blind_time, blind.blind_distance) == pytest.approx((1.1, 0.44), abs=0.02)
     assert blind.protection_radius > lit.protection_radius
     to_stop = 0.4 * 0.4 + 0.4**2 / 2  # As the manual says: 0.4 s to react, then 1 m/s^2.
-    limit = robot.t + round((0.74 - to_stop - 0.44) / 0.4 * SECOND)
+    limit = robot.t + round((0.94 - to_stop - 0.44) / 0.4 * SECOND)
     assert robot.drive(2, dark=True)[-1].status == "lost"
     stopped = circling(robot.t)
     assert {status.status for status in robot.drive(3, lambda t: stopped, dark=True)} == {"lost"}
