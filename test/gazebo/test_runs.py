@@ -15,15 +15,11 @@ from vlp_localizer.formats.tum import read_tum
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.ros]
 
-SLOW = {"rate_hz": 5}  # Rendering is most of what a run costs.
-
 
 def test_a_stalling_machine_and_vlp_locate_give_the_same_poses(vlp, tmp_path):
     """Under the example site's tones, which Gazebo shows as plain discs."""
     route = {"waypoints": [[1.6, 2.0], [2.2, 2.2], [2.4, 1.8]], "speed": 0.7, "turn_rate_deg": 90}
-    course = scenario(
-        tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={}, camera=SLOW
-    )
+    course = scenario(tmp_path, site=str(REPO / "config/site.yaml"), world={}, route=route, flaws={})
     parameters = save(tmp_path / "soon_lost.yaml", {"/**": {"ros__parameters": {"max_blind_distance": 0.5}}})
     with started(tmp_path / "calm", course, parameters=parameters) as calm:
         assert calm.wait() == 0, calm.output
@@ -34,7 +30,7 @@ def test_a_stalling_machine_and_vlp_locate_give_the_same_poses(vlp, tmp_path):
         assert stalling.wait() == 0, stalling.output
     for topic in ("/truth", "/vlp/pose"):
         first, second = (read_trajectory(run.bag, topic)[0] for run in (calm, stalling))
-        assert len(first) > 15 and first.stamps.tolist() == second.stamps.tolist()
+        assert len(first) > 30 and first.stamps.tolist() == second.stamps.tolist()
         assert np.abs(first.positions - second.positions).max() < 1e-6
 
     files = ["--site", calm.out / "site.yaml", "--receiver", calm.out / "receiver.yaml"]
@@ -58,7 +54,7 @@ def stall(pid):
 
 def test_without_a_fix_the_robot_stays_and_the_reason_is_given(tmp_path):
     camera_only = {"camera": yaml.safe_load(SCENARIO.read_text())["receiver"]["camera"]}
-    with started(tmp_path, scenario(tmp_path, receiver=camera_only, camera=SLOW)) as run:
+    with started(tmp_path, scenario(tmp_path, receiver=camera_only, camera={"rate_hz": 5})) as run:
         assert run.wait() == 1, run.output
     assert "did not finish the round. The localizer's last status: ambiguous" in run.output
     assert np.ptp(read_trajectory(run.bag, "/truth")[0].positions, axis=0).max() < 1e-4
