@@ -29,6 +29,7 @@ def sense(site, pose, rng=None, t=0, labels="channel", sensors=SENSORS):
 
 
 @pytest.mark.parametrize("labels", ["channel", None])
+@pytest.mark.slow
 def test_neighbours_tell_which_led_is_meant(labels):
     rng, solved = np.random.default_rng(1), 0
     for _ in range(25):

@@ -115,6 +115,7 @@ def test_position_sigma_follows_the_real_error_when_the_stated_pixel_noise_is_to
     assert 0.4 < np.sqrt(np.mean(sigmas**2)) < 1.2
 
 
+@pytest.mark.slow
 def test_without_anchors_a_localized_drive_gives_the_maps_frame():
     run = drive(anchors=[], flaws={"mount": 0})  # No drive shows the camera's own height.
     truth = run.truth.sample(run.truth.stamps[::10])
@@ -165,6 +166,7 @@ def test_reused_tones_are_told_apart_even_across_a_carry():
     assert [run.scene.leds.channels[row] for row in rows] == list(site.map.channels)
 
 
+@pytest.mark.slow
 def test_a_wrong_anchor_among_five_is_named_and_not_used(caplog):
     run = drive(anchors=[1, 6, 9, 19, 24])
     site = moved(run.site, {9: {"position": tuple(np.add(run.site.by_id[9].position, (0.3, 0, 0)))}})
@@ -251,6 +253,7 @@ def test_a_bag_is_followed_by_its_odometry_or_by_its_map_frame(tmp_path, localiz
     assert len(site.map) == 5 and worst(site, run) <= 0.01
 
 
+@pytest.mark.slow
 def test_the_command_names_unseen_leds_and_refuses_what_cannot_work(tmp_path, capsys):
     assert (
         main(["simulate", "survey", "--duration=14", f"--out={tmp_path}/drive.csv", f"--files={tmp_path}"])

@@ -46,6 +46,7 @@ def surveyed(run, site=NO_LIST, **request):
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
+@pytest.mark.slow
 def test_every_lamp_of_a_hall_is_found_once_from_drifting_odometry(seed):
     run = hall(seed=seed, receiver={"camera": {"width": 1280, "height": 960, "fx": 500}})
     site = surveyed(run).site
@@ -80,6 +81,7 @@ def test_one_lamp_at_a_time_closes_a_loop_only_if_it_is_long(caplog):
     assert "listed twice" in caplog.text
 
 
+@pytest.mark.slow
 def test_strays_ghosts_and_lights_on_the_robot_are_no_lamps_and_a_long_delay_is_found(caplog):
     tubes = {"led": {"steady": True, "size": [1.2, 0.3], "yaw_deg": 120}}
     run, frames = room(tubes, flaws={"delay": 0.7}, camera={"rate_hz": 4, "strays": 2}), []
@@ -132,6 +134,7 @@ def test_a_site_is_found_by_its_pattern_and_extended():
     assert not result.gone and not result.moved and misplaced(result.site, true) < 0.03
 
 
+@pytest.mark.slow
 def test_on_a_perfect_grid_extending_takes_an_initial_pose():
     run, frames, true = known_room(0.0)
     part = replace(true, leds=tuple(led for led in true.leds if led.position[0] > 5))
@@ -164,6 +167,7 @@ def test_two_beacons_anchor_the_steady_lamps_around_them():
     )
 
 
+@pytest.mark.slow
 def test_the_command_compares_a_drive_with_a_site_and_draws_it(vlp, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "room.yaml").write_text(

@@ -40,6 +40,7 @@ def feed(scheme, stamped, **options):
 @given(
     cuts=st.lists(st.integers(0, 19_200), max_size=30).map(sorted), rate=st.sampled_from([None, 4.0, 33.0])
 )
+@pytest.mark.slow
 def test_chunking_changes_nothing(scheme, cuts, rate):
     samples = recording(scheme, 0.4)
     whole = feed(scheme, chunks(samples, []), rate=rate)
@@ -67,6 +68,7 @@ def test_jittery_stamps_cut_no_holes(scheme, jitter):
 
 
 @pytest.mark.parametrize("error", [-0.01, 0.01])
+@pytest.mark.slow
 def test_time_follows_the_stamps_when_the_adc_clock_is_off(error):
     epochs = feed("tones", chunks(recording("tones", 4), range(480, 4 * RATE, 480), RATE * (1 + error)))
     assert len(epochs) == 40 and ratio_errors(epochs, SWINGS).max() < 0.03

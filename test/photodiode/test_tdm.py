@@ -70,6 +70,7 @@ def test_idle_slots_with_short_ids_stay_silent():
 
 
 @pytest.mark.parametrize(("bits", "packets"), [(3, 1), (4, 2)])
+@pytest.mark.slow
 def test_noise_spells_no_short_id(bits, packets):
     site = tdm_site({led: led % 8 for led in range(2**bits)}, id_bits=bits, packets=packets)
     assert heard(demodulate(site, np.random.default_rng(0).normal(size=4_000_000), 40_000)) == set()

@@ -60,6 +60,7 @@ def test_rss_is_the_on_off_swing():
         {"spoil": with_holes},
     ],
 )
+@pytest.mark.slow
 def test_ratios_survive_the_receiver_and_the_room(kinds):
     epochs = listen(TONES, SWINGS, **kinds)
     assert heard(epochs) == set(SWINGS)
@@ -93,6 +94,7 @@ def test_a_led_weaker_than_the_harmonic_on_it_is_measured():
 
 @pytest.mark.parametrize("clock", [0.0, 0.01])
 @pytest.mark.parametrize("on_alias", [0.0, 0.3])
+@pytest.mark.slow
 def test_aliases_neither_corrupt_nor_make_up_a_led(clock, on_alias):
     """At 2 kHz, 9 x 865 Hz appears at 215 Hz."""
     swings = {1: 0.5, 3: 0.6, 4: 0.9, 5: 1.0, 6: 0.2} | ({2: on_alias} if on_alias else {})
@@ -109,6 +111,7 @@ def test_neighbouring_tones_stay_apart():
 
 
 @pytest.mark.parametrize("mains", [100, 120])
+@pytest.mark.slow
 def test_flicker_harmonics_are_not_leds(mains):
     epochs = listen(
         (500, 600, 730, 1130, 1200), {3: 1, 4: 0.5}, 20_000, ambient=lambda t: flicker(t, mains, 20)

@@ -11,6 +11,7 @@ from vlp_localizer.solvers.bound import cramer_rao
 
 @pytest.mark.parametrize("offset", [0.01, 0.1, 0.2])
 @pytest.mark.parametrize(("dimensions", "limit"), [(2, 0.045), (3, 0.04)])
+@pytest.mark.slow
 def test_unrefined_eca_rssr(dimensions, limit, offset):
     bench = reference(1000, dimensions, offset)
     found = bench.solve(refine=False)

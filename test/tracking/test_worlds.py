@@ -58,6 +58,7 @@ def test_minutes_under_the_same_lamps_do_not_move_the_pose():
 
 
 @pytest.mark.parametrize("delay", [-0.9, 0.4, 1.0])
+@pytest.mark.slow
 def test_a_long_delay_is_found_and_named(delay):
     drive = runs.drive("hall", flaws={"delay": delay}, **SHORT_HALL)
     localizer = Localizer(drive.site, drive.receiver)

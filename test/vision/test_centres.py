@@ -30,6 +30,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_stripes_do_not_shift_a_centre_and_its_error_is_owned(kind):
     lamp, picture, limit = KINDS[kind]
     rng, detector = np.random.default_rng(1), Detector(SITE, camera())

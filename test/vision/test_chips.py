@@ -28,6 +28,7 @@ def watch(site, chips, size, frames=1, seed=0, rows_per_chip=3.0, **picture):
 
 @pytest.mark.parametrize("picture", [{}, {"gamma": 2.2}, {"exposure": 3.0, "blur_last": True}])
 @pytest.mark.parametrize("rows_per_chip", [2.85, 3.0, 3.15])
+@pytest.mark.slow
 def test_one_frame_names_a_large_lamp(rows_per_chip, picture):
     for site, led, chips in [(CODES, i, WORDS[i]) for i in range(5)] + [
         (TDM, i, packet(i)) for i in (0, 13, 23)
@@ -63,6 +64,7 @@ def test_the_steady_light_around_a_slot_is_not_read_as_chips():
 
 
 @pytest.mark.parametrize("dome", [0.0, 0.6])
+@pytest.mark.slow
 def test_a_slot_that_begins_within_a_lamp_does_not_move_it(dome):
     detector, errors = Detector(TDM, camera()), []
     for phase in np.arange(0, 58, 0.9):

@@ -111,6 +111,7 @@ def clutter(rng, shape=(240, 320)):
 
 
 @pytest.mark.parametrize("site", [SITE, CODES, TDM], ids=["tones", "codes", "tdm"])
+@pytest.mark.slow
 def test_clutter_gets_no_id(site):
     rng = np.random.default_rng(5)
     blobs = [blob for _ in range(25) for blob in detect(clutter(rng), site)]

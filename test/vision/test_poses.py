@@ -32,6 +32,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_camera_only_poses_among_clutter(case):
     meta, imaging, quality = CASES[case]
     leds = (Led(i, (x, y, 3.0), 4000 + 1100 * i, diameter=0.18, meta=meta) for i, (x, y) in enumerate(PLACES))

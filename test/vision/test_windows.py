@@ -42,6 +42,7 @@ def watch(detector, frame, lights, shown=None, turned=False):
     "looks", [{}, {"slant": 0.5}, {"level": 700, "halo": 150}, {"square": True, "angle": 0.5}]
 )
 @pytest.mark.parametrize("readout", ["rows", "columns"])
+@pytest.mark.slow
 def test_windows_give_what_a_sweep_gives_but_for_strays(readout, looks):
     turned = readout == "columns"
     lens = camera((320, 240) if turned else (240, 320), readout=readout)

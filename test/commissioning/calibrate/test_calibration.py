@@ -94,6 +94,7 @@ def test_a_tilting_receiver_shows_its_response_normal_and_noise_floor_and_a_tilt
     assert [led.normal for led in fit.site.leds[:4]] == [(0.0, 0.0, -1.0)] * 4
 
 
+@pytest.mark.slow
 def test_a_drive_shows_the_mount_the_row_rate_and_both_delays():
     camera = {
         "mount": {"xyz": [0.14, 0.03, 0.3], "rpy_deg": [1, -1.5, 94]},
@@ -142,6 +143,7 @@ def test_the_slopes_are_those_of_the_errors():
         assert (np.abs(given - true).max(0) <= 0.05 * np.abs(true).max(0)).all()
 
 
+@pytest.mark.slow
 def test_truth_at_other_stamps_gives_the_cameras_height_too():
     true = {"camera": {"mount": {"xyz": [0.1, 0, 0.36], "rpy_deg": [0, 0, 90]}}}
     drive, recording = driven(odometry=False, true_receiver=true, duration=6)
@@ -203,6 +205,7 @@ def in_a_real_room(site, poses, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_one_pass_through_a_real_room_gives_lamps_of_one_type_one_beam_and_no_tilt(seed):
     true, path = with_leds(UNEVEN, semi_angle_deg=[45.0] * 5), along((0.3, 2.0, 0), (4.7, 2.3, 0))
     fit = calibrate(recorded(PHOTODIODE, in_a_real_room(true, path, seed)), ROOM, path).fit

@@ -78,6 +78,7 @@ def test_faults_of_the_site_file(fault, without):
 
 
 @pytest.mark.parametrize("fault", ["mirror", "millimetres", "swap", "moved far", "dimmed"])
+@pytest.mark.slow
 def test_faults_in_a_table_of_independent_epochs(fault):
     recording, (spoil, finding) = (
         recorded(RECEIVER, measure(ROOM, RECEIVER, scattered(50, 1, 15))),
@@ -162,6 +163,7 @@ def test_a_raised_base_is_no_fault_unless_its_height_is_given():
         (lambda r: replace(r, rss=r.rss * (0.6, 1.4, 1, 0.75, 1.2)[r.led - 1]), ("uncalibrated_rss",)),
     ],
 )
+@pytest.mark.slow
 def test_faults_of_the_rss(change, finding):
     drive, recording = healthy()
     assert found(with_readings(recording, change), drive.site) == [finding]
@@ -178,6 +180,7 @@ def test_faults_of_the_rss(change, finding):
     ],
     ids=["late", "another clock", "y to the right", "dead encoders", "small wheels"],
 )
+@pytest.mark.slow
 def test_faults_of_the_odometry(seconds, factors, kind, words):
     """The pictures are 0.05 s late too."""
     drive, recording = healthy(without="photodiode")

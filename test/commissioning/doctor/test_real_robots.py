@@ -39,6 +39,7 @@ def test_an_uneven_floor_is_healthy(changes):
 @pytest.mark.parametrize(
     ("delay", "words"), [(0.07, "0.07 s late"), (1, "1.00 s late"), (-1, "1.00 s early")]
 )
+@pytest.mark.slow
 def test_a_delay_is_named_once_and_on_the_camera(delay, words):
     drive, recording = hall(5, delay, world=RAMP)
     fault = only_fault(recording, drive.site)
@@ -101,6 +102,7 @@ def test_odometry_that_jumps(kind):
     ("topic", "focal", "moving"),
     [("image_raw", 520, True), ("image_raw", 460, True), ("image_rect", 480, False)],
 )
+@pytest.mark.slow
 def test_rectified_pictures_without_the_flag(topic, focal, moving):
     """Rectifying may change the focal length too."""
     true = {"fx": focal, "fy": focal, "distortion": {"model": "plumb_bob", "coefficients": [0] * 5}}
