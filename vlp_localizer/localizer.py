@@ -212,9 +212,8 @@ class Localizer:
         learnt, notices = self.learnt, self._gaps | self._health.notices()
         breaks = self._streams.wheels.breaks_in(self._last.t - 10 * SECOND, self._last.t + SECOND)
         if jumps := [one.jump for one in breaks if one.jump]:
-            notices["odometry jump"] = (
-                f"the odometry jumped by {jumps[-1]:.2f} m, which is not taken for driving"
-            )
+            how = f"by {jumps[-1]:.2f} m" if jumps[-1] > 0.05 else "in heading"
+            notices["odometry jump"] = f"the odometry jumped {how}, which is not taken for driving"
         return notices | (far_from_files(learnt) if learnt else {})
 
 

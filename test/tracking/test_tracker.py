@@ -201,6 +201,12 @@ def test_coasting_round_a_loop_ends_lost():
     assert set(statuses[200:]) == {Status.LOST}
 
 
+@pytest.mark.parametrize("delay", [0.0, 0.5])
+def test_the_delay_is_learnt_on_a_drive_without_a_stop(delay):
+    localizer = run(25, WIDE, lambda seconds: slalom(seconds - delay), slalom).localizer
+    assert localizer.learnt.delay == pytest.approx(delay, abs=0.04)
+
+
 def test_a_lamp_ends_being_lost_at_once():
     localizer = run(1, WIDE, lambda seconds: slalom(0)).localizer
     here = localizer.coast()

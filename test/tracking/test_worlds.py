@@ -137,4 +137,4 @@ def test_a_rough_start_does_not_lock_on_to_the_next_lamp(x, y, turn):
     trial = steady_hall(0, duration=16)
     trial.initial = Pose.planar(4 + x, 4 + y, 0.1 + turn)
     frames = scores(trial, list(results(trial)))
-    assert not frames.outside.any() and frames.right[-20:].all()
+    assert not frames.outside.any() and frames.right[-20:].all() and np.median(frames.radius[-20:]) < 0.5

@@ -26,6 +26,8 @@ GYROSCOPE, ACCELEROMETER = slice(29, 32), slice(32, 35)
 CREEP = 35
 """Metres a second that the odometry's speed lacks, unless it reports none at all."""
 CORE = 36
+VAGUE = 0.1
+"""Metres or radians of standard deviation from which a pose is vague."""
 SLOT = 5
 """A lamp's x, y and z in metres, then in sigmas a passing error of its RSS, and a lasting one.
 

@@ -25,6 +25,7 @@ from vlp_localizer.tracking.bank import (
     MOUNT,
     POSE,
     TWIST,
+    VAGUE,
     WAVE,
     WHEELS,
     WOBBLE,
@@ -33,14 +34,13 @@ from vlp_localizer.tracking.bank import (
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.noise import WAVES
 
-DELAY_SIGMA = 0.04
+DELAY_SIGMA, _LONG_DELAY, _STRAYED = 0.04, 0.4, 3.0
 _CREEP_SIGMA = 0.008
 _ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
 """Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
 _UNKNOWN_TWIST = 1.0
 _TAILS = 6.0
 """Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
-_VAGUE = 0.1
 _ASTRAY, _AFRESH = (0.8, 0.5), 9.0
 """Metres and radians; and nats."""
 
@@ -162,7 +162,7 @@ def spreads(bank: Bank) -> tuple[Array, Array]:
 
 
 def is_vague(bank: Bank) -> bool:
-    return max(bank.covariance[0].diagonal()[[0, 1, 5]].tolist()) > _VAGUE**2
+    return max(bank.covariance[0].diagonal()[[0, 1, 5]].tolist()) > VAGUE**2
 
 
 def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool) -> Array:
@@ -171,13 +171,13 @@ def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool)
     A `generous` one allows for being several times farther off, which suits look-alikes that are far apart.
     """
     metres, radians = spreads(parents)
-    vague = np.maximum(metres, radians) > _VAGUE
+    vague = np.maximum(metres, radians) > VAGUE
     if not vague.any():
         return np.full(len(positions), -np.inf)
     apart = (positions[:, None] - parents.positions[vague]) * (1, 1, 0.5)
     turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations[vague]) + math.pi, math.tau) - math.pi
-    chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], _VAGUE) ** 2
-    chi2 += (turn / np.maximum(radians[vague], _VAGUE / 2)) ** 2
+    chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], VAGUE) ** 2
+    chi2 += (turn / np.maximum(radians[vague], VAGUE / 2)) ** 2
     price = (_TAILS + 3) / 2 * np.log1p(chi2 / _TAILS)
     if generous:
         price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
@@ -193,6 +193,20 @@ def in_place(parents: Bank, rotations: Array, positions: Array) -> Array:
     turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations) + math.pi, math.tau) - math.pi
     near = (apart < _ASTRAY[0]) & (np.abs(turn) < _ASTRAY[1])
     return np.where(near, parents.past - _AFRESH, -np.inf).max(1, initial=-np.inf)
+
+
+def with_long_delay(bank: Bank, usual: float) -> Bank | None:
+    """As if any delay had been expected all along, once the delay has strayed from the `usual` beyond chance.
+
+    On a smooth drive it shows too slowly for the search, and the narrow prior would hold it back for minutes.
+    """
+    learnt = DELAY_SIGMA**2 - bank.covariance[0, DELAY, DELAY]
+    if learnt < (DELAY_SIGMA / 4) ** 2 or (bank.state[0, DELAY] - usual) ** 2 < _STRAYED**2 * learnt:
+        return None
+    across, less = bank.covariance[:, DELAY], _LONG_DELAY**-2 - DELAY_SIGMA**-2
+    gain = less / (1 + less * np.minimum(across[:, DELAY, None], DELAY_SIGMA**2))
+    change = gain * across * (usual - bank.state[:, DELAY, None])
+    return bank.corrected(change, bank.covariance - (gain * across)[:, None] * across[..., None])
 
 
 def retimed(bank: Bank, delay: float, context: Context) -> Bank:

@@ -10,7 +10,7 @@ import numpy as np
 from vlp_localizer.association.match import HEARD, MOVED, NAMED, PRICES, SWAPPED, Matches, match
 from vlp_localizer.association.view import UNSEEN, View
 from vlp_localizer.model.types import Array
-from vlp_localizer.tracking.bank import CORE, Bank
+from vlp_localizer.tracking.bank import CORE, VAGUE, Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.fit import GATE, Fit
 from vlp_localizer.tracking.noise import PIXELS
@@ -96,7 +96,11 @@ def _strain(chi2: Array, freedom: Array | int) -> Array:
 def _pushed(fit: Fit, context: Context) -> Bank:
     bank = fit.updated()
     pushed, change = bank.pushed.copy(), fit.change.take(_PLANAR, 1)
-    pushed[:, :3] += np.minimum(np.maximum(change, -context.stride), context.stride)
+    # A vague hypothesis is only finding its place, unless it is a slip that has made it vague.
+    stride = (
+        context.stride * ((fit.prior_variances.take(_PLANAR, 1).max(1) < VAGUE**2) | (bank.skid > 0))[:, None]
+    )
+    pushed[:, :3] += np.minimum(np.maximum(change, -stride), stride)
     if np.count_nonzero(bank.skid):  # A slip is over as soon as the lamps stop correcting the wheels.
         bank = bank.changed(skid=np.minimum(bank.skid, 2 * (change**2).sum(1) / context.seconds**2))
     if np.count_nonzero(bank.bend):  # So is a bend.

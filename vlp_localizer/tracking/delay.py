@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -24,29 +25,37 @@ _FASTEST = 0.25
 _NOISE = 0.004
 _WORTH = 0.06
 """Seconds of error that the filter mends by itself."""
-_SURPRISE, _CARRIED = 0.08, 3.0
+_SURPRISE, _CARRIED, _TEST = 0.08, 3.0, 0.4
+_WAIT, _SMOOTHING, _PLAY = 0.15, 0.3, 0.03
+"""Seconds, twice; and metres or radians a second by which the smoothed twist may fall behind."""
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
 class Sweep:
-    """The odometry's twist, followed with some play. Its jitter would look like a delay of one step."""
+    """The odometry's twist, smoothed unless it really changes. Its jitter would seem to show the delay."""
 
     def __init__(self) -> None:
-        self._smooth = self._held = self._last = np.zeros(6)
-        self._jitter = np.full(6, 0.01)
+        self._last: Array | None = None
+        self._waiting: deque[Array] = deque()
+        self._stages, self._jitter = np.zeros((2, 6)), np.full(6, 0.01)
 
-    def of(self, twist: Array) -> Array:
-        if not self._last.any():
-            self._smooth = self._held = twist
-        change = twist - self._smooth
-        self._smooth = self._smooth + change * np.where(np.abs(change) > 4 * self._jitter, 1.0, 0.35)
-        play = 0.002 + 1.3 * self._jitter
-        self._held = np.minimum(np.maximum(self._held, self._smooth - play), self._smooth + play)
+    def of(self, twist: Array, seconds: float) -> Array:
+        stages, share = self._stages, -math.expm1(-seconds / _SMOOTHING)
+        if self._last is None:
+            stages[:], self._last = twist, twist
+        # The latest steps' noise is also in the pose's error, so they wait until the lamps have shown it.
+        self._waiting.append(twist)
+        while len(self._waiting) > 2 + _WAIT / seconds:
+            self._waiting.popleft()
+        stages[0] += share * (self._waiting[0] - stages[0])
+        stages[1] += share * (stages[0] - stages[1])
+        play, behind = _PLAY + 4 * self._jitter, twist - stages[1]
+        stages += behind - np.minimum(np.maximum(behind, -play), play)
         self._jitter += 0.05 * (
             np.minimum(np.abs(twist - self._last), 0.005 + 2 * self._jitter) - self._jitter
         )
         self._last = twist
-        return self._held
+        return stages[1].copy()
 
 
 @dataclass(eq=False)
@@ -63,15 +72,25 @@ class DelaySearch:
         self._pictures: deque[_Picture] = deque(maxlen=_MEMORY)
         self._searched: int | None = None
         self._confirmed = False
-        self.doubt = 0.0
+        self._surprised_at: Array | None = None
+        self._tested, self.doubt = 0, 0.0
         """Seconds by which the delay may be wrong, until the robot's next turn or change of speed tells."""
 
     def surprised(self, leap: float, pushed: float) -> None:
         """The lamps moved the pose by so much, at once and of late. Another delay would do that too."""
         if _SURPRISE < max(leap, pushed / 2) < _CARRIED:
-            self.doubt, self._confirmed = LONGEST, False
+            self.doubt, self._confirmed, self._surprised_at, self._tested = LONGEST, False, None, 0
             if leap > _SURPRISE:
                 self._pictures.clear()
+
+    def follow(self, t: int, sweep: Array) -> None:
+        """Under a wrong delay, a clear change of the twist soon brings another surprise."""
+        if self.doubt and self._surprised_at is None:
+            self._surprised_at = sweep
+        elif self._surprised_at is not None and math.dist(sweep, self._surprised_at) > _TEST:
+            self._tested = self._tested or t
+        if self._tested and t - self._tested > _SELDOM:
+            self.doubt, self._surprised_at, self._tested = 0.0, None, 0
 
     def add(self, view: View, height: float, velocity: Array) -> None:
         """`height` is of the lamps above the camera. The velocity serves where there is no odometry."""

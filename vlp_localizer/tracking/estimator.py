@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,8 @@ class Estimator:
         self._elder = self.bank
         """The last hypothesis before a restart, for what it has learnt."""
         self._delays, self._sweep = DelaySearch(), Sweep()
+        self._usual_delay: float | None = 0.0
+        """The middle of the delay's prior, while that is the narrow one."""
         self.restart()
 
     def restart(self, guess: births.Guess | None = None) -> None:
@@ -159,7 +162,9 @@ class Estimator:
         """The twist by which a delay shows."""
         if self.context.twist is None:
             return bank.state[0, TWIST] if self.measured and len(bank) else None
-        return self._sweep.of(self.context.twist)
+        sweep = self._sweep.of(self.context.twist, self.context.seconds)
+        self._delays.follow(now.t, sweep)
+        return sweep
 
     def _is_troubled(self, found: Corrected, view: View) -> bool:
         """Whether even the best hypothesis misfits, or places at most half of the lamps that it should."""
@@ -232,11 +237,14 @@ class Estimator:
         bank, streams = self.bank, self._streams
         if not self.measured or not bank.lamps.size:
             return
+        if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
+            bank = self.bank = wider
+            self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
         self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
         delay = self._delays.better(view.epoch.t, streams, troubled or self.is_discordant)
         if delay is not None:
-            self.context.noise, streams.delay = Noise(), nanoseconds(delay)
+            self.context.noise, streams.delay, self._usual_delay = Noise(), nanoseconds(delay), delay
             self.bank, self.is_discordant = births.retimed(bank, delay, self.context), False
             self.now = streams.exposure(view.epoch.t, None)
 
@@ -261,7 +269,10 @@ class Estimator:
             later = self.now.odometry.odom_from_base.inverse() @ at.odometry.odom_from_base
         elif at.t != self.now.t:
             later = self.twist.over((at.t - self.now.t) / SECOND)
-        return self._believed(self.bank, later)
+        belief = self._believed(self.bank, later)
+        if self.measured and at.odometry is None:  # The twist was taken to hold.
+            return replace(belief, radius=belief.radius + ((at.t - self.now.t) / SECOND) ** 2 / 2)
+        return belief
 
     def coasted(self, at: Instant) -> tuple[Belief, Array] | None:
         """At a later time, with the seconds and metres since a lamp."""

@@ -32,6 +32,7 @@ class Fit:
     def __init__(self, bank: Bank, rows: Rows, linear: Linear) -> None:
         self._bank, self._rows, self.kept = bank, rows, rows.present.copy()
         self._at = self.change = np.zeros(bank.state.shape)
+        self.prior_variances = bank.covariance.diagonal(0, 1, 2)
         self._linearize(linear)
         self.fitting_rss = np.zeros(self.kept.shape[:2], bool)
         """Readings that an earlier epoch has used fit or not, but are not kept."""
