@@ -6,12 +6,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from benchmarks.timing import Row, side_by_side
+from campaign.trial import Trial, results
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.simulation.drive import Drive
@@ -22,7 +24,7 @@ _LAP = [[3.6, 1.4], [3.6, 3.6], [1.4, 3.6], [1.4, 1.4]]
 
 
 def run() -> list[Row]:
-    return [*_sites(), *_bags()]
+    return [*_sites(), *_search(), *_bags()]
 
 
 def _sites() -> Iterator[Row]:
@@ -33,6 +35,23 @@ def _sites() -> Iterator[Row]:
     large = replace(five, leds=(*five.leds, *others))
     small_ms, large_ms = (1e3 * s for s in side_by_side([_frame(drive, five), _frame(drive, large)], 3.0))
     yield Row("Tracked frame, 10,000 LEDs sharing five tones", large_ms, "ms", "5 LEDs", small_ms, 1.5)
+
+
+def _search() -> Iterator[Row]:
+    """With no initial pose, until the robot is found."""
+    grid = {"first": [0, 0, 3.5], "count": [40, 25], "step": [3, 3], "scatter": 0.02, "led": {"steady": True}}
+    changes = {
+        "site": {"signal": {"scheme": "none"}, "grids": [grid]},
+        "receiver": {"camera": {"fx": 600}, "photodiode": None},
+        "world": {"blackouts": None},
+        "camera": {"wrong_ids": 0, "missed": 0.05, "strays": 0.3},
+        "route": {"waypoints": [[50, 31], [62, 34], [63, 46]], "speed": 0.8},
+    }
+    trial = Trial.of(Drive(load_scenario("hall", changes)))
+    start = time.process_time()
+    frames = next(n for n, result in enumerate(results(trial), 1) if result.pose.ok)
+    name = f"A frame of the search among 1,000 steady lamps, which took {frames}"
+    yield Row(name, 1e3 * (time.process_time() - start) / frames, "ms", "10 frames a second", 100.0, 1.0)
 
 
 def _frame(drive: Drive, site: Site) -> Callable[[], None]:

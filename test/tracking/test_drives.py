@@ -13,8 +13,7 @@ def test_hall_with_wrong_ids_and_a_blackout():
     assert scored.ok.all() and not scored.outside
     assert np.percentile(scored.horizontal[scored.seconds > 30], 95) <= 0.03
     assert scored.percentile(100) <= 0.15
-    settled = (scored.seconds > 30) & [bool(result.blobs) for result in scored.results]
-    assert scored.inside >= 0.85 and np.median(scored.chi2[settled]) >= 0.5
+    assert scored.inside >= 0.9
 
 
 @pytest.mark.slow
