@@ -206,7 +206,9 @@ def with_long_delay(bank: Bank, usual: float) -> Bank | None:
     across, less = bank.covariance[:, DELAY], _LONG_DELAY**-2 - DELAY_SIGMA**-2
     gain = less / (1 + less * np.minimum(across[:, DELAY, None], DELAY_SIGMA**2))
     change = gain * across * (usual - bank.state[:, DELAY, None])
-    return bank.corrected(change, bank.covariance - (gain * across)[:, None] * across[..., None])
+    covariance = bank.covariance - (gain * across)[:, None] * across[..., None]
+    covariance[:, DELAY, DELAY] += change[:, DELAY] ** 2  # What was learnt under the wrong delay is rough.
+    return bank.corrected(change, covariance)
 
 
 def retimed(bank: Bank, delay: float, context: Context) -> Bank:

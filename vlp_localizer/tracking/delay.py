@@ -120,6 +120,8 @@ class DelaySearch:
         found = (
             sharp and costs[-1] > (2.0 if self.doubt else 2.5) * (costs[best] + 2.5) and not self._confirmed
         )
+        if not alike.min() - _WORTH < now < alike.max() + _WORTH:
+            self.doubt, self._surprised_at, self._tested = LONGEST, None, 0
         self.doubt *= not (found or self._confirmed)
         return float(_DELAYS[best]) if found else None
 
