@@ -11,25 +11,26 @@ import numpy as np
 from vlp_localizer.association.match import MOVED
 from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model import wheels
-from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.rotations import angle_between, exp, skew
+from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking import births
-from vlp_localizer.tracking.bank import CORE, DELAY, MOUNT, RATE, TO_CAMERA, TWIST, VELOCITY, WHEELS, Bank
+from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
+from vlp_localizer.tracking.certainty import Certainty
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import Corrected, correct
 from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
 from vlp_localizer.tracking.elsewhere import Elsewhere
-from vlp_localizer.tracking.health import is_discordant
+from vlp_localizer.tracking.lessons import learnt_by, taught
 from vlp_localizer.tracking.margin import Margin, lamp_height
 from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt
+from vlp_localizer.tracking.report import DOUBT, Belief, believe, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness, recentred
@@ -40,9 +41,9 @@ _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
 _RECENTRE = 20
 _LEAP = 0.5
+"""Metres plus radians from which the best hypothesis is at another place."""
 _STRAY = 2.0
-_DOUBT_WHEN_SURE = 0.03
-"""A place that was once beyond doubt is kept until the others have this share. The radius covers them."""
+"""Nats for passing over an epoch."""
 _LEVER_BLUR = 0.006
 """Metres by which odometry of the usual noise misleads as to where the camera is on the robot."""
 _SUDDEN = 0.4
@@ -73,11 +74,10 @@ class Estimator:
         """From a guess, which holds at the newest odometry; or from nowhere."""
         self._elder = self.bank[[0]] if len(self.bank) else self._elder
         self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
-        self._margin, self._epochs = Margin(guess is not None), 0
-        self._calm_epochs, self._strangers, self._given_up, self._seen = 0, 0, False, False
-        self.seen, self.is_discordant = 0, False
-        self.now, self.measured, self._unconfirmed = None, False, guess is not None and not guess.confirmed
-        self._on_trial = self.is_steady = self._was_sure = False
+        self._certainty = Certainty(self.elsewhere, guess is not None and not guess.confirmed)
+        self._margin, self.now = Margin(guess is not None), None
+        self._epochs = self._calm_epochs = self.seen = 0
+        self.measured = self.is_steady = self._seen = False
         self._looseness, self.context.floor = self.context.looseness, None
         self.begin()
 
@@ -91,11 +91,7 @@ class Estimator:
 
     def remember(self, mount_error: Array, mount_sigmas: Array) -> None:
         """Takes up a mount that an earlier run has learnt."""
-        nowhere = np.eye(3)[None], np.zeros((1, 3)), np.ones((1, 6)), np.zeros(1)
-        self.bank, self._elder = Bank.empty(), births.born(*nowhere, Bank.empty(), self.context)
-        about_base = np.linalg.inv(self._about_camera)
-        self._elder.state[0, MOUNT] = about_base @ mount_error
-        self._elder.covariance[0, MOUNT, MOUNT] = about_base * mount_sigmas**2 @ about_base.T
+        self.bank, self._elder = Bank.empty(), taught(mount_error, mount_sigmas, self.context)
 
     def update(self, view: View, propose: Callable[[Array | None, float | None, bool], Proposals]) -> None:
         """`propose` gives the places that fit the epoch, from the vertical and the floor's height."""
@@ -104,16 +100,11 @@ class Estimator:
         self.begin(now)
         up, last = self._attend(now), self.bank
         self.up, self.is_placed, self.is_new = up, bool(len(last)), False
-        before = self._predicted(now, learning=True)
-        if context.looseness and len(before):
-            before = loosened(before, view.leds, self._looseness, context.looseness, _apart(last, before))
-        self._looseness, self._epochs = context.looseness, self._epochs + 1
-        if self._epochs % _RECENTRE == 0 and len(before):
-            before = recentred(before)
+        before = self._aged(self._predicted(now, learning=True), last, view)
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm
-        if self._calm_epochs % _REVIEW > 1 and not self._given_up:
+        if self._calm_epochs % _REVIEW > 1 and not self._certainty.given_up:
             self.bank, self.now = found.bank, now
             self._watch_delay(view, False)
             return
@@ -123,24 +114,12 @@ class Estimator:
             # With so much room, what matched may be a stray blob. The next picture will tell.
             bank = bank + before.unseeing().changed(past=before.past - _STRAY)
         if troubled:
-            self.elsewhere.is_unfair |= not self._was_sure and doubt(before) > DOUBT
+            self.elsewhere.is_unfair |= not self._certainty.was_sure and doubt(before) > DOUBT
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
-            floor = before.positions[0, 2] if len(before) else 0.0 if context.grounded else None
-            floor = context.floor if context.grounded and context.floor is not None else floor
-            places = propose(
-                up, floor if context.options.height is None else context.options.height, self.measured
-            )
-            elder = before if len(before) else self._elder
-            seeds = self.elsewhere.search(places, before, elder, view, up, timing, context)
-            self.is_new = seeds.weights.max(initial=-np.inf) > bank.weights.max(initial=-np.inf)
-            bank = pruned(bank + seeds)
-            self.elsewhere.settle(bank)
+            bank = self._searched(bank, before, propose(up, self._floor(before), self.measured), view, timing)
         self.bank, self.now = pruned(bank), now
         self._take_stock(view, last, before)
-        if len(before) and len(self.bank) and before.proven[0] and self.measured:
-            leap = _apart(before, self.bank) - 3 * sum(spread[0] for spread in births.spreads(before))
-            self._delays.surprised(leap, math.hypot(*self.bank.pushed[0, :2]))
         self._watch_delay(view, troubled)
 
     def _attend(self, now: Instant) -> Array | None:
@@ -156,6 +135,33 @@ class Estimator:
         if len(bank) and self.now is not None and (self.measured or bank.proven[0]):
             for step in self._streams.steps(self.now, now):
                 bank = predict(bank, step, self.context, learning)
+        return bank
+
+    def _aged(self, bank: Bank, last: Bank, view: View) -> Bank:
+        """With what a step does to the lamps' offsets."""
+        if self.context.looseness and len(bank):
+            bank = loosened(bank, view.leds, self._looseness, self.context.looseness, _apart(last, bank))
+        self._looseness, self._epochs = self.context.looseness, self._epochs + 1
+        return recentred(bank) if self._epochs % _RECENTRE == 0 and len(bank) else bank
+
+    def _floor(self, before: Bank) -> float | None:
+        """The base's height, as far as it is known."""
+        context = self.context
+        if context.options.height is not None:
+            return context.options.height
+        if context.grounded and context.floor is not None:
+            return context.floor
+        return before.positions[0, 2] if len(before) else 0.0 if context.grounded else None
+
+    def _searched(self, bank: Bank, before: Bank, places: Proposals, view: View, timing: Timing) -> Bank:
+        elder = before if len(before) else self._elder
+        unfair = self.elsewhere.is_unfair
+        seeds = self.elsewhere.search(places, before, elder, view, self.up, timing, self.context)
+        if unfair and not self.elsewhere.is_unfair and len(seeds) and doubt(seeds) > DOUBT:
+            bank = Bank.empty()  # The look-alikes start again as equals.
+        self.is_new = seeds.weights.max(initial=-np.inf) > bank.weights.max(initial=-np.inf)
+        bank = pruned(bank + seeds)
+        self.elsewhere.settle(bank)
         return bank
 
     def _swept(self, bank: Bank, now: Instant) -> Array | None:
@@ -200,38 +206,33 @@ class Estimator:
         self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
         if not len(bank):
             return
-        if not view.is_empty:
-            self._strangers = len(view.named.keys() - set(bank.blobs[0, bank.vouching[0]].tolist()))
+        context, certainty = self.context, self._certainty
         self._seen |= self.seen > 0
-        self._on_trial = self.is_new and 0 < self.seen < AMPLE_LEDS and bool(len(last)) and last.proven[0]
-        self._on_trial = self._on_trial and math.dist(last.positions[0], bank.positions[0]) > _LEAP
+        certainty.on_trial = (
+            self.is_new
+            and 0 < self.seen < AMPLE_LEDS
+            and bool(len(last) and last.proven[0])
+            and math.dist(last.positions[0], bank.positions[0]) > _LEAP
+        )
         if not self.measured:
             earlier = last.state[0, TWIST] if len(last) else np.zeros(6)
             self.is_steady = bool(
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
-        self._given_up &= bank.blind[0, 0] > 0
-        if not len(before) or _apart(before, bank) > _LEAP:
-            if self._was_sure:
-                self.elsewhere.unplace(bank)
-            self._was_sure = False
-            self._margin.leapt(
-                bool(len(before)) and _apart(before, bank) < _LEAP + 3 * births.spreads(before)[0][0]
-            )
-        self._was_sure |= (
-            doubt(bank) < DOUBT
-            and not self.elsewhere.unlisted
-            and self.elsewhere.odds(bank, 0) < math.log(DOUBT)
-        )
-        if self._was_sure and self.seen != 1:
-            self.elsewhere.place()
-        if self._was_sure:
-            self.context.floor = float(bank.positions[0, 2])
-            self.context.looseness = looseness(bank, self.context.looseness)
+        leap = _apart(before, bank) if len(before) else math.inf
+        if leap > _LEAP:
+            self._margin.leapt(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
+        certainty.update(bank, view, leap > _LEAP)
+        if certainty.was_sure:
+            context.floor, context.looseness = float(bank.positions[0, 2]), looseness(bank, context.looseness)
+            if self.seen != 1:
+                self.elsewhere.place()
         if self.seen and (lens := view.camera.lens):
-            self.context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
-        self.is_discordant = is_discordant(bank.pushed[0])
-        self._margin.update(bank, view, None if self.context.twist is None else self.up, self.context)
+            context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
+        self._margin.update(bank, view, None if context.twist is None else self.up, context)
+        if len(before) and before.proven[0] and self.measured:
+            foreseen = 3 * sum(spread[0] for spread in births.spreads(before))
+            self._delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
         bank, streams = self.bank, self._streams
@@ -242,10 +243,10 @@ class Estimator:
             self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
         self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
-        delay = self._delays.better(view.epoch.t, streams, troubled or self.is_discordant)
+        delay = self._delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
         if delay is not None:
             self.context.noise, streams.delay, self._usual_delay = Noise(), nanoseconds(delay), delay
-            self.bank, self.is_discordant = births.retimed(bank, delay, self.context), False
+            self.bank, self._certainty.is_discordant = births.retimed(bank, delay, self.context), False
             self.now = streams.exposure(view.epoch.t, None)
 
     @property
@@ -298,63 +299,13 @@ class Estimator:
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
-        bank, elsewhere, limit = self.bank, self.elsewhere, self.context.options.lost_sigma
-        bearable = _DOUBT_WHEN_SURE if self._was_sure else DOUBT
-        if self.is_discordant:
-            light, motion = (
-                "camera" if self._seen else "photodiode",
-                "IMU" if self.context.twist is None else "odometry",
-            )
-            why = f"the {light} and the {motion} disagree on how the robot moves: check for spinning wheels, "
-            return Fix(
-                t, Status.LOST, why + f"a frozen {light}, a wrong mount, and the {motion}'s signs and units"
-            )
-        if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > bearable:
-            spots = " and ".join(
-                f"({x:.1f}, {y:.1f})"
-                for x, y, _ in (pose.position for pose in (belief.pose, *belief.rivals[:1]))
-            )
-            why = f"the lights fit {belief.places + elsewhere.unlisted} places alike, such as at {spots}"
-            return Fix(
-                t, Status.AMBIGUOUS, f"{why}, or an id may be wrong. Drive on, or give an initial pose"
-            )
-        if self._on_trial:
-            why = "this frame's LEDs put the robot far from where it just was, so an id may be wrong"
-            return Fix(t, Status.AMBIGUOUS, f"{why}. If it was carried, the next frame will confirm that")
-        if self._unconfirmed and not bank.proven[0]:
-            return Fix(t, Status.TOO_FEW_LEDS, f"no lamp has confirmed the saved pose yet. {REMEDY}")
-        if elsewhere.odds(bank, self._strangers) > math.log(bearable):
-            if elsewhere.is_unplaced:
-                return Fix(t, Status.TOO_FEW_LEDS, f"too few lamps agree on a place yet. {REMEDY}")
-            why = "the LEDs contradict the tracked pose, so the robot was carried or the site file is wrong"
-        elif belief.sigma > limit or self._given_up:
-            self._given_up = True  # Driving back the way it came shrinks the covariance too.
-            why = f"the position's uncertainty has passed the limit of {limit:g} m"
-        else:
-            return None
-        return Fix(t, Status.LOST, f"{why}. {REMEDY}")
-
-    @property
-    def _about_camera(self) -> Array:
-        """(6, 6) from a step of the base to the step of the camera, along the base's axes."""
-        carry = np.eye(6)
-        carry[:3, 3:] = -skew(self.context.receiver.base_from_sensor.position)
-        return carry
+        light = "camera" if self._seen else "photodiode"
+        return self._certainty.refusal(t, self.bank, belief, self.context, light)
 
     @property
     def learnt(self) -> Learnt | None:
         bank = self.bank if len(self.bank) else self._elder
-        if not len(bank):
-            return None
-        state, covariance, carry = bank.state[0], bank.covariance[0], self._about_camera
-        sigmas = np.sqrt(np.abs(covariance.diagonal()))
-        return Learnt(
-            Pose(exp(state[MOUNT][3:]), state[MOUNT][:3]) @ self.context.receiver.base_from_sensor,
-            carry @ state[MOUNT],
-            np.sqrt(np.abs((carry @ covariance[MOUNT, MOUNT] @ carry.T).diagonal())),
-            *(-float(state[DELAY]), float(sigmas[DELAY])),
-            *(1 + float(state[WHEELS.start]), float(sigmas[WHEELS.start])),
-        )
+        return learnt_by(bank, self.context) if len(bank) else None
 
 
 def _apart(one: Bank, other: Bank) -> float:
