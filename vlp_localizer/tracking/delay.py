@@ -28,6 +28,8 @@ _WORTH = 0.06
 _SURPRISE, _CARRIED, _TEST = 0.08, 3.0, 0.4
 _WAIT, _SMOOTHING, _PLAY = 0.15, 0.3, 0.03
 """Seconds, twice; and metres or radians a second by which the smoothed twist may fall behind."""
+_LASTING = np.array([1, 1, 0, 0, 0, 1])
+"""Slight rocking is over before it is smoothed, and would seem to show a delay that is not there."""
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
 
 
@@ -42,12 +44,12 @@ class Sweep:
     def of(self, twist: Array, seconds: float) -> Array:
         stages, share = self._stages, -math.expm1(-seconds / _SMOOTHING)
         if self._last is None:
-            stages[:], self._last = twist, twist
+            stages[:], self._last = twist * _LASTING, twist
         # The latest steps' noise is also in the pose's error, so they wait until the lamps have shown it.
         self._waiting.append(twist)
         while len(self._waiting) > 2 + _WAIT / seconds:
             self._waiting.popleft()
-        stages[0] += share * (self._waiting[0] - stages[0])
+        stages[0] += share * (self._waiting[0] * _LASTING - stages[0])
         stages[1] += share * (stages[0] - stages[1])
         play, behind = _PLAY + 4 * self._jitter, twist - stages[1]
         stages += behind - np.minimum(np.maximum(behind, -play), play)
@@ -79,7 +81,7 @@ class DelaySearch:
     def surprised(self, leap: float, pushed: float) -> None:
         """The lamps moved the pose by so much, at once and of late. Another delay would do that too."""
         if _SURPRISE < max(leap, pushed / 2) < _CARRIED:
-            self.doubt, self._confirmed, self._surprised_at, self._tested = LONGEST, False, None, 0
+            self.changed(LONGEST)
             if leap > _SURPRISE:
                 self._pictures.clear()
 
@@ -121,9 +123,17 @@ class DelaySearch:
             sharp and costs[-1] > (2.0 if self.doubt else 2.5) * (costs[best] + 2.5) and not self._confirmed
         )
         if not alike.min() - _WORTH < now < alike.max() + _WORTH:
-            self.doubt, self._surprised_at, self._tested = LONGEST, None, 0
-        self.doubt *= not (found or self._confirmed)
-        return float(_DELAYS[best]) if found else None
+            self.changed(LONGEST)
+        self.doubt *= not self._confirmed
+        if not found:
+            return None
+        self._pictures.clear()
+        self.changed(_DELAYS[best] - now)
+        return float(_DELAYS[best])
+
+    def changed(self, seconds: float) -> None:
+        """Stuck wheels can look like a new delay, so the old one is in doubt until other motion agrees."""
+        self.doubt, self._confirmed, self._surprised_at, self._tested = abs(seconds), False, None, 0
 
     def _costs(self, streams: Streams, delays: Array) -> Array | None:
         first = self._pictures[0].view.epoch.t

@@ -239,6 +239,7 @@ class Estimator:
         if not self.measured or not bank.lamps.size:
             return
         if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
+            self._delays.changed(max(self._delays.doubt, abs(wider.state[0, DELAY] - bank.state[0, DELAY])))
             bank = self.bank = wider
             self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))

@@ -96,8 +96,8 @@ def _misplaced(bank: Bank, suspects: frozenset[int]) -> float:
     radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + reach(odds) * sigmas
     margin = max(float((radii * (odds > RISK)).max() - HEALTHY_REACH * worst_sigma(covariance)), 0.0)
     doubted = (bank.levels[0] > 0) & (bank.lamps[0] >= 0)
-    if doubted.sum() > 1 and np.count_nonzero(bank.vouching[0] & ~doubted) < AMPLE_LEDS:
-        # Where several lamps seem out of place and few vouch, it may be the pose that is.
+    if doubted.any() and np.count_nonzero(bank.vouching[0] & ~doubted) < min(2 + doubted.sum(), AMPLE_LEDS):
+        # Where lamps seem out of place and few vouch, it may be the pose that is.
         offsets = bank.state[0, CORE:].reshape(-1, SLOT)[doubted, :3]
         margin += min(3 * np.abs(offsets).max(), _MOST_BY_DOUBTED)
     return margin
