@@ -20,9 +20,7 @@ def test_starry_night_with_its_rates_as_odometry(data):
     scored = recordings.starry_night(data).located()
     print(f"real, Starry Night: median {100 * scored.percentile(50):.2f} cm; {scored}")
     assert scored.ok.mean() >= 0.9 and scored.percentile(50) <= 0.025
-    # The aim for all frames, 8 cm, is missed where no landmark is in view.
-    lit = np.array([bool(result.blobs) for result in scored.results])
-    assert np.nanpercentile(scored.errors[lit], 95) <= 0.08
+    assert scored.percentile(95) <= 0.08
     assert scored.outside <= scored.ok.sum() / 1000
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from vlp_localizer.association.match import MOVED
 from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model import wheels
-from vlp_localizer.model.fix import Fix
+from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking import births
-from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
+from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VAGUE, VELOCITY, Bank
 from vlp_localizer.tracking.certainty import Certainty
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import Corrected, correct
@@ -30,7 +30,7 @@ from vlp_localizer.tracking.merge import pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, Belief, believe, doubt
+from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness, recentred
@@ -301,7 +301,11 @@ class Estimator:
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
         light = "camera" if self._seen else "photodiode"
-        return self._certainty.refusal(t, self.bank, belief, self.context, light)
+        refusal = self._certainty.refusal(t, self.bank, belief, self.context, light)
+        rough = not (self._margin.is_founded or self._margin.guessed) and belief.sigma > VAGUE
+        if refusal is None and rough and self.bank.blind[0, 0] > 0:
+            return Fix(t, Status.TOO_FEW_LEDS, f"the lamps went out of view after only a rough fix. {REMEDY}")
+        return refusal
 
     @property
     def learnt(self) -> Learnt | None:
