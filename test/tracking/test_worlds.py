@@ -43,6 +43,12 @@ def test_a_slice_of_the_campaign():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("kind", "seed"), [("pair", 500870), ("moved", 501197)])
+def test_a_hypothesis_that_blows_up_is_dropped(kind, seed):
+    assert not run_case(Case.drawn(kind, seed)).crash
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["moved", "swapped"])
 def test_a_corridor_keeps_its_pose_past_a_wrong_lamp(kind):
     drawn = (Case.drawn(kind, seed) for seed in range(60))

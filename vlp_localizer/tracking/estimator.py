@@ -26,7 +26,7 @@ from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
 from vlp_localizer.tracking.elsewhere import Elsewhere
 from vlp_localizer.tracking.lessons import learnt_by, taught
 from vlp_localizer.tracking.margin import Margin, lamp_height
-from vlp_localizer.tracking.merge import pruned
+from vlp_localizer.tracking.merge import is_sound, pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
@@ -101,6 +101,8 @@ class Estimator:
         up, last = self._attend(now), self.bank
         self.up, self.is_placed, self.is_new = up, bool(len(last)), False
         before = self._aged(self._predicted(now, learning=True), last, view)
+        if not (sound := is_sound(before)).all():
+            before = before[np.flatnonzero(sound)]
         timing = Timing((now.t - t) / SECOND, self._swept(before, now))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm

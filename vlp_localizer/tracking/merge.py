@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -34,15 +32,18 @@ def distinct(rotations: Array, positions: Array, reach: Array) -> Array:
     return np.flatnonzero(kept)
 
 
+def is_sound(bank: Bank) -> Array:
+    """(H,) whether each filter's numbers still mean something. One that follows wrong lamps can blow up."""
+    variances = bank.covariance.diagonal(0, 1, 2)
+    finite = np.isfinite(bank.weights + bank.positions.sum(1) + bank.state.sum(1))
+    return finite & ((variances > -1e-9) & (variances < _NOWHERE**2)).all(1)
+
+
 def pruned(bank: Bank) -> Bank:
     """Best first."""
-    if (
-        len(bank) == 1
-        and math.isfinite(bank.past[0] + bank.positions[0, 0])
-        and bank.covariance[0, 0, 0] < _NOWHERE**2
-    ):
+    sound = is_sound(bank)
+    if len(bank) == 1 and sound[0]:
         return bank
-    sound = np.isfinite(bank.weights + bank.positions.sum(1)) & (bank.covariance[:, 0, 0] < _NOWHERE**2)
     order = np.flatnonzero(sound)[np.argsort(-bank.weights[sound], kind="stable")]
     behind = bank.weights[order[:1]] - bank.weights[order]
     near = np.linalg.norm(bank.positions[order] - bank.positions[order[:1]], axis=1) < _NEARBY
