@@ -203,8 +203,9 @@ def with_long_delay(bank: Bank, usual: float) -> Bank | None:
     learnt = DELAY_SIGMA**2 - bank.covariance[0, DELAY, DELAY]
     if learnt < (DELAY_SIGMA / 4) ** 2 or (bank.state[0, DELAY] - usual) ** 2 < _STRAYED**2 * learnt:
         return None
-    across, less = bank.covariance[:, DELAY], _LONG_DELAY**-2 - DELAY_SIGMA**-2
-    less = less * (across[:, DELAY, None] < DELAY_SIGMA**2)  # A mishap may have widened it already.
+    across = bank.covariance[:, DELAY]
+    narrow = across[:, DELAY, None] < DELAY_SIGMA**2  # A mishap may have widened it already.
+    less = narrow * (_LONG_DELAY**-2 - DELAY_SIGMA**-2)
     gain = less / (1 + less * across[:, DELAY, None])
     change = gain * across * (usual - bank.state[:, DELAY, None])
     covariance = bank.covariance - (gain * across)[:, None] * across[..., None]
