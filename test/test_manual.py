@@ -1,4 +1,4 @@
-"""The manual's links, quoted messages and scenario keys are the product's."""
+"""The manual's links, commands, quoted messages and scenario keys are the product's."""
 
 import ast
 import re
@@ -29,6 +29,13 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {name}#{anchor}")
     assert not broken
+
+
+def test_the_figures_commands_name_tests_that_exist():
+    commands = re.findall(r"`((?:\w+/)*test_\w+\.py)(?: -k (\w+))?`", read("docs/figures.md"))
+    assert commands
+    for path, keyword in commands:
+        assert re.search(rf"def test\w*{keyword}", read(f"test/{path}")), f"{path} -k {keyword}"
 
 
 def test_troubleshooting_has_every_status_and_quotes_real_messages():
