@@ -141,7 +141,7 @@ def test_compressed_images():
         ({"step": 95}, "step is 95"),
         ({"width": 0}, "empty"),
         ({"width": 30000, "height": 30000}, "over the limit"),
-        ({"encoding": "h264"}, "'h264'.*cv_bridge"),
+        ({"encoding": "h264"}, "'h264' is not known; publish mono8"),
         ({"format": "jpeg", "data": compressed(".jpg", GREY).data[:-200]}, "truncated"),
         ({"format": "png", "data": compressed(".png", GREY).data[:-200]}, "truncated"),
         ({"format": "h264"}, "not a JPEG"),
@@ -152,12 +152,24 @@ def test_a_bad_frame_is_refused(change, cause):
         luma(SimpleNamespace(**vars(image("mono8", GREY)) | change))
 
 
-@pytest.mark.ros
-def test_other_encodings_go_through_cv_bridge():
-    from sensor_msgs.msg import Image
-
-    fields = vars(image("32FC1", GREY.astype(np.float32) / 255)) | {"is_bigendian": 0}
-    np.testing.assert_array_equal(luma(Image(**fields)), GREY)
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    ("encoding", "number", "white", "channels"),
+    [
+        ("32FC1", "f4", 1, 1),
+        ("32F", "f4", 255, 1),
+        ("64FC3", "f8", 1, 3),
+        ("32FC4", "f4", 255, 4),
+        ("16SC1", "i2", 255, 1),
+        ("32SC1", "i4", 65535, 1),
+        ("8UC2", "u1", 255, 2),
+    ],
+)
+def test_opencvs_other_types(encoding, number, white, channels, order):
+    pixels = np.dstack([GREY.astype(float) * white / 255] * channels).astype(order + number)
+    layout = {"data": pixels.tobytes(), "step": pixels[0].nbytes, "is_bigendian": order == ">"}
+    message = SimpleNamespace(**vars(image("mono8", GREY)) | layout | {"encoding": encoding})
+    np.testing.assert_array_equal(luma(message), GREY)
 
 
 @pytest.mark.parametrize(

@@ -33,10 +33,8 @@ def check_encoded(data: bytes, where: str) -> None:
         return
     for kind in _KINDS:
         stream = io.BytesIO(data)
-        with (
-            suppress(Exception),
-            warnings.catch_warnings(),
-        ):  # A header that is not its own fails in many ways.
+        # A header that is not its own fails in many ways.
+        with suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             size = kind(stream).size
             break

@@ -6,7 +6,6 @@ Messages are duck-typed: rclpy's, and those that rosbags reads from ROS 1 and RO
 from __future__ import annotations
 
 import re
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,20 +32,19 @@ _DEMOSAIC = {  # OpenCV names a pattern by its second row.
     "bayer_gbrg": cv2.COLOR_BayerGR2BGR_EA,
     "bayer_grbg": cv2.COLOR_BayerGB2BGR_EA,
 }
-_CHANNELS = {"mono": 1, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4, "uyvy": 2, "yuyv": 2} | dict.fromkeys(
-    _DEMOSAIC, 1
-)
-_LAYOUTS = {f"{kind}{bits}": (kind, bits // 8) for kind in _CHANNELS for bits in (8, 16)}
-"""Encoding -> the order of its channels, and the bytes in each."""
+_CHANNELS = {"mono": 1, "pair": 2, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4, "uyvy": 2, "yuyv": 2}
+_CHANNELS |= dict.fromkeys(_DEMOSAIC, 1)
+_LAYOUTS = {f"{kind}{bits}": (kind, f"u{bits // 8}") for kind in _CHANNELS for bits in (8, 16)}
+"""Encoding -> the order of its channels, and NumPy's name for the number in each."""
+_NUMBERS = {"8u": "u1", "8s": "i1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
+_ORDERS = {"": "mono", "c1": "mono", "c2": "pair", "c3": "bgr", "c4": "bgra"}
 _LAYOUTS |= {
-    f"{bits}uc{n}": (kind, bits // 8)
-    for n, kind in ((1, "mono"), (3, "bgr"), (4, "bgra"))
-    for bits in (8, 16)
+    name + count: (kind, number) for name, number in _NUMBERS.items() for count, kind in _ORDERS.items()
 }
-_LAYOUTS |= dict.fromkeys(("yuv422", "uyvy"), ("uyvy", 1))
-_LAYOUTS |= dict.fromkeys(("yuv422_yuy2", "yuyv", "yuy2"), ("yuyv", 1))
+_LAYOUTS |= dict.fromkeys(("yuv422", "uyvy"), ("uyvy", "u1"))
+_LAYOUTS |= dict.fromkeys(("yuv422_yuy2", "yuyv", "yuy2"), ("yuyv", "u1"))
 _PLANAR = ("nv12", "nv21", "nv16", "nv24", "i420", "yv12", "yuv420")  # A whole plane of luma comes first.
-_LAYOUTS |= dict.fromkeys(_PLANAR, ("mono", 1))
+_LAYOUTS |= dict.fromkeys(_PLANAR, ("mono", "u1"))
 # Rows must stay in the order in which the sensor read them, whatever EXIF says about the horizon.
 _AS_STORED = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
 
@@ -62,9 +60,11 @@ def luma(message: Any) -> Array:
     encoding = message.encoding.lower()
     check_size(message.width, message.height, "image")
     if encoding not in _LAYOUTS:
-        return _through_cv_bridge(message)
-    kind, depth = _LAYOUTS[encoding]
-    return _brightness(_view(message, _CHANNELS[kind], depth), kind)
+        remedy = "publish mono8, mono16, rgb8, bgr8, Bayer or YUV"
+        raise InputError(f"image encoding {message.encoding[:40]!r} is not known; {remedy}")
+    kind, number = _LAYOUTS[encoding]
+    pixels = _view(message, _CHANNELS[kind], np.dtype(number))
+    return _brightness(pixels, kind) if pixels.dtype.kind == "u" and kind != "pair" else _unscaled(pixels)
 
 
 def read_picture(path: Path | str) -> Array:
@@ -107,9 +107,10 @@ def _bytes(data: Any) -> Array:
     return np.array(data, np.uint8) if isinstance(data, list) else np.frombuffer(data, np.uint8)
 
 
-def _view(message: Any, channels: int, depth: int) -> Array:
+def _view(message: Any, channels: int, number: np.dtype[Any]) -> Array:
     """(H, W) or (H, W, channels) in native byte order, without each row's padding."""
     data, width, height = _bytes(message.data), int(message.width), int(message.height)
+    depth = number.itemsize
     row = width * channels * depth
     step = int(message.step) or row
     what = f"{width}x{height} {message.encoding} image"
@@ -119,12 +120,12 @@ def _view(message: Any, channels: int, depth: int) -> Array:
         raise InputError(f"{what}: its step is {step} bytes, but a row needs {row}")
     if len(data) < step * (height - 1) + row:
         raise InputError(f"{what}: truncated: it has {len(data)} of {step * height} bytes")
-    dtype = np.dtype(f"{'>' if message.is_bigendian else '<'}u{depth}")
+    dtype = number.newbyteorder(">" if message.is_bigendian else "<")
     pixels: Array = np.ndarray(
         (height, width, channels), dtype, data.data, 0, (step, channels * depth, depth)
     )
     if depth > 1:
-        pixels = np.require(pixels, np.uint16, ["C", "A"])
+        pixels = np.require(pixels, number, ["C", "A"])
     return pixels[..., 0] if channels == 1 else pixels
 
 
@@ -139,29 +140,12 @@ def _brightness(pixels: Array, kind: str) -> Array:
     return pixels if pixels.dtype == np.uint8 else to_8_bits(pixels)
 
 
-def _through_cv_bridge(message: Any) -> Array:
-    what = f"image encoding {message.encoding[:40]!r}"
-    remedy = "publish mono8, mono16, rgb8, bgr8, Bayer or YUV"
-    bridge = _cv_bridge()
-    if bridge is None:
-        raise InputError(f"{what} needs cv_bridge, which does not import; {remedy}")
-    try:
-        pixels = np.asarray(bridge.imgmsg_to_cv2(message), np.float32)
-    except Exception as error:  # Its errors range from its own class to KeyError.
-        raise InputError(f"{what}: cv_bridge cannot read it ({error}); {remedy}") from None
+def _unscaled(pixels: Array) -> Array:
+    """Of numbers whose type does not tell which is white."""
+    pixels = pixels.astype(np.float32)
     pixels = np.nan_to_num(pixels[..., :3].mean(2) if pixels.ndim == 3 else pixels, posinf=0.0)
     if pixels.max() <= 1:
         pixels = pixels * 255
     if pixels.max() <= 255:
         return pixels.clip(0, 255).round().astype(np.uint8)
     return to_8_bits(pixels.clip(0, 65535).astype(np.uint16))
-
-
-@cache
-def _cv_bridge() -> Any:
-    try:
-        from cv_bridge import CvBridge
-
-        return CvBridge()
-    except Exception:  # One that was built for another NumPy fails in several ways.
-        return None

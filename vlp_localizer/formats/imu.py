@@ -50,7 +50,7 @@ def read_imu(path: Path | str) -> ImuSamples:
         for column in (clock, *COLUMNS[1:]):
             if column not in cells:
                 raise sheet.error(f"{column} is missing; expected {','.join(COLUMNS)}")
-        times.append(sheet.seconds("t", cells[clock] + ("e-9" if clock == "t_ns" else "")))
+        times.append(sheet.seconds("t", cells[clock], -9 if clock == "t_ns" else 0))
         numbers.extend(sheet.number(column, cells[column]) for column in COLUMNS[1:])
     stamps, rows = np.unique(np.array(times, np.int64), return_index=True)
     values = np.array(numbers).reshape(-1, 6)[rows]

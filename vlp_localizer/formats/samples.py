@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import struct
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -58,15 +57,7 @@ def _read_wav(path: Path | str) -> tuple[float, Array]:
                 rate, values = wavfile.read(path, mmap=True)
             except (ValueError, OverflowError):  # 24-bit samples cannot be mapped, nor can a file cut short.
                 rate, values = wavfile.read(path)
-        except (
-            ValueError,
-            TypeError,
-            EOFError,
-            ArithmeticError,
-            UnboundLocalError,
-            MemoryError,
-            struct.error,
-        ) as error:
+        except Exception as error:  # A damaged header fails in many ways.
             raise InputError(f"{path}: not a usable PCM or floating-point WAV file: {error}") from None
     if any("EOF" in str(warning.message) for warning in caught):
         logger.warning("%s: cut short; reading the %d samples that it holds", path, len(values))

@@ -25,11 +25,8 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,299})$|0x[0-9a-fA-F]{1,16}$")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)$")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": np.nan, ".NaN": np.nan}
 _WORDS |= {".inf": np.inf, "+.inf": np.inf, "-.inf": -np.inf}
-_WORDS |= {word.upper(): value for word, value in _WORDS.items()} | {
-    "Null": None,
-    "True": True,
-    "False": False,
-}
+_WORDS |= {word.upper(): value for word, value in _WORDS.items()}
+_WORDS |= {"Null": None, "True": True, "False": False}
 _OPENCV_DIRECTIVE = re.compile(r"\A\s*%YAML[: ]1\.\d")
 _NO_BREAK_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 
