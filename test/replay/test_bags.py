@@ -138,7 +138,7 @@ def clipped_windows(path, *ranges):
             bag.samples("/photodiode/samples", n * SECOND // 10, light, 24_000, clip)
     site = Site((Led(1, (0, 0, 3), tone_hz=1100),), Signal("tones"))
     run = open_input([path], site, Receiver(photodiode=Photodiode()), solve=False)
-    return [result.readings[0].clipped for result in run.results()]
+    return [result.readings[0].clipped for result in run.results]
 
 
 def test_the_adc_range_is_followed_and_a_reversed_one_refused(tmp_path):
@@ -157,7 +157,7 @@ def test_a_static_mount_holds_from_the_start_until_it_is_sent_anew(tmp_path):
             bag.transforms("/tf_static", 0, links, log_time=round(second * SECOND))
     receiver = Receiver(Camera(Lens(64, 48, 50, 50, 32, 24)))
     run = open_input([tmp_path / "drive.mcap"], DRIVE.site, receiver, solve=False)
-    mounts = [run.localizer.receiver.base_from_sensor.position[0] for _ in run.results()]
+    mounts = [run.localizer.receiver.base_from_sensor.position[0] for _ in run.results]
     assert mounts == [0.1] * 5 + [0.2] * 2
 
 

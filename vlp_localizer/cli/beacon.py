@@ -10,7 +10,7 @@ import serial
 
 from vlp_localizer.commissioning.beacon import PINS, setting
 from vlp_localizer.formats.site_file import load_site
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import InputError, blaming
 
 logger = logging.getLogger(__name__)
 
@@ -54,10 +54,8 @@ def _line(path: Path, ids: list[int]) -> str:
             raise InputError(f"{path}: has no LED {led}")
         if ids.count(led) > 1:
             raise InputError(f"--led names LED {led} twice")
-    try:
+    with blaming(path):
         return setting(site, [site.by_id[led] for led in ids])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _exchange(port: serial.Serial, line: str | None) -> str:

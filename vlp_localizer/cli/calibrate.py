@@ -19,7 +19,7 @@ from vlp_localizer.formats.output import atomic, refuse_to_overwrite
 from vlp_localizer.formats.receiver_file import load_receiver, save_receiver
 from vlp_localizer.formats.site_file import load_site, save_site
 from vlp_localizer.formats.tum import read_tum
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import InputError, blaming
 
 logger = logging.getLogger(__name__)
 
@@ -46,10 +46,8 @@ def run(args: argparse.Namespace) -> None:
     recording = reread_at_true_rate(
         stated, site, lambda r: read_recording(args.input, site, r, sources, progress)
     )
-    try:
+    with blaming(args.input[0]):
         calibration = replace(calibrate(recording, site, truth), stated_receiver=stated.receiver)
-    except InputError as error:
-        raise InputError(f"{args.input[0]}: {error}") from None
     summary = report.summary(calibration)
     as_json, as_text = json.dumps(summary, indent=1) + "\n", report.text(summary)
     with atomic(args.out) as draft:

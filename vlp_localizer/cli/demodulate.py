@@ -23,7 +23,7 @@ from vlp_localizer.formats.stamps import parse_seconds
 from vlp_localizer.formats.table import READING_COLUMNS, write_table
 from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import Array, InputError, nanoseconds
+from vlp_localizer.model.types import Array, InputError, blaming, nanoseconds
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW, Demodulator
 
 logger = logging.getLogger(__name__)
@@ -91,10 +91,8 @@ def _listen(card: sound_card.SoundCard, chunk: int, left: float) -> Iterator[Arr
 def _demodulate(source: SampleFile, name: Path, start: int, site: Site, args: argparse.Namespace) -> None:
     sample_rate = _sample_rate(source, args)
     clip = (args.clip[0], args.clip[1]) if args.clip else source.clip
-    try:
+    with blaming(args.site):
         demodulator = Demodulator(site, sample_rate, args.window, args.rate, args.model_sigma, clip)
-    except InputError as error:
-        raise InputError(f"{args.site}: {error}") from None
     if demodulator.window > args.window + 1 / sample_rate:
         logger.info("using windows of %.4g s, which is one tdm cycle", demodulator.window)
     for finding in photodiode_clashes(site, sample_rate, demodulator.window):

@@ -17,7 +17,7 @@ from vlp_localizer.formats.receiver_file import load_receiver
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.table import write_table
 from vlp_localizer.model.fix import Status
-from vlp_localizer.model.measurements import Epoch, Reading
+from vlp_localizer.model.measurements import Epoch
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.types import InputError
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     with ExitStack() as stack:
         folder = args.overlay and stack.enter_context(output.atomic(args.overlay))
         stream = stack.enter_context(output.open_text(args.out))
-        results = progress(recording.results(), "detecting", recording.total)
+        results = progress(recording.results, "detecting", recording.total)
         write_table(_epochs(results, folder, args.input[0]), stream)
 
 
@@ -66,11 +66,8 @@ def _epochs(results: Iterable[Result], folder: Path | None, source: Path) -> Ite
             folder.mkdir(exist_ok=True)
             picture = cv2.imencode(".png", draw(result.picture, result.blobs))[1]
             (folder / f"{index:06d}.png").write_bytes(picture.tobytes())
-        yield Epoch(result.t, result.blobs, tuple(_at(result.t, reading) for reading in result.readings))
+        # An interpolated value belongs to the picture's time, and no longer to one measurement's.
+        readings = tuple(replace(reading, t=result.t, duration=0.0) for reading in result.readings)
+        yield Epoch(result.t, result.blobs, readings)
     if not pictures:
         raise InputError(f"{source}: {refusal}")
-
-
-def _at(t: int, reading: Reading) -> Reading:
-    """An interpolated value belongs to the picture's time, and no longer to one measurement's."""
-    return replace(reading, t=t, duration=0.0)

@@ -11,7 +11,7 @@ from vlp_localizer.evaluation import metrics
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.formats.trajectories import read_trajectory, read_with_radii
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import blaming
 
 logger = logging.getLogger(__name__)
 
@@ -33,12 +33,10 @@ def run(args: argparse.Namespace) -> None:
     site = load_site(args.site, need_positions=False) if args.site else None
     estimate, covariances, radii = read_with_radii(args.estimate, args.estimate_topic)
     truth, _ = read_trajectory(args.truth, args.truth_topic, prefer="truth")
-    try:
+    with blaming(f"{args.estimate} against {args.truth}"):
         if args.align_start:
             estimate, covariances, radii = metrics.started_on(estimate, truth), None, None
         comparison = metrics.compare(estimate, truth, covariances, radii)
-    except InputError as error:
-        raise InputError(f"{args.estimate} against {args.truth}: {error}") from None
     as_json = json.dumps(metrics.summary(comparison))
     if args.out:
         from vlp_localizer.evaluation.plots import plot_run

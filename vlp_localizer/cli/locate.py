@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site, receiver = load_site(args.site), load_receiver(args.receiver)
     recording = open_from_arguments(args, site, receiver, options_from(args))
-    fixes = (result.pose for result in progress(recording.results(), "locating", recording.total))
+    fixes = (result.pose for result in progress(recording.results, "locating", recording.total))
     write_fixes(_summarized(fixes, args.input[0]), args.out, site.frame_id, args.json)
 
 

@@ -5,14 +5,12 @@ from __future__ import annotations
 import argparse
 import logging
 import os
-from collections.abc import Iterable
 from pathlib import Path
 
 from vlp_localizer.cli.common import progress
 from vlp_localizer.formats.output import atomic
 from vlp_localizer.model.types import InputError
 from vlp_localizer.paper import own_solvers
-from vlp_localizer.paper.accuracy import Accuracy
 from vlp_localizer.paper.claims import claims, markdown
 from vlp_localizer.paper.results import EXPERIMENTS, Results, run_all
 from vlp_localizer.paper.tables import write_tables
@@ -62,17 +60,12 @@ def run(args: argparse.Namespace) -> int:
     with own_solvers.added(args.solver):
         with atomic(args.out) as folder:
             folder.mkdir()
-            results = run_all(
-                args.runs, args.seed, jobs, _bar, args.experiments, folder if args.trials else None
-            )
+            export = folder if args.trials else None
+            results = run_all(args.runs, args.seed, jobs, progress, args.experiments, export)
             write_tables(results, folder)
         logger.info("simulated, %d runs a cell; the tables are in %s", args.runs, args.out)
         print(markdown(claims(results)))
         return _plot(results, args.out)
-
-
-def _bar(cells: Iterable[Accuracy], total: int) -> Iterable[Accuracy]:
-    return progress(cells, "cells", total)
 
 
 def _plot(results: Results, folder: Path) -> int:

@@ -22,7 +22,7 @@ from vlp_localizer.formats.site_file import load_site
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.signal import SCHEMES, Signal
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import InputError, blaming
 from vlp_localizer.photodiode.demodulator import DEFAULT_WINDOW
 
 logger = logging.getLogger(__name__)
@@ -89,12 +89,10 @@ def run(args: argparse.Namespace) -> None:
     request = Request(
         height, options, tuple(args.yaw), args.sample_rate, args.window, args.reassign, args.place_beacons
     )
-    try:
+    with blaming(f"{args.site} with {args.receiver}"):
         plan = make_plan(site, receiver, floor, request, lambda steps: progress(steps, "planning"))
         if args.beacon:
             beacon.check_signals(plan.site)
-    except InputError as error:
-        raise InputError(f"{args.site} with {args.receiver}: {error}") from None
     with atomic(args.out) as folder:
         figures = write_plan(plan, folder)
         inputs = with_companions([args.site, args.receiver, args.map])

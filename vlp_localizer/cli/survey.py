@@ -25,7 +25,7 @@ from vlp_localizer.formats.site_file import load_site, save_site
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.signal import Signal
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import InputError, blaming
 from vlp_localizer.model.words import led_list
 from vlp_localizer.replay.sources import Sources
 
@@ -79,14 +79,12 @@ def run(args: argparse.Namespace) -> None:
         if localized:
             logger.info("following the bag's TF from %r; --odom-frame chooses another frame", site.frame_id)
     recording = open_from_arguments(args, site, receiver, solve=False)
-    frames = keyframes(progress(recording.results(), "reading", recording.total))
+    frames = keyframes(progress(recording.results, "reading", recording.total))
     logger.info("mapping the lamps of %d pictures", len(frames))
     camera, start = recording.localizer.receiver.camera, args.initial_pose and Pose.planar(*args.initial_pose)
     request = Request(args.height, args.scale_sigma, start, args.add_steady, args.update)
-    try:
+    with blaming(f"{args.input[0]} with {args.site or args.receiver}"):
         result = survey(frames, site, recording.localizer.receiver, request)
-    except InputError as error:
-        raise InputError(f"{args.input[0]} with {args.site or args.receiver}: {error}") from None
     save_site(result.site, args.out)
     _report(result, compared=bool(len(site.map)), updated=args.update)
     if camera and camera.lens and (lens := result.camera.lens) and lens != camera.lens:

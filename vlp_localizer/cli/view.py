@@ -135,7 +135,7 @@ def _looks(
         topics = {"image": args.image_topic} if args.image_topic else {}
         given = Sources(topics=topics, initial_pose=start, frame_rate=args.frame_rate)
         replay = open_input(files, site, receiver, sources=given)
-        return sources.located(replay.results(), replay.localizer)
+        return sources.located(replay.results, replay.localizer)
     if kind == "bag":
         return sources.unaided(sources.bag_pictures(files[0], args.image_topic))
     return sources.unaided((t, picture) for _, t, picture in dated_pictures(files, args.frame_rate)[0])

@@ -33,14 +33,14 @@ def run_all(
     runs: int,
     seed: int,
     jobs: int,
-    progress: Callable[[Iterable[Accuracy], int], Iterable[Accuracy]],
+    progress: Callable[[Iterable[Accuracy], str, int], Iterable[Accuracy]],
     chosen: Collection[str] = EXPERIMENTS,
     export: Path | None = None,
 ) -> Results:
     """Everything but the timings depends on `runs` and `seed` alone. The trials go into `export`."""
     todo, accuracy = tasks(chosen, runs, seed, export), Accuracy()
     parallel = jobs > 1 and "fork" in multiprocessing.get_all_start_methods()
-    for part in progress(_in_processes(todo, jobs) if parallel else map(run_task, todo), len(todo)):
+    for part in progress(_in_processes(todo, jobs) if parallel else map(run_task, todo), "cells", len(todo)):
         accuracy.update(part)
     return Results(
         runs,

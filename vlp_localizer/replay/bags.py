@@ -16,7 +16,7 @@ from vlp_localizer.formats.bag_reader import BagReader
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.result import Result
-from vlp_localizer.model.types import InputError
+from vlp_localizer.model.types import blaming
 from vlp_localizer.photodiode.demodulator import Demodulator
 from vlp_localizer.replay.frames import Frames
 from vlp_localizer.replay.intake import Intake
@@ -106,10 +106,8 @@ class _Replay:
             intake.on_tf(message, now, static=False)
 
     def _demodulate(self, message: Any, now: int) -> None:
-        try:
+        with blaming(f"{self._bag.path}: {self._topics['samples']}"):
             epochs = self._samples.push(message)
-        except InputError as error:
-            raise InputError(f"{self._bag.path}: {self._topics['samples']}: {error}") from None
         for epoch in epochs:
             if "image" not in self._topics:
                 self._odometry.advance(epoch.t)

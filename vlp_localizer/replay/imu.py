@@ -29,11 +29,8 @@ class ImuIntake:
 
     def add(self, message: Any) -> None:
         """Raises, with the cause, for a sample that is not used."""
-        turn, push, t = (
-            message.angular_velocity,
-            message.linear_acceleration,
-            messages.stamp(message.header.stamp),
-        )
+        turn, push = message.angular_velocity, message.linear_acceleration
+        t = messages.stamp(message.header.stamp)
         if message.angular_velocity_covariance[0] < 0 or message.linear_acceleration_covariance[0] < 0:
             raise InputError("it marks its turn rate or its acceleration as absent; both are needed")
         sample = [turn.x, turn.y, turn.z, push.x, push.y, push.z]

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import heapq
 import logging
+import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 from vlp_localizer.formats import images
@@ -22,7 +25,7 @@ from vlp_localizer.model.options import Options
 from vlp_localizer.model.receiver import Camera, Imu, Receiver
 from vlp_localizer.model.result import Result
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import SECOND, Array, InputError, nanoseconds
+from vlp_localizer.model.types import SECOND, Array, InputError, blaming, nanoseconds
 from vlp_localizer.replay.bags import replay_bag
 from vlp_localizer.replay.sources import OdometryFeed, Run, Sources
 
@@ -141,11 +144,9 @@ def _pictures(
 ) -> Iterator[Result]:
     for path, t, picture in pictures:
         odometry.advance(t)
-        try:
+        with blaming(path):
             resolve_lens(camera, None, picture.shape[1], picture.shape[0])
             yield localizer.locate_picture(picture, t)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
     odometry.finish()
 
 
@@ -158,22 +159,6 @@ class _Table:
 
     def __iter__(self) -> Iterator[Epoch]:
         return read_table(self.path) if self._held is None else iter(self._held)
-
-
-@dataclass
-class _Lookahead:
-    """Readings that reach the localizer a little before the epochs that need them."""
-
-    epochs: Iterator[Epoch]
-    fed_until: int | None = None
-
-    def feed(self, localizer: Localizer, until: int) -> None:
-        while self.fed_until is None or self.fed_until < until:
-            epoch = next(self.epochs, None)
-            if epoch is None:
-                return
-            localizer.add_readings(epoch.readings)
-            self.fed_until = epoch.t
 
 
 def _tables(
@@ -190,7 +175,8 @@ def _tables(
         raise InputError(f"{with_pixels[0].path}: camera not calibrated: the receiver file has no intrinsics")
     apart = abs(camera.time_offset - photodiode.time_offset) if camera and photodiode and with_pixels else 0.0
     # Sensors with different delays did not measure one row at one time, so its RSS is interpolated too.
-    rss = _Lookahead(_merged([one for one in tables if with_pixels and (apart or one not in with_pixels)]))
+    rss = _merged([one for one in tables if with_pixels and (apart or one not in with_pixels)])
+    lead, fed_until = nanoseconds(apart + 2 * localizer.options.max_rss_age), -math.inf
     rolling = camera is not None and camera.row_rate_hz is not None and independent and with_pixels
     previous = None
     for epoch in _merged(with_pixels or tables):
@@ -198,7 +184,9 @@ def _tables(
             logger.warning("without --odometry or --initial-pose, a moving rolling shutter is not corrected")
             rolling = False
         previous = epoch.t
-        rss.feed(localizer, epoch.t + nanoseconds(apart + 2 * localizer.options.max_rss_age))
+        while fed_until < epoch.t + lead and (ahead := next(rss, None)):
+            localizer.add_readings(ahead.readings)
+            fed_until = ahead.t
         odometry.advance(epoch.t)
         yield localizer.locate(Epoch(epoch.t, epoch.blobs) if apart and epoch.blobs else epoch)
     odometry.finish()
@@ -206,12 +194,6 @@ def _tables(
 
 def _merged(tables: list[_Table]) -> Iterator[Epoch]:
     """The tables' epochs in order of time, those of one instant joined."""
-    held = None
-    for epoch in heapq.merge(*tables, key=lambda epoch: epoch.t):
-        if held is not None and held.t == epoch.t:
-            epoch = Epoch(epoch.t, held.blobs + epoch.blobs, held.readings + epoch.readings)
-        elif held is not None:
-            yield held
-        held = epoch
-    if held is not None:
-        yield held
+    for t, group in groupby(heapq.merge(*tables, key=attrgetter("t")), attrgetter("t")):
+        blobs, readings = zip(*((epoch.blobs, epoch.readings) for epoch in group))
+        yield Epoch(t, sum(blobs, ()), sum(readings, ()))

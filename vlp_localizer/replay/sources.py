@@ -37,17 +37,14 @@ class Sources:
 @dataclass(frozen=True, eq=False)
 class Run:
     localizer: Localizer
-    _results: Iterator[Result]
+    results: Iterator[Result]
+    """One for each epoch, in order. They can be read once."""
     total: int | None = None
     """How many results to expect, where that is known."""
     topics: Mapping[str, str] = field(default_factory=dict)
     """The topics of a bag that are read, by role."""
     notices: Mapping[str, str] = field(default_factory=dict)
     """By subject, everything that has been wrong with a bag so far."""
-
-    def results(self) -> Iterator[Result]:
-        """One for each epoch, in order. A run can be read once."""
-        return self._results
 
 
 @dataclass

@@ -111,7 +111,7 @@ def read_recording(
     camera = receiver.camera if "image" in run.topics or not run.topics else None
     if camera is not None:
         offset, stride = nanoseconds(camera.time_offset), (run.total or 0) // _KEPT_PICTURES + 1
-        for result in progress(run.results(), "reading", run.total):
+        for result in progress(run.results, "reading", run.total):
             if result.fix.status is Status.BAD_INPUT:
                 refusals[result.fix.detail] += 1
                 continue
@@ -150,7 +150,7 @@ def _rss(
     alone = Receiver(None, replace(receiver.photodiode, time_offset=0.0))
     with without_replay_warnings(receiver.camera is not None):
         run = open_input(paths, site, alone, sources=sources, solve=False)
-        results = progress(run.results(), "reading RSS", run.total)
+        results = progress(run.results, "reading RSS", run.total)
         return _in_order(Epoch(r.t, (), r.readings) for r in results if r.readings), run.notices
 
 
