@@ -54,7 +54,8 @@ class Localizer:
         self._detector: Detector | None = None
         self._gaps: dict[str, str] = {}
         self._last = Epoch(0)
-        self._shown: tuple[bytes, tuple[Blob, ...]] = b"", ()
+        self._shown: tuple[object, tuple[Blob, ...]] = b"", ()
+        """Enough of the last picture to tell it from another, and its blobs."""
         self.sweeps_always = independent
         """Otherwise, while the pose is sure, most pictures are measured only where lamps are expected."""
         self._sure: tuple[int, Result] | None = None
@@ -88,17 +89,20 @@ class Localizer:
         if self._independent:
             self._detector.reset()
         # The detector carries knowledge from picture to picture, so it would not show a repeat as one.
-        digest, blobs = self._shown
-        if self._independent or not blobs or digest != _digest(picture, blobs):
+        (digest, blobs), grid = self._shown, picture[::16].copy().tobytes()
+        if self._independent or not blobs or digest != (grid, _rows_through(picture, blobs)):
             blobs = self._detector.detect(picture, t, self._expected(t))
-            self._shown = _digest(picture, blobs), blobs
+            self._shown = (grid, _rows_through(picture, blobs)), blobs
         result = replace(self.locate(Epoch(t, blobs)), picture=picture)
         self._sure = (t, result) if result.pose.ok and not result.rivals and self._estimator.seen else None
         return result if result.blobs else without_lamps(result, picture, self.options)
 
     def _expected(self, t: int) -> list[Expected] | None:
-        sensor = self._estimator.sensor if self._sure and not self.sweeps_always else None
-        if self._sure is None or sensor is None:
+        if self._sure is None or self._detector is None or self.sweeps_always:
+            return None
+        if foreseen := self._detector.foreseen(t):
+            return foreseen
+        if (sensor := self._estimator.sensor) is None:
             return None
         then, result = self._sure
         twist = result.odometry.twist if result.odometry else self._estimator.twist
@@ -217,7 +221,5 @@ class Localizer:
         return notices | (far_from_files(learnt) if learnt else {})
 
 
-def _digest(picture: Array, blobs: tuple[Blob, ...]) -> bytes:
-    """Enough of a picture to tell it from another: some of its rows, and those through its lamps."""
-    rows = [*range(0, len(picture), 16), *(round(blob.v) for blob in blobs)]
-    return picture.take(rows, 0, mode="clip").tobytes()
+def _rows_through(picture: Array, blobs: tuple[Blob, ...]) -> bytes:
+    return picture.take([round(blob.v) for blob in blobs], 0, mode="clip").tobytes()

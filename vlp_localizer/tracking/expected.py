@@ -12,6 +12,7 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import LedMap
 
 _NEIGHBOURS = 48
+_LOWEST = 0.38  # sine of elevation, a little under that from which `association.match` uses a steady lamp
 _DOUBT, _OF_MOTION = 0.008, 0.5  # radians, and the share of a lamp's motion since the last picture
 
 
@@ -26,6 +27,7 @@ def expected_lamps(
     moving = sight.twist_of_sensor(twist.vector, mount.rotation, mount.position)
     then, now = lens.project(np.array([before, sight.exposed(before, moving, np.full(len(rows), seconds))]))
     radii = _DOUBT * lens.fy + _OF_MOTION * np.nan_to_num(np.hypot(*(now - then).T))
-    shown = lens.contains(now)
+    rises = before @ map_from_sensor.rotation[2] / np.linalg.norm(before, axis=1)
+    shown = lens.contains(now) & ((rises > _LOWEST) | ~leds.steady[rows])
     columns = leds.ids[rows[shown]].tolist(), *now[shown].T.tolist(), radii[shown].tolist()
     return [Expected(*lamp) for lamp in zip(*columns)]

@@ -18,7 +18,7 @@ from vlp_localizer.vision.lights import Light, LightMeter
 from vlp_localizer.vision.stripes import Identity, Scheme
 from vlp_localizer.vision.tones import Tones
 from vlp_localizer.vision.tracks import Tracks
-from vlp_localizer.vision.windows import Windows
+from vlp_localizer.vision.windows import AMPLE, Windows
 
 MAX_BLOBS = 64
 _CLEARLY_BRIGHTER = 1.15  # than its reflection
@@ -38,6 +38,8 @@ class Detector:
         self._meter = LightMeter(camera, scheme)
         self._windows = Windows(site, self._meter)
         self._tracks = None if scheme is None else Tracks(scheme, camera.lens.fy)
+        self._all_send = sum(map(len, site.channels.values())) == len(site.leds)
+        self._named: tuple[list[Any], list[Identity]] = [], []
 
     def detect(self, luma: Array, t: int, expected: Sequence[Expected] | None = None) -> tuple[Blob, ...]:
         """The blobs of an (H, W) uint8 picture taken at `t` nanoseconds, the most lamp-like first.
@@ -50,7 +52,8 @@ class Detector:
             )
         found = self._windows.measure(luma, t, expected or ())
         if found is None and (cells := self._meter.sweep(luma)):
-            found = self._meter.everything(luma, cells)
+            enough = max(len(expected), AMPLE) if expected and self._all_send else math.inf
+            found = self._meter.everything(luma, cells, enough)
             self._windows.hold(luma, t, cells, found, expected or ())
         lights = _distinct(sorted(found or (), key=_likeness, reverse=True)[:MAX_BLOBS])
         identities = _without_reflections(lights, self._identify(lights, t))
@@ -59,6 +62,10 @@ class Detector:
             for light, its in zip(lights, identities)
         ]
         return tuple(sorted(blobs, key=lambda blob: (blob.led is None, not blob.channels)))
+
+    def foreseen(self, t: int) -> list[Expected] | None:
+        """What to expect at `t`, if the last pictures tell that by themselves."""
+        return self._windows.foreseen(t)
 
     def reset(self) -> None:
         """Forgets earlier frames."""
@@ -70,8 +77,10 @@ class Detector:
         if self._scheme is None or self._tracks is None:
             return [Identity()] * len(lights)
         evidence = self._tracks.update(lights, t)
-        found = iter(self._scheme.identify([known for known in evidence if known is not None]))
-        return [Identity() if known is None else next(found) for known in evidence]
+        if evidence != self._named[0]:  # Between sweeps it seldom changes.
+            found = iter(self._scheme.identify([known for known in evidence if known is not None]))
+            self._named = evidence, [Identity() if known is None else next(found) for known in evidence]
+        return self._named[1]
 
 
 def _scheme(site: Site, camera: Camera) -> Scheme[Any] | None:
@@ -100,6 +109,9 @@ def _distinct(lights: list[Light]) -> list[Light]:
 
 def _without_reflections(lights: list[Light], identities: list[Identity]) -> list[Identity]:
     """Of the blobs that claim one LED, only one that outshines all the others keeps it."""
+    named = [identity.led for identity in identities if identity.led is not None]
+    if len(set(named)) == len(named):
+        return identities
     result = []
     for light, identity in zip(lights, identities):
         rivals = (

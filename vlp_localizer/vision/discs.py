@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -9,37 +13,61 @@ from vlp_localizer.model.types import Array
 
 _LIT = 0.5  # of a disc's brightest row
 _WIDE = 0.4  # of its widest row; blur widens the rows nearer a tip
-_LOW, _RAMP = 0.25, 0.4  # of a row's level, over which a pixel goes from outside to inside
+_LOW, _HIGH = 0.25, 0.65  # of a row's level, between which a pixel goes from outside to inside
 
 
-def fit_discs(windows: Array, backgrounds: Array) -> Array:
-    """(N, h, w) uint8 windows and their (N,) grey levels -> (N, 4) x, y, width and RMS misfit, in pixels.
+class Disc(NamedTuple):
+    """In pixels, from the middle of its window."""
+
+    x: float
+    y: float
+    width: float
+    misfit: float
+
+
+def fit_discs(windows: Array, backgrounds: Array) -> list[Disc | None]:
+    """Of (N, side, side) uint8 windows and their (N,) grey levels. None where the light is no ellipse.
 
     The squared width of an ellipse's rows is a parabola that peaks at its centre, and their middles lie on a
-    line through it. A stripe dims a whole row and changes neither. NaN where the light is no such thing.
+    line through it. A stripe dims a whole row and changes neither.
     """
-    count, height, width = windows.shape
-    rows = windows.reshape(-1, width)
-    base = backgrounds.repeat(height).astype(np.float32)[:, None]
-    levels = np.maximum(cv2.reduce(rows, 1, cv2.REDUCE_MAX) - base, 1.0)
-    cover = rows - (base + _LOW * levels)
-    cover /= _RAMP * levels
-    cover = cv2.threshold(cv2.max(cover, 0.0), 1.0, 1.0, cv2.THRESH_TRUNC)[1]  # type: ignore[call-overload,unused-ignore]
-    columns = np.arange(width, dtype=np.float32)
-    widths = (cover @ np.ones(width, np.float32)).reshape(count, height) + np.float64(1e-6)
-    middles = (cover @ columns).reshape(count, height) / widths
-    shares = levels.reshape(count, height)
-    shares = shares / shares.max(1, keepdims=True)
-    weights = shares**4 * (shares > _LIT)
-    weights *= widths > _WIDE * (widths * (shares > _LIT)).max(1, keepdims=True)
-    places = np.linspace(-1.0, 1.0, height)
-    terms = np.array([np.ones(height), places, places * places])
-    weighted = terms * (weights / (widths * widths))[:, None]
-    gram = weighted @ terms.T + 1e-12 * np.eye(3)
-    fits = np.linalg.solve(gram, weighted @ np.stack([widths * widths, middles], axis=2))
-    (a, b, c), (d, e, f) = fits.T
-    misses = (fits[:, :, 0] @ terms / widths - widths) / 4
-    with np.errstate(all="ignore"):
-        y = np.where(c < 0, -b / (2.0 * c), np.nan)
-        misfit = np.sqrt((weights * misses * misses).sum(1) / (weights.sum(1) - 3.0))
-        return np.array([d + y * (e + y * f), (y + 1.0) * (height - 1) / 2, np.sqrt(a + b * y / 2), misfit]).T
+    count, side = windows.shape[:2]
+    powers, across = _powers(side)
+    tops = cv2.reduce(windows.reshape(-1, side), 1, cv2.REDUCE_MAX).reshape(count, side)
+    levels = np.maximum(tops - backgrounds[:, None], 2.5)
+    low, high = ((levels * share + (backgrounds[:, None] + 0.5)).astype(np.uint8) for share in (_LOW, _HIGH))
+    over = cv2.subtract(cv2.min(windows.reshape(-1), high.repeat(side)), low.repeat(side))
+    light, lean = (over.reshape(-1, side).astype(np.float32).dot(across) + 1e-6).T.reshape(2, count, side)
+    widths = light / (high - low + 1e-6)
+    shares = np.square(levels / levels.max(1, keepdims=True))
+    lit = widths * (shares > _LIT**2)
+    weights = shares * shares * (lit > _WIDE * lit.max(1, keepdims=True))
+    squares = widths * widths
+    by_square = weights / squares
+    sums = np.array([by_square, weights, by_square * lean / light, weights * squares]).dot(powers)
+    return [_solved(*disc) for disc in zip(*sums.tolist())]
+
+
+@lru_cache(maxsize=64)
+def _powers(side: int) -> tuple[Array, Array]:
+    """Of the distance from the middle: (side, 5), and the first two in float32."""
+    powers = np.vander(np.arange(side) - (side - 1) / 2, 5, increasing=True)
+    return powers, powers[:, :2].astype(np.float32)
+
+
+def _solved(*sums: list[float]) -> Disc | None:
+    """Cramer's rule on the normal equations of both parabolas. For a few discs it beats LAPACK."""
+    (s0, s1, s2, s3, s4), squares, middles, (total, *_) = sums
+    i, j, k = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
+    m, n, o = s0 * s4 - s2 * s2, s1 * s2 - s0 * s3, s0 * s2 - s1 * s1
+    det, spare = s0 * i + s1 * j + s2 * k, squares[0] - 3.0
+    if not (det > 0 and spare > 0):
+        return None
+    (a, b, c), (d, e, f) = (
+        ((i * p + j * q + k * r) / det, (j * p + m * q + n * r) / det, (k * p + n * q + o * r) / det)
+        for p, q, r, *_ in (squares, middles)
+    )
+    if not c < 0:
+        return None
+    y, left = -b / (2.0 * c), total - a * squares[0] - b * squares[1] - c * squares[2]
+    return Disc(d + y * (e + y * f), y, math.sqrt(abs(a + b * y / 2)), math.sqrt(abs(left) / spare) / 4)

@@ -60,7 +60,8 @@ class LightMeter:
     def sweep(self, luma: Array) -> Cells | None:
         return sweep(luma, self._ignored)
 
-    def everything(self, luma: Array, cells: Cells) -> list[Light]:
+    def everything(self, luma: Array, cells: Cells, enough: float = math.inf) -> list[Light]:
+        """Steady light is left out if there are `enough` striped lamps."""
         lights: list[Light] = []
         taken = []
         spots = find_spots(cells, self.turned, self.dark_rows) if self.scheme else []
@@ -68,7 +69,7 @@ class LightMeter:
             if (found := self.striped(luma, spot)) is not None:
                 lights += found
                 taken.append(spot.box)
-        if spots and len(taken) == len(spots):
+        if 0 < len(taken) == len(spots) or sum(light.blob.striped for light in lights) >= enough:
             return lights
         return lights + self.steady(luma, cells, taken)
 

@@ -28,6 +28,8 @@ class _Track:
     y: float
     size: float
     evidence: Any
+    read: Any
+    """The latest reading among it, which a followed lamp brings again."""
     velocity: tuple[float, float] = (0.0, 0.0)
 
     def at(self, t: int) -> tuple[float, float]:
@@ -49,7 +51,9 @@ class Tracks:
             self.reset()
         old = [track for track in self._tracks if t - track.t <= _MAX_GAP * SECOND]
         read = [light.lamp and light.lamp.evidence for light in lights]
-        new = [_Track(t, light.blob.u, light.blob.v, light.span, own) for light, own in zip(lights, read)]
+        new = [
+            _Track(t, light.blob.u, light.blob.v, light.span, own, own) for light, own in zip(lights, read)
+        ]
         if read and all(evidence is not None and self._scheme.is_ample(evidence) for evidence in read):
             old = []  # every lamp speaks for itself
         if old and new:
@@ -83,11 +87,13 @@ class Tracks:
 
     def _follow(self, old: _Track, new: _Track) -> _Track | None:
         """None if the two showed different signals."""
-        evidence = old.evidence if new.evidence is None else new.evidence
-        if old.evidence is not None and new.evidence is not None:
+        evidence = old.evidence
+        if old.evidence is None:
+            evidence = new.evidence
+        elif new.read is not None and new.read is not old.read:
             evidence = self._scheme.merge(old.evidence, new.evidence)
             if evidence is None:
                 return None
         elapsed = max((new.t - old.t) / SECOND, 1e-3)
         velocity = ((new.x - old.x) / elapsed, (new.y - old.y) / elapsed)
-        return _Track(new.t, new.x, new.y, new.size, evidence, velocity)
+        return _Track(new.t, new.x, new.y, new.size, evidence, new.read, velocity)

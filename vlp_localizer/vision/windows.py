@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from vlp_localizer.model.measurements import Expected
+from vlp_localizer.model.measurements import Blob, Expected
 from vlp_localizer.model.site import Site
 from vlp_localizer.model.types import SECOND, Array
-from vlp_localizer.vision.discs import fit_discs
+from vlp_localizer.vision.discs import Disc, fit_discs
 from vlp_localizer.vision.lights import Light, LightMeter
 from vlp_localizer.vision.masks import Box, crop, grown
 from vlp_localizer.vision.spots import Cells
 
+AMPLE = 4  # lamps, beside which one more can wait for the next sweep
 _SWEEP_EVERY = 0.25  # seconds, and so the longest that a name goes unread
 _MAX_DOUBT = 0.1  # radians around a lamp, from which a sweep is as cheap
 _REACH = 0.1  # radians around a steady lamp whose size is not known yet
@@ -31,8 +32,8 @@ class _Held:
 
     light: Light
     expected: Expected
-    quick: tuple[float, float, float] | None = None
-    """What to add to the quick fit's x and y, and its width. None: that fit does not suit this lamp."""
+    quick: Disc | None = None
+    """Its quick fit in that picture. None: that fit does not suit this lamp."""
 
 
 class Windows:
@@ -44,20 +45,21 @@ class Windows:
         self._held: dict[int, _Held] = {}
         self._t, self._bright = 0, 0.0
         self._samples: deque[bytes] = deque(maxlen=8)
+        self._trail: deque[tuple[int, dict[int, Blob]]] = deque(maxlen=2)
+        """The last pictures, if the quick fit found every expected lamp in them."""
 
     def reset(self) -> None:
         self._held = {}
+        self._trail.clear()
 
     def hold(
         self, luma: Array, t: int, cells: Cells, lights: list[Light], expected: Sequence[Expected]
     ) -> None:
         """Notes which light of a sweep is at each expected place."""
-        self._t, self._bright, self._held = (
-            t,
-            cells.ceiling + max(cells.floor, (cells.top - cells.ceiling) / 4),
-            {},
-        )
+        self._t, self._held = t, {}
+        self._bright = cells.ceiling + max(cells.floor, (cells.top - cells.ceiling) / 4)
         if not lights or not expected:
+            self._trail.clear()
             return
         places = np.array([complex(light.blob.u, light.blob.v) for light in lights])
         distances = np.abs(places - np.array([[complex(lamp.u, lamp.v)] for lamp in expected]))
@@ -71,29 +73,58 @@ class Windows:
             ):
                 self._held[lamp.led] = _Held(light, lamp)
         discs = [(held, held.expected) for held in self._held.values() if self._is_read_disc(held.light)]
-        for led, (x, y, width) in self._fit(luma, discs).items():
+        for led, disc in self._fit(luma, discs).items():
             held = self._held[led]
             assert held.light.lamp is not None
-            dx, dy = held.light.lamp.shape.x - x, held.light.lamp.shape.y - y
-            if math.hypot(dx, dy) < _MAX_BIAS:  # as from uneven light, which changes slowly
-                self._held[led] = replace(held, quick=(dx, dy, width))
+            shape = held.light.lamp.shape
+            if math.hypot(shape.x - disc.x, shape.y - disc.y) < _MAX_BIAS:  # as from uneven light
+                self._held[led] = replace(held, quick=disc)
+        self._note(t, {led: held.light.blob for led, held in self._held.items() if held.quick}, expected)
+
+    def foreseen(self, t: int) -> list[Expected] | None:
+        """Where the lamps' own motion takes them, which is cheaper to know than where the pose puts them."""
+        if len(self._trail) < 2 or not self._is_recent(t):
+            return None
+        (first, before), (last, now) = self._trail
+        if not first < last < t or before.keys() != now.keys():
+            return None
+        found, share = [], (t - last) / (last - first)
+        for led, blob in now.items():
+            held, du, dv = self._held[led], share * (blob.u - before[led].u), share * (blob.v - before[led].v)
+            u, v = blob.u + du - held.light.blob.u, blob.v + dv - held.light.blob.v
+            found.append(Expected(led, held.expected.u + u, held.expected.v + v, held.expected.radius))
+        return found
+
+    def _note(self, t: int, followed: dict[int, Blob], expected: Sequence[Expected]) -> None:
+        if len(followed) == len(expected) >= AMPLE:
+            self._trail.append((t, followed))
+        else:
+            self._trail.clear()
+
+    def _is_recent(self, t: int) -> bool:
+        return bool(self._held) and 0 < t - self._t < _SWEEP_EVERY * SECOND
 
     def measure(self, luma: Array, t: int, expected: Sequence[Expected]) -> list[Light] | None:
         """None when it is time for a sweep, or when the windows do not hold what they did."""
         meter, sample = self._meter, luma[::31, ::31].tobytes()
         repeated = sample in self._samples  # A frozen camera must give the same blobs again, to be noticed.
         self._samples.append(sample)
-        if repeated or not self._held or not expected or not 0 < t - self._t < _SWEEP_EVERY * SECOND:
+        if repeated or not expected or not self._is_recent(t):
             return None
         if not all(lamp.radius < _MAX_DOUBT * meter.focal_length for lamp in expected):
             return None
         pairs = [(self._held.get(lamp.led), lamp) for lamp in expected]
         fits = self._fit(luma, [(held, lamp) for held, lamp in pairs if held and held.quick])
+        quick = {led: light for led, disc in fits.items() if (light := self._quick(self._held[led], disc))}
+        if len(quick) == len(expected):
+            self._note(t, {led: light.blob for led, light in quick.items()}, expected)
+            return list(quick.values())
+        self._trail.clear()
         lights: list[Light] = []
         taken, steady = [], []
         for held, lamp in pairs:
             if held and held.light.spot:
-                light = self._quick(held, fits.get(lamp.led)) or self._again(luma, held, lamp)
+                light = quick.get(lamp.led) or self._again(luma, held, lamp)
                 if light is None:
                     return None
                 lights.append(light)
@@ -124,13 +155,11 @@ class Windows:
         whole = (0, 0, *self._meter.upright(luma).shape[::-1])
         return grown((box[0] + round(dx), box[1] + round(dy), box[2], box[3]), doubt, doubt, whole)  # type: ignore[arg-type]
 
-    def _fit(self, luma: Array, discs: list[tuple[_Held, Expected]]) -> dict[int, tuple[float, float, float]]:
-        """LED -> x, y and width, of those that lie well inside the picture and fit a disc."""
+    def _fit(self, luma: Array, discs: list[tuple[_Held, Expected]]) -> dict[int, Disc]:
+        """By LED, in the upright picture: those that lie well inside it and fit a disc."""
         upright, masked = self._meter.upright(luma), self._meter.masked
-        half = (
-            math.ceil(max((held.light.blob.length / 2 + lamp.radius for held, lamp in discs), default=0))
-            + _MARGIN
-        )
+        reach = max((held.light.blob.length / 2 + lamp.radius for held, lamp in discs), default=0)
+        half = math.ceil(reach) + _MARGIN
         windows, found = [], []
         for held, lamp in discs:
             assert held.light.lamp is not None and held.light.spot is not None
@@ -140,25 +169,25 @@ class Windows:
             inside = min(box[:2]) >= 0 and window.shape == box[2:]
             if inside and (masked is None or not crop(self._meter.upright(masked), box).any()):
                 windows.append(window)
-                found.append((lamp.led, *box[:2], spot.backdrop - spot.noise))
+                found.append((lamp.led, box[0] + half - 0.5, box[1] + half - 0.5, spot.backdrop - spot.noise))
         if not found:
             return {}
-        fits = fit_discs(np.array(windows), np.array([base for *_, base in found])).tolist()
+        fits = fit_discs(np.array(windows), np.array([base for *_, base in found]))
         return {
-            led: (left + x, top + y, width)
-            for (led, left, top, _), (x, y, width, misfit) in zip(found, fits)
-            if misfit < _MAX_MISFIT and math.hypot(x - half, y - half) + width / 2 < 1.2 * half
+            led: Disc(x + fit.x, y + fit.y, fit.width, fit.misfit)
+            for (led, x, y, _), fit in zip(found, fits)
+            if fit and fit.misfit < _MAX_MISFIT and math.hypot(fit.x, fit.y) + fit.width / 2 < 1.2 * half
         }
 
-    def _quick(self, held: _Held, fit: tuple[float, float, float] | None) -> Light | None:
-        if fit is None or held.quick is None or not abs(fit[2] / held.quick[2] - 1.0) < _MAX_GROWTH:
+    def _quick(self, held: _Held, disc: Disc) -> Light | None:
+        """The sweep's light, with what its stripes showed, moved as far as the disc has."""
+        assert held.quick is not None
+        if not abs(disc.width - held.quick.width) < _MAX_GROWTH * held.quick.width:
             return None
-        assert held.light.lamp is not None
-        shape = held.light.lamp.shape
-        dx, dy = fit[0] + held.quick[0] - shape.x, fit[1] + held.quick[1] - shape.y
-        (du, dv), blob = (dy, dx) if self._meter.turned else (dx, dy), held.light.blob
+        dx, dy, blob = disc.x - held.quick.x, disc.y - held.quick.y, held.light.blob
+        du, dv = (dy, dx) if self._meter.turned else (dx, dy)
         moved = replace(blob, u=blob.u + du, v=blob.v + dv, sigma=math.hypot(blob.sigma, 0.1))
-        return Light(moved, held.light.level, held.light.span)
+        return Light(moved, *held.light[1:])
 
     def _again(self, luma: Array, held: _Held, lamp: Expected) -> Light | None:
         """Measured and read as in a sweep."""
