@@ -32,6 +32,15 @@ class Camera:
     mount: Pose | None = None
     """base_from_optical. None: it comes from TF, and failing that the camera looks straight up."""
 
+    def shows(self, pixels: Array, margin: float = 0.0) -> Array:
+        """(..., 2) -> (...) bool: inside the picture by `margin` pixels, and not masked. It needs a lens."""
+        assert self.lens is not None
+        inside = self.lens.contains(pixels, margin)
+        if self.mask is not None:
+            u, v = np.ceil(pixels[inside] - 0.5).clip(0).astype(int).T
+            inside[inside.copy()] = self.mask[v, u] > 0
+        return inside
+
     def readout_delays(self, pixels: Array) -> Array:
         """(..., 2) pixels -> (...) seconds by which each was exposed after the middle row."""
         if self.row_rate_hz is None or self.lens is None:

@@ -9,6 +9,7 @@ from support.commissioning import RECEIVER, ROOM, driven, measure, recorded, sca
 
 from vlp_localizer.commissioning.doctor.diagnosis import diagnose
 from vlp_localizer.model.measurements import Epoch
+from vlp_localizer.model.pose import Pose, Trajectory
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import Led, Site
 from vlp_localizer.model.types import SECOND
@@ -248,6 +249,14 @@ def test_units_that_are_not_certain_stop_the_other_checks():
 def test_a_dead_lamp():
     lit = replace(ROOM, leds=ROOM.leds[:4])
     assert found(recorded(RECEIVER, measure(lit, RECEIVER, scattered(60, 3))), ROOM) == [("dark_lamp", 5)]
+
+
+def test_a_lamp_behind_the_mask_is_not_dark():
+    at_rest = Trajectory.from_poses((n * SECOND, Pose.planar(2.4, 2.4, 0)) for n in range(20))
+    epochs, mask = measure(replace(ROOM, leds=ROOM.leds[:4]), CAMERA_ONLY, at_rest), np.ones((960, 1280))
+    assert found(recorded(CAMERA_ONLY, epochs), ROOM) == [("dark_lamp", 5)]
+    mask[400:560, 560:720] = 0
+    assert found(recorded(Receiver(replace(RECEIVER.camera, mask=mask)), epochs), ROOM) == []
 
 
 @pytest.mark.parametrize("tone", [3100, 3130, 9300])

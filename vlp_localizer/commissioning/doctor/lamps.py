@@ -96,7 +96,7 @@ def check_dark(chart: Chart, recording: Recording, site: Site, track: Track, see
     distances, rows = leds.tree.query(places, k=list(range(1, min(len(leds), _ONE_ROOM) + 1)))
     local = in_view(leds.positions[rows], track.poses.rotations, places)
     if recording.frames and receiver.camera and receiver.camera.lens:
-        visible = receiver.camera.lens.contains(receiver.camera.lens.project(local), 30.0)
+        visible = receiver.camera.shows(receiver.camera.lens.project(local), 30.0)
     else:
         assert receiver.photodiode is not None
         visible = local[..., 2] > distances * np.cos(np.radians(0.8 * receiver.photodiode.fov_deg))

@@ -131,12 +131,7 @@ def _pixels(camera: Camera, points: Array, facing: Array) -> Array:
     pixels = np.full(points.shape[:-1] + (2,), np.nan)
     ahead = facing & (rotations.unit(points + 1e-12)[..., 2] > math.cos(lens.half_diagonal + 0.02))
     pixels[ahead] = lens.project(points[ahead])
-    inside = lens.contains(pixels)
-    if camera.mask is not None:
-        scale = np.array(camera.mask.shape[::-1]) / (lens.width, lens.height)
-        u, v = np.minimum((pixels[inside] + 0.5) * scale, np.array(camera.mask.shape[::-1]) - 1).astype(int).T
-        inside[inside.copy()] = camera.mask[v, u] > 0
-    return np.where(inside[..., None], pixels, np.nan)
+    return np.where(camera.shows(pixels)[..., None], pixels, np.nan)
 
 
 def _judge(

@@ -124,13 +124,9 @@ class Network:
 
     def in_picture(self, points: Array, frames: Array) -> Array:
         """(N,) bool: each of (N, 3) points lies well inside the picture of its keyframe, and unmasked."""
-        lens, mask, cameras = self.seen.lens, self.seen.camera.mask, self.cameras[frames]
+        lens, cameras = self.seen.lens, self.cameras[frames]
         pixels = lens.project(sight.in_view(points[:, None], cameras.rotations, cameras.positions)[:, 0])
-        inside = lens.contains(pixels, 0.08 * min(lens.width, lens.height))
-        if mask is not None:
-            cells = pixels[inside, ::-1] * mask.shape / (lens.height, lens.width)
-            inside[inside.copy()] = mask[tuple(cells.astype(int).T)] > 0
-        return inside
+        return self.seen.camera.shows(pixels, 0.08 * min(lens.width, lens.height))
 
     def keeping(self, keep: Array) -> Network:
         """With only the points where `keep` (M,) is true."""
@@ -140,10 +136,8 @@ class Network:
     def moved(self, factor: complex, shift: Array) -> Network:
         """Turned about the map's z axis and scaled by a complex factor, then shifted."""
         angle, scale = float(np.angle(factor)), abs(factor)
-        change, tilts = (
-            Pose(scale * rotations.about_z(angle), shift),
-            from_above(self.pose[:, 3:]) * factor / scale,
-        )
+        change = Pose(scale * rotations.about_z(angle), shift)
+        tilts = from_above(self.pose[:, 3:]) * factor / scale
         return replace(
             self,
             pose=np.c_[change.apply(self.pose[:, :3]), tilts.real, tilts.imag, self.pose[:, 5] + angle],
