@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -123,6 +123,11 @@ class Site:
             if channel is not None:
                 members.setdefault(channel, []).append(led)
         return {channel: tuple(leds) for channel, leds in members.items()}
+
+    def with_leds(self, **values: Mapping[int, Any]) -> Site:
+        """A copy in which some LEDs differ: each keyword is a field of `Led`, and maps ids to its value."""
+        changes = ({key: of[led.id] for key, of in values.items() if led.id in of} for led in self.leds)
+        return replace(self, leds=tuple(replace(led, **own) for led, own in zip(self.leds, changes)))
 
     def sole_led_on(self, channel: int) -> int | None:
         """The id of the LED on a channel, or None if there are several or none."""

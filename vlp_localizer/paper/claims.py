@@ -175,11 +175,9 @@ def _image_noise(accuracy: Accuracy) -> Iterator[Claim]:
 
 
 def _compensation(accuracy: Accuracy) -> Iterator[Claim]:
+    paper_cm = 100 * Options.compensation_threshold
     for dimensions in DIMENSIONS:
-        subject, paper_cm = (
-            f"offset at which it gains 10 %, {dimensions}D",
-            100 * Options().compensation_threshold,
-        )
+        subject = f"offset at which it gains 10 %, {dimensions}D"
         yield Claim("Compensation", subject, "about", paper_cm, 100 * break_even(accuracy, dimensions), "cm")
 
 

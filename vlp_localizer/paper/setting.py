@@ -13,6 +13,7 @@ from vlp_localizer.model.light import Photodiode, received_power
 from vlp_localizer.model.observation import Observation, observe
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.rotations import exp
+from vlp_localizer.model.sight import in_view
 from vlp_localizer.model.site import Led, LedMap, Site
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.triangle import choose_triple
@@ -95,10 +96,8 @@ def draw_poses(setting: Setting, count: int, rng: np.random.Generator) -> tuple[
         places = rng.random((count, 3)) * (*ROOM[:2], MAX_HEIGHT * (setting.dimensions == 3))
         power = received_power(LEDS, setting.photodiode, turns, places)
         keep = choose_triple(np.tile(LEDS.positions, (count, 1, 1)), power)[1]
-        rotations, positions = (
-            np.concatenate([rotations, turns[keep]]),
-            np.concatenate([positions, places[keep]]),
-        )
+        rotations = np.concatenate([rotations, turns[keep]])
+        positions = np.concatenate([positions, places[keep]])
     return rotations[:count], positions[:count]
 
 
@@ -107,7 +106,7 @@ def measure(
 ) -> Trials:
     """Noisy pixels and RSS of the LEDs within the photodiode's field of view."""
     power = received_power(leds, setting.photodiode, rotations, positions)
-    pixels = LENS.project((leds.positions - positions[:, None]) @ rotations)
+    pixels = LENS.project(in_view(leds.positions, rotations, positions))
     pixels[power == 0] = np.nan
     pixels += rng.normal(0, setting.pixel_sigma, pixels.shape)
     rss = power * (1 + rng.normal(0, setting.rss_sigma, power.shape))

@@ -21,11 +21,8 @@ def sqpnp_one(points: Array, pixels: Array, matrix: Array) -> tuple[Array, Array
 def sqpnp(observation: Observation, matrix: Array) -> Array:
     """(N, 3) camera positions. NaN with fewer than four LEDs, or where OpenCV gives up."""
     pixels = (observation.bearings / observation.bearings[..., 2:]) @ matrix[:2].T
-    turns, shifts, seen = (
-        np.zeros((len(observation), 3)),
-        np.full((len(observation), 3), np.nan),
-        observation.seen,
-    )
+    turns, shifts = np.zeros((len(observation), 3)), np.full((len(observation), 3), np.nan)
+    seen = observation.seen
     for epoch in np.flatnonzero(seen.sum(1) >= NEEDED):
         try:
             turn, shift = sqpnp_one(

@@ -41,15 +41,12 @@ def write_tables(results: Results, folder: Path) -> None:
 def _tables(results: Results) -> Iterator[tuple[str, list[Row]]]:
     yield "claims", [{**asdict(claim), "reproduced": claim.reproduced} for claim in claims(results)]
     yield "accuracy", list(_accuracy(results))
-    yield (
-        "coverage",
-        _long(results.coverage, ("dimensions", "attitude", "method", "fov_deg", "share"), coverage.FOVS_DEG),
-    )
-    yield "leds", _long(results.solvable, ("dimensions", "method", "leds", "solved"), coverage.LED_COUNTS)
-    yield (
-        "timing",
-        _long(results.timing, ("dimensions", "mode", "method", "leds", "seconds"), timing.LED_COUNTS),
-    )
+    for name, curves, columns, along in (
+        ("coverage", results.coverage, ("attitude", "method", "fov_deg", "share"), coverage.FOVS_DEG),
+        ("leds", results.solvable, ("method", "leds", "solved"), coverage.LED_COUNTS),
+        ("timing", results.timing, ("mode", "method", "leds", "seconds"), timing.LED_COUNTS),
+    ):
+        yield name, _long(curves, ("dimensions", *columns), along)
 
 
 def _accuracy(results: Results) -> Iterator[Row]:

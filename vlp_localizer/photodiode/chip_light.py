@@ -130,9 +130,7 @@ def _ambient_basis(length: int, chip_rate: float, mains: float | None) -> Array:
     across = np.linspace(-1, 1, length)
     terms = np.polynomial.legendre.legvander(across, min(_DRIFT_TERMS, most // 2) - 1).T
     if mains is not None:
-        hertz = (
-            mains * np.r_[1, 0.5, 2, 3, 1.5, 4 : _FLICKER_HARMONICS + 1]
-        )  # Half-wave lamps add the halves.
+        hertz = mains * np.r_[1, 0.5, 2, 3, 1.5, 4 : _FLICKER_HARMONICS + 1]  # Half-wave lamps add halves.
         hertz = hertz[hertz < chip_rate / 2][: most // 2]
         wandering = _sinusoids(hertz[: min(_WANDERING_HARMONICS, most // 16)], length, chip_rate) * across
         terms = np.vstack([terms, _sinusoids(hertz, length, chip_rate), wandering])

@@ -46,10 +46,8 @@ class Bands:
         centres = tones_hz / self.bin_hz
         reach = centres * CLOCK_TOLERANCE + _BAND_MARGIN
         fences = np.concatenate([[0.0], (centres[1:] + centres[:-1]) / 2, [np.inf]])
-        self.low, self.high = (
-            np.maximum(centres - reach, fences[:-1]),
-            np.minimum(centres + reach, fences[1:]),
-        )
+        self.low = np.maximum(centres - reach, fences[:-1])
+        self.high = np.minimum(centres + reach, fences[1:])
         self.fences = fences
         self.first = np.rint(self.low).astype(np.intp) - REACH - 1
         last = np.rint(self.high).astype(np.intp)

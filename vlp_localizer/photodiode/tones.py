@@ -124,12 +124,8 @@ class ToneDecoder:
         if jumpy or (scattered > _BROKEN / 2 * sizes).any():
             real &= np.hypot(sizes, scattered) > _ABOVE_SMEAR * smeared_harmonics(waves)
         slack = 2 * scattered / sizes  # A phase jump moves the peak as well.
-        real &= (
-            np.abs(
-                waves.positions - np.clip(waves.positions, bands.low[waves.bands], bands.high[waves.bands])
-            )
-            <= slack
-        )
+        in_band = np.clip(waves.positions, bands.low[waves.bands], bands.high[waves.bands])
+        real &= np.abs(waves.positions - in_band) <= slack
         self._expected = np.zeros(len(self._tones), bool)
         self._expected[waves.bands[real]] = True
         scale = _SWING / self._front_end.gains[waves.bands]

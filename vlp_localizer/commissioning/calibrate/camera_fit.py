@@ -105,8 +105,5 @@ def _with_map_error(site: Site, found: Bundle) -> Site:
     if factor < 2.0:
         return site
     sigma = round(factor * float(np.median(spread)), 4)
-    leds = (
-        led if led.position_sigma is None else replace(led, position_sigma=max(led.position_sigma, sigma))
-        for led in site.leds
-    )
-    return replace(site, leds=tuple(leds), position_sigma=max(site.position_sigma, sigma))
+    own = {led.id: max(led.position_sigma, sigma) for led in site.leds if led.position_sigma is not None}
+    return replace(site.with_leds(position_sigma=own), position_sigma=max(site.position_sigma, sigma))

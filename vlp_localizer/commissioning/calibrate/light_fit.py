@@ -126,21 +126,18 @@ def _unheard(light: Light, borrowing: set[int]) -> list[Verdict]:
 
 def _site(light: Light, model: Model) -> Site:
     """The median LED keeps its gain, so LEDs that were not heard still suit the others."""
-    leds, changed = light.site.map, dict(light.site.by_id)
+    leds, ids = light.site.map, light.site.map.ids.tolist()
     gains, beams, tilts = np.zeros(len(leds)), np.zeros(len(leds)), np.zeros((len(leds), 2))
     gains[light.rows], tilts[light.rows] = model["gain"][:, 0] - np.median(model["gain"]), model["tilt"]
     beams[light.types > 0] = model["type"][light.types[light.types > 0], 0]
     beams[light.rows] = (model["type"][light.types[light.rows]] + model["beam"])[:, 0]
     angles = semi_angle_deg(np.maximum(leds.orders * np.exp(beams), _LEAST_ORDER))
     normals = rotations.unit(leds.normals + times(tangents(leds.normals), tilts))
-    for row, led in enumerate(light.site.by_id[led_id] for led_id in leds.ids.tolist()):
-        changed[led.id] = replace(
-            led,
-            gain=_figures(led.gain * np.exp(gains[row])) if gains[row] else led.gain,
-            semi_angle_deg=round(float(angles[row]), 2) if beams[row] else led.semi_angle_deg,
-            normal=_vector(normals[row]) if tilts[row].any() else led.normal,
-        )
-    return replace(light.site, leds=tuple(changed.values()))
+    return light.site.with_leds(
+        gain={ids[row]: _figures(leds.gains[row] * np.exp(gains[row])) for row in np.flatnonzero(gains)},
+        semi_angle_deg={ids[row]: round(float(angles[row]), 2) for row in np.flatnonzero(beams)},
+        normal={ids[row]: _vector(normals[row]) for row in np.flatnonzero(tilts.any(1))},
+    )
 
 
 def _photodiode(light: Light, model: Model, noise: Noise) -> Photodiode:

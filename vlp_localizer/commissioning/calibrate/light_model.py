@@ -127,10 +127,8 @@ class Light:
         leds, rows, diode, turned = self.site.map, self.readings.rows, self.photodiode, self.poses.rotations
         lamps, normals = leds.positions[rows, None], leds.normals[rows, None] @ turned
         led_axes, diode_axes = self._across, tangents(diode.unit_normal[None])[0]
-        measured, spins = (
-            np.log(self.readings.rss / leds.gains[rows]) - self.unit,
-            self.twists * (0, 0, 0, 1, 1, 1),
-        )
+        measured = np.log(self.readings.rss / leds.gains[rows]) - self.unit
+        spins = self.twists * (0, 0, 0, 1, 1, 1)
 
         def channel(*values: Array) -> tuple[Array, Array, Array, Array, Array]:
             place, kind, beam, tilt, led, offset, normal, response, delay = values
@@ -233,10 +231,8 @@ def _delay(readings: Readings, track: Track, site: Site, photodiode: Photodiode)
     sample = replace(sample, epochs=np.arange(len(sample)))
 
     def misses(lag: float) -> Array:
-        (own, poses), found = (
-            placed(sample.delayed(lag), track, site, photodiode),
-            np.full(len(sample), np.nan),
-        )
+        own, poses = placed(sample.delayed(lag), track, site, photodiode)
+        found = np.full(len(sample), np.nan)
         errors = log_errors(own, poses, site, photodiode)
         found[own.epochs] = np.minimum(np.abs(errors - medians(errors, own.rows)), 1.0)
         return found

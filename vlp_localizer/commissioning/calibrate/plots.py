@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from vlp_localizer.commissioning.calibrate.calibration import Calibration
 from vlp_localizer.commissioning.calibrate.validation import Errors
+from vlp_localizer.commissioning.floor_plan import label
 
 _STYLES = (("before", "#d1495b"), ("after", "#1769aa"))
 _MOST_LABELS = 30
@@ -42,11 +43,7 @@ def _draw_leds(axes: Axes, calibration: Calibration) -> None:
         dots = axes.scatter(x, y, s=110 if few else 16, c=leds.gains[own], zorder=3)
         axes.figure.colorbar(dots, ax=axes, label="gain")
     for led in (fit.site.by_id[led_id] for led_id in leds.ids.tolist() if few):
-        label = f"{led.id}: {led.semi_angle_deg:.0f}°" if led.id in fitted else str(led.id)
-        place = leds.positions[leds.row_of[led.id], :2].tolist()
-        axes.annotate(
-            label, (place[0], place[1]), (0, 8), textcoords="offset points", ha="center", fontsize=8
-        )
+        label(axes, f"{led.id}: {led.semi_angle_deg:.0f}°" if led.id in fitted else str(led.id), led.position)
     axes.margins(0.12)
     title = "Poses, and LEDs with their semi-angles" if few and own.any() else "Poses and LEDs"
     axes.set(title=title, xlabel="x (m)", ylabel="y (m)")
@@ -54,8 +51,8 @@ def _draw_leds(axes: Axes, calibration: Calibration) -> None:
 
 
 def _draw_by_angle(axes: Axes, pair: tuple[Errors, Errors]) -> None:
-    for errors, (label, colour) in zip(pair, _STYLES):
-        axes.plot(np.asarray(errors.angles), errors.values, ".", color=colour, ms=3, alpha=0.5, label=label)
+    for errors, (when, colour) in zip(pair, _STYLES):
+        axes.plot(np.asarray(errors.angles), errors.values, ".", color=colour, ms=3, alpha=0.5, label=when)
     reach = _reach(pair, 99)
     axes.set(title="Held out: RSS against the model", xlabel="angle at the LED (°)", ylabel="error (%)")
     axes.set_ylim(-reach, reach)
@@ -64,10 +61,10 @@ def _draw_by_angle(axes: Axes, pair: tuple[Errors, Errors]) -> None:
 
 def _draw_distribution(axes: Axes, pair: tuple[Errors, Errors]) -> None:
     """A curve ends below 100 % by the share of epochs that got no pose."""
-    for errors, (label, colour) in zip(pair, _STYLES):
+    for errors, (when, colour) in zip(pair, _STYLES):
         known = np.sort(np.abs(errors.values[np.isfinite(errors.values)]))
         shares = 100 * np.arange(1, len(known) + 1) / max(len(errors.values), 1)
-        axes.plot(known, shares, color=colour, label=label)
+        axes.plot(known, shares, color=colour, label=when)
     axes.set(title=f"Held out: {pair[0].name}", xlabel=pair[0].unit, ylabel="share within (%)")
     axes.set(xlim=(0, _reach(pair, 95)), ylim=(0, 101))
     axes.grid(color="#eceef0")

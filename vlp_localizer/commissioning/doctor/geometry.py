@@ -172,10 +172,8 @@ def _check_parameters(chart: Chart, recording: Recording, site: Site, found: Bun
     chart.checked.add("positions")
     often = np.bincount(found.sightings.rows[found.sightings.seen])[found.rows] >= min(5, len(found.start))
     site = check_moved(chart, model, site, found.rows, often, _LEAST_MOVE)
-    scatter, limit = (
-        model.terms["pixels"].scale,
-        max(3 * camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2),
-    )
+    scatter = model.terms["pixels"].scale
+    limit = max(3 * camera.pixel_sigma, ROUGH_BEARING * camera.lens.fx / 2)
     if spare > 10 * _FEWEST_SPARE and scatter > limit and not chart.faults:
         problem = f"LEDs lie {scatter:.1f} px off any pose, and pixel_sigma is {camera.pixel_sigma:g}"
         remedy = (

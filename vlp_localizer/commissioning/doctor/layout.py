@@ -33,11 +33,7 @@ _MOST_SWAPS = 3
 
 def moved(site: Site, positions: Mapping[int, Array]) -> Site:
     """With other positions for these LED ids."""
-    leds = (
-        replace(led, position=tuple(positions[led.id].tolist())) if led.id in positions else led
-        for led in site.leds
-    )
-    return replace(site, leds=tuple(leds))
+    return site.with_leds(position={led: tuple(place.tolist()) for led, place in positions.items()})
 
 
 def scaled(site: Site, factors: Array | float) -> Site:
@@ -50,10 +46,8 @@ def swapped(site: Site, first: int, second: int) -> Site:
 
 
 def mirrored(site: Site) -> Site:
-    flipped = scaled(site, np.array([-1.0, 1.0, 1.0]))
-    return replace(
-        flipped, leds=tuple(replace(led, normal=(-led.normal[0], *led.normal[1:])) for led in flipped.leds)
-    )
+    normals = {led.id: (-led.normal[0], *led.normal[1:]) for led in site.leds}
+    return scaled(site, np.array([-1.0, 1.0, 1.0])).with_leds(normal=normals)
 
 
 def apparent_unit(site: Site) -> float:

@@ -56,9 +56,7 @@ def check_height(chart: Chart, found: Bundle, site: Site, light: Light | None, h
     ceiling = float(np.median(site.map.positions[found.rows, 2]))
     distance = ceiling - float(np.median(found.poses.positions[:, 2]))
     lowest, highest = np.percentile(heights, [5, 95])
-    z = float(
-        np.clip(height or 0.0, lowest, highest)
-    )  # Where there are ramps, one level may be the right one.
+    z = float(np.clip(height or 0.0, lowest, highest))  # With ramps, one level may be the right one.
     error, limit = z - (height or 0.0), _HEIGHT_SHARE * abs(distance)
     steady = ceiling > _LOWEST_CEILING and highest - lowest < limit
     if height is None and steady and error > limit:  # The base may be raised, unless RSS says that it is not.

@@ -11,7 +11,7 @@ from vlp_localizer.commissioning.calibrate.light_model import FEWEST_READINGS, L
 from vlp_localizer.commissioning.calibrate.readings import Readings, flatten, medians, padded
 from vlp_localizer.commissioning.calibrate.recording import Recording
 from vlp_localizer.commissioning.calibrate.track import Track
-from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.ceiling import from_above, similarity
 from vlp_localizer.commissioning.doctor import layout
 from vlp_localizer.commissioning.doctor.chart import Chart
 from vlp_localizer.commissioning.doctor.lamps import check_dark, check_moved
@@ -20,7 +20,6 @@ from vlp_localizer.commissioning.least_squares import Linear, Model, fit
 from vlp_localizer.model.light import Photodiode
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.site import Site
-from vlp_localizer.model.types import Array
 
 _MOST_EPOCHS = 150
 _FEWEST_LEDS = 4
@@ -142,18 +141,15 @@ def _against_odometry(chart: Chart, track: Track, odometry: Trajectory) -> float
     covered = odometry.covers(track.poses.stamps)
     if covered.sum() < FEWEST_READINGS:
         return None
-
-    def centred(places: Array) -> Array:
-        points = from_above(places[covered])
-        return points - points.mean()
-
-    seen, driven = centred(track.poses.positions), centred(odometry.sample(track.poses.stamps).positions)
+    poses = track.poses[covered]
+    seen, driven = from_above(poses.positions), from_above(odometry.sample(poses.stamps).positions)
     if np.std(driven) < 0.3:
         return None
-    factors = [np.vdot(path, seen) / np.vdot(path, path) for path in (driven, driven.conj())]
-    direct, in_mirror = (np.std(seen - f * path) for f, path in zip(factors, (driven, driven.conj())))
+    paths = np.array([driven, driven.conj()])
+    factors = similarity(paths, np.array([seen, seen]))[0]
+    direct, in_mirror = np.std(seen - factors * paths, axis=1)
     if max(direct, in_mirror) > 2.5 * min(direct, in_mirror):
         chart.checked.add("mirror")
         if in_mirror < direct:
             layout.mirror_fault(chart)
-    return float(max(map(abs, factors))) if min(direct, in_mirror) < 0.3 * np.std(seen) else None
+    return float(np.abs(factors).max()) if min(direct, in_mirror) < 0.3 * np.std(seen) else None

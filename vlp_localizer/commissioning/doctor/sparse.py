@@ -41,7 +41,7 @@ def check_sparse(
     stretches = np.append(0, np.linalg.norm(np.diff(base.positions, axis=0), axis=1)).cumsum() // _STRETCH
     for stretch in np.unique(stretches):
         own = stretches == stretch
-        hits = ceiling_hits(sightings[own], poses.sample(poses.stamps[own]), site, receiver, _NEAR)
+        hits = ceiling_hits(sightings[own], poses[own], site, receiver, _NEAR)
         if len(hits) >= _FEWEST_LEDS:
             rows = list(hits)[:_MOST_LEDS]
             site = _mended(chart, site, np.array(rows), from_above(np.array([hits[row] for row in rows])))

@@ -98,7 +98,7 @@ def _draw_ambiguity(axes: Axes, plan: Plan) -> None:
     marks: list[Any] = [
         Patch(color=colour, label=text) for colour, text in zip(colours, ("unique", "ambiguous"))
     ]
-    sending = np.flatnonzero([channel is not None for channel in leds.channels])
+    sending = np.flatnonzero(leds.channel_keys >= 0)
     for rows, colour, text in (
         (plan.ambiguity.beacons, "gold", "put a beacon"),
         (sending, "white", "beacon"),
@@ -117,7 +117,7 @@ def _draw_ambiguity(axes: Axes, plan: Plan) -> None:
 def _draw_channels(axes: Axes, plan: Plan) -> None:
     site, key = plan.site, KEY_OF_SCHEME.get(plan.site.signal.scheme)
     few, indices = len(site.map) <= MOST_LABELS, channel_indices(site.map)
-    silent = np.array([channel is None for channel in site.map.channels])
+    silent = site.map.channel_keys < 0
     axes.scatter(
         site.map.positions[:, 0],
         site.map.positions[:, 1],

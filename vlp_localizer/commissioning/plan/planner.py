@@ -81,7 +81,7 @@ def make_plan(
             Finding("no_rss", "codes are read by the camera, so the photodiode is left out of this plan")
         )
         receiver = replace(receiver, photodiode=None)
-    if all(site.by_id[led].steady for led in site.map.ids.tolist()) and not request.place_beacons:
+    if _silent(site).all() and not request.place_beacons:
         receiver = replace(receiver, photodiode=None)
     if camera is None and receiver.photodiode is None:
         raise InputError("the receiver has no sensor that can use these LEDs")
@@ -105,22 +105,12 @@ def make_plan(
             Finding("beacons", f"{led_list(chosen)} must now send a signal", tuple(sorted(chosen)))
         )
         plain = set(site.map.ids[_steady(site, receiver)].tolist()) - chosen
-        leds = tuple(replace(led, steady=led.id in plain) if led.enabled else led for led in site.leds)
-        site = replace(
-            site, leds=leds, signal=Signal("tones") if site.signal.scheme == "none" else site.signal
-        )
+        site = site.with_leds(steady={led.id: led.id in plain for led in site.leds if led.enabled})
+        site = replace(site, signal=Signal("tones")) if site.signal.scheme == "none" else site
         places = _ambiguity(site, receiver, request.height)
     site = assign_signals(site, hardware, sensor_height, sensed, request.reassign)
-    silent = np.array([site.by_id[led].steady for led in site.map.ids.tolist()])
-    coverage = predict(
-        replace(site.map, steady=silent),
-        receiver,
-        request.options,
-        floor,
-        request.height,
-        request.headings_deg,
-        progress,
-    )
+    leds = replace(site.map, steady=_silent(site))
+    coverage = predict(leds, receiver, request.options, floor, request.height, request.headings_deg, progress)
     heard = reach(site.map, replace(receiver, camera=camera and replace(camera, lens=None)), request.height)
     findings += layout_findings(site, coverage, places) + receiver_findings(site, receiver, sample_rate)
     findings += reuse_findings(site, receiver, heard)
@@ -131,11 +121,14 @@ def make_plan(
     return Plan(site, receiver, request, floor, coverage, distances, findings, places)
 
 
+def _silent(site: Site) -> Array:
+    """(M,) bool: the site says that the lamp sends nothing."""
+    return np.array([site.by_id[led].steady for led in site.map.ids.tolist()])
+
+
 def _steady(site: Site, receiver: Receiver) -> Array:
     """(M,) bool: nothing names the lamp. With no scheme, a photodiode's labelled RSS still does."""
-    if receiver.photodiode is None:
-        return site.map.steady
-    return np.array([site.by_id[led].steady for led in site.map.ids.tolist()])
+    return site.map.steady if receiver.photodiode is None else _silent(site)
 
 
 def _ambiguity(site: Site, receiver: Receiver, height: float) -> Ambiguity | None:

@@ -6,7 +6,7 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -79,9 +79,7 @@ def summary(plan: Plan) -> dict[str, Any]:
             "ambiguous_leds": leds.ids[plan.ambiguity.ambiguous].tolist(),
             "beacons": leds.ids[plan.ambiguity.beacons].tolist(),
         },
-        "warnings": [
-            {"kind": one.kind, "message": one.message, "leds": list(one.leds)} for one in plan.findings
-        ],
+        "warnings": [asdict(finding) for finding in plan.findings],
     }
 
 
@@ -124,12 +122,10 @@ def _drawn_errors(coverage: Coverage) -> Array:
     covariances, rng = coverage.covariances[coverage.ok], np.random.default_rng(0)
     if not len(covariances):
         return np.zeros((0, 3))
-    variances, axes = np.linalg.eigh(
-        covariances[np.linspace(0, len(covariances) - 1, _DRAWS).round().astype(int)]
-    )
-    return (axes @ (np.sqrt(np.maximum(variances, 0)) * rng.standard_normal(variances.shape))[..., None])[
-        ..., 0
-    ]
+    rows = np.linspace(0, len(covariances) - 1, _DRAWS).round().astype(int)
+    variances, axes = np.linalg.eigh(covariances[rows])
+    along_axes = np.sqrt(np.maximum(variances, 0)) * rng.standard_normal(variances.shape)
+    return (axes @ along_axes[..., None])[..., 0]
 
 
 def _percentiles(errors: Array) -> dict[str, float] | None:
@@ -174,15 +170,8 @@ def _stripes(plan: Plan) -> Iterator[Sequence[Any]]:
         per_metre = stripe_periods(site, replace(led, diameter=1.0), camera, distance)
         if per_metre is not None:
             needed, periods = periods_needed(site, led), led.diameter and round(per_metre * led.diameter, 2)
-            yield (
-                led.id,
-                as_text(led.name or ""),
-                distance,
-                led.diameter,
-                periods,
-                needed,
-                round(needed / per_metre, 3),
-            )
+            least = round(needed / per_metre, 3)
+            yield led.id, as_text(led.name or ""), distance, led.diameter, periods, needed, least
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

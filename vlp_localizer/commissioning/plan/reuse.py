@@ -63,10 +63,8 @@ def spread(points: Array, given: Array, count: int, apart: float, distinct: bool
 
 
 def channel_indices(leds: LedMap) -> Array:
-    """(M,) small integers that are equal where LEDs share a channel."""
-    index_of: dict[int, int] = {}
-    keys = (-1 - row if channel is None else channel for row, channel in enumerate(leds.channels))
-    return np.array([index_of.setdefault(key, len(index_of)) for key in keys])
+    """(M,) integers that are equal where LEDs share a channel."""
+    return np.where(leds.channel_keys < 0, np.arange(len(leds)), leds.channel_keys)
 
 
 def look_alikes(points: Array, channels: Array) -> list[int]:

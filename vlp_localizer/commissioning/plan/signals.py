@@ -35,8 +35,7 @@ def assign_signals(
     if key is None or all(led.steady or not led.enabled for led in site.leds):
         return site
     if afresh:
-        blank: dict[str, Any] = {key: None}
-        site = replace(site, leds=tuple(replace(led, **blank) if led.enabled else led for led in site.leds))
+        site = site.with_leds(**{key: {led.id: None for led in site.leds if led.enabled}})
     leds = [led for led in site.leds if led.position and (led.enabled or getattr(led, key) is not None)]
     leds = [led for led in leds if not led.steady]
     points = np.array([led.position for led in leds], dtype=float)[:, :2]
@@ -58,12 +57,8 @@ def assign_signals(
         if not palette:
             raise InputError("no tone suits this receiver; check --sample-rate, row_rate_hz and exposure")
     channels = spread(points, _indices(values, palette), len(palette), 2 * reach, distinct=key != "slot")
-    changes: dict[int, dict[str, Any]] = {
-        led.id: {key: palette[n]} for led, n in zip(leds, channels.tolist())
-    }
-    return replace(
-        site, signal=signal, leds=tuple(replace(led, **changes.get(led.id, {})) for led in site.leds)
-    )
+    chosen = {led.id: palette[n] for led, n in zip(leds, channels.tolist())}
+    return replace(site, signal=signal).with_leds(**{key: chosen})
 
 
 def _indices(values: list[Any], palette: list[Any]) -> Array:
@@ -103,10 +98,8 @@ def _chip_rate(hardware: Hardware) -> float:
 
 
 def _tdm(site: Site, hardware: Hardware, slots: int) -> Signal:
-    given, ids = (
-        site.signal,
-        [led.id for led in site.leds if (led.enabled and not led.steady) or led.slot is not None],
-    )
+    given = site.signal
+    ids = [led.id for led in site.leds if (led.enabled and not led.steady) or led.slot is not None]
     bits = given.id_bits or max(max(ids).bit_length(), 4)
     for led_id in (min(ids), max(ids)):
         if not 0 <= led_id < 2**bits:

@@ -23,12 +23,8 @@ def misses(network: Network) -> tuple[Array, Array]:
 
 def pixels(network: Network) -> Term:
     seen, used = network.seen, network.used
-    frames, lens, weights, delays = (
-        seen.frames[used],
-        seen.lens,
-        seen.bearings[1][used],
-        seen.delays[used, None],
-    )
+    frames, lens = seen.frames[used], seen.lens
+    weights, delays = seen.bearings[1][used], seen.delays[used, None]
     _, firsts, each = np.unique(frames, return_index=True, return_inverse=True)
     leans, twists = network.attitudes[0][frames[firsts]], network.twists[frames]
     # Speeds grow with the map, or the rolling shutter would hold it at its present scale.

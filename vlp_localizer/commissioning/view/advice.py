@@ -85,19 +85,14 @@ def _clear(striped: list[Lamp]) -> bool:
 
 def _on_stripes(striped: list[Lamp], known: Known) -> Iterator[tuple[str, str]]:
     if known.site is not None and known.site.channels and known.row_rate is None:
-        yield (
-            "row rate",
-            "the receiver file has no row_rate_hz. Measure it with --tone, without the two files",
-        )
+        remedy = "Measure it with --tone, without the two files"
+        yield "row rate", f"the receiver file has no row_rate_hz. {remedy}"
     elif not striped and known.stripes_are_due:
-        yield (
-            "exposure",
-            (
-                "no lamp shows stripes. Shorten the exposure to half a period of the tone, and check that "
-                "the lamps are modulated and that the shutter is a rolling one"
-                + ("" if known.site else _ORDINARY)
-            ),
+        remedy = (
+            "Shorten the exposure to half a period of the tone, and check that "
+            "the lamps are modulated and that the shutter is a rolling one"
         )
+        yield "exposure", f"no lamp shows stripes. {remedy}{'' if known.site else _ORDINARY}"
     if not striped:
         return
     finest = min(lamp.rows for lamp in striped if lamp.rows)

@@ -74,10 +74,8 @@ def _top_view(leds: LedMap, look: Look, trail: list[Pose], height: int) -> Array
     centre = trail[-1].position if trail else leds.positions.mean(0)
     near = leds.nearest(centre[None], _NEAREST_LEDS)[0]
     places = np.vstack([leds.positions[near], centre])[:, :2]
-    middle, scale = (
-        (places.min(0) + places.max(0)) / 2,
-        0.75 * _TOP_VIEW / max(np.ptp(places, axis=0).max(), 0.5),
-    )
+    middle = (places.min(0) + places.max(0)) / 2
+    scale = 0.75 * _TOP_VIEW / max(np.ptp(places, axis=0).max(), 0.5)
 
     def pixel(point: Array) -> list[int]:
         return (

@@ -97,5 +97,4 @@ def pose_text(fix: Fix) -> str:
     if fix.pose is None:
         return f"no pose: {fix.detail}"
     x, y, z = fix.pose.position
-    yaw = math.degrees(math.atan2(fix.pose.rotation[1, 0], fix.pose.rotation[0, 0]))
-    return f"pose: x {x:.3f} m, y {y:.3f} m, z {z:.3f} m, yaw {yaw:.1f} deg"
+    return f"pose: x {x:.3f} m, y {y:.3f} m, z {z:.3f} m, yaw {math.degrees(fix.pose.yaw):.1f} deg"
