@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.formats import write
 
 from vlp_localizer.formats.imu import read_imu
 from vlp_localizer.formats.receiver_file import load_receiver, save_receiver
@@ -65,3 +66,15 @@ def test_a_receiver_takes_its_noise_from_kalibr_and_is_saved_whole(tmp_path):
     (tmp_path / "kalibr.yaml").write_text(f"{{{noises}}}")
     with pytest.raises(InputError, match="kalibr.yaml: accelerometer_random_walk is missing"):
         load_receiver(tmp_path / "robot.yaml")
+
+
+@pytest.mark.parametrize(("quote", "order"), [('"', 1), ("", -1)])
+def test_a_euroc_file_that_a_spreadsheet_has_quoted_or_reordered(tmp_path, quote, order):
+    header = ["#timestamp [ns]", *(f"w_RS_S_{axis} [rad s^-1]" for axis in "xyz")]
+    header += [f"a_RS_S_{axis} [m s^-2]" for axis in "xyz"]
+    stamps = [1403715273262142976, 1403715273267142912]
+    rows = [header, *([t, 0.1, 0.2, 0.3, 0.4, 0.5, 9.8] for t in stamps)]
+    text = "".join(",".join(f"{quote}{cell}{quote}" for cell in row[::order]) + "\n" for row in rows)
+    samples = read_imu(write(tmp_path, "imu.csv", text))
+    assert samples.stamps.tolist() == stamps
+    assert (samples.rates[0].tolist(), samples.forces[0].tolist()) == ([0.1, 0.2, 0.3], [0.4, 0.5, 9.8])

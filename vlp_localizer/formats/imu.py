@@ -25,7 +25,8 @@ _SPELLINGS = {
 _SYNONYMS = {
     name.format(axis): kind + axis for kind, names in _SPELLINGS.items() for name in names for axis in "xyz"
 }
-_SYNONYMS |= {"time": "t", "timestamp": "t", "stamp": "t", "timestamp_[ns]": "t_ns"}
+_SYNONYMS |= {"time": "t", "timestamp": "t", "stamp": "t"}
+_SYNONYMS |= dict.fromkeys(("timestamp_[ns]", "#timestamp_[ns]"), "t_ns")  # A spreadsheet keeps the #.
 _SLOWEST = SECOND // 5  # Between samples. Any slower, and they cannot be integrated.
 _GAP_STEPS = 20
 _SPIN, _SPIN_SHARE = 10.0, 0.02  # Radians a second that no robot keeps up for this share of its time.
