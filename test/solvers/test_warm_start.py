@@ -6,7 +6,6 @@ from support.reference import Bench, mid_room
 
 from vlp_localizer.model.options import Options
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.solve import solve
 from vlp_localizer.solvers.warm_start import near_guess
 
@@ -26,13 +25,14 @@ def test_a_guess_gives_the_fix_of_the_full_search(metres, fault, shortcut):
     for n, (rotation, position) in enumerate(zip(*bench.poses)):
         one, guess = bench.observation[n : n + 1], Pose(rotation, position) @ Pose.planar(metres, 0, 0.01)
         full, quick = (
-            solve(one, bench.receiver, Options(), None, start).fix(0, 0) for start in (None, guess)
+            solve(one, bench.receiver, Options()).fix(0, 0),
+            near_guess(one, bench.receiver, Options(), 0, guess),
         )
-        assert full.ok and quick.leds == full.leds
-        assert quick.pose.position == pytest.approx(full.pose.position, abs=3e-4)
-        assert quick.covariance.trace() == pytest.approx(full.covariance.trace(), rel=0.02)
-        with np.errstate(all="ignore"):
-            taken.append(near_guess(Problem.of(one, bench.receiver, Options(), None), guess) is not None)
+        taken.append(quick is not None)
+        if quick is not None:
+            assert full.ok and (quick.leds, quick.method) == (full.leds, full.method)
+            assert quick.pose.position == pytest.approx(full.pose.position, abs=3e-4)
+            assert quick.covariance.trace() == pytest.approx(full.covariance.trace(), rel=0.02)
     assert np.mean(taken) > 0.9 if shortcut else not any(taken)
 
 
@@ -40,5 +40,6 @@ def test_a_published_estimator_still_learns_of_a_rival_pose():
     bench = Bench((Pose.planar(0, 0, np.pi).rotation[None], np.array([[3.5, 1.5, 0.0]])))
     bench.pixels[:, 3] = np.nan  # which leaves a row of three and one more
     guess = Pose(bench.rotations[0], bench.positions[0])
-    fix = solve(bench.observation, bench.receiver, Options("pnp", refine=False), None, guess).fix(0, 0)
-    assert fix.status.value == "ambiguous"
+    options = Options("pnp", refine=False)
+    assert near_guess(bench.observation, bench.receiver, options, 0, guess) is None
+    assert solve(bench.observation, bench.receiver, options).fix(0, 0).status.value == "ambiguous"

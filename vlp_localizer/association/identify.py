@@ -19,6 +19,7 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.bound import cramer_rao
 from vlp_localizer.solvers.solve import solve
+from vlp_localizer.solvers.warm_start import near_guess
 
 _VAGUE = 0.1
 """Metres of standard deviation past which a fix asks the odometry which way is up."""
@@ -106,8 +107,11 @@ class _Task:
         receiver, options, t = self.view.receiver, self.options, self.view.epoch.t
         ups = None if self.up is None or options.level else self.up[None]
         alone = seen >= 3 and options.method != "rssr"
-        solutions = solve(observation, receiver, options, None if alone else ups, self.tracked)
-        if alone and ups is not None and not np.trace(solutions.covariances[0, :3, :3]) < _VAGUE**2:
+        quick = self.tracked and near_guess(observation, receiver, options, t, self.tracked)
+        if quick and quick.pose and (ups is None or _is_sharp(quick.covariance)):
+            return quick, [quick.pose]
+        solutions = solve(observation, receiver, options, None if alone else ups)
+        if alone and ups is not None and not _is_sharp(solutions.covariances[0]):
             upright = solve(observation, receiver, options, ups)
             solutions = upright if upright.ok[0] or not solutions.ok[0] else solutions
         rivals = solutions.candidates(0)
@@ -116,10 +120,14 @@ class _Task:
             covariance = cramer_rao(
                 observation, receiver, options, near[0].rotation[None], near[0].position[None]
             )[0]
-            if np.trace(covariance[:3, :3]) < _VAGUE**2:
+            if _is_sharp(covariance):
                 leds = tuple(sorted(observation.ids[solutions.used].tolist()))
                 return Fix(t, Status.OK, "", solutions.method[0], leds, near[0], covariance), near
         return solutions.fix(0, t), rivals
+
+
+def _is_sharp(covariance: Array | None) -> bool:
+    return covariance is not None and covariance[:3, :3].trace() < _VAGUE**2
 
 
 def _is_same(first: Pose, second: Pose) -> bool:

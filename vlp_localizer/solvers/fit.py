@@ -55,6 +55,27 @@ def fit(problem: Problem, epochs: Array, rotations: Array, positions: Array, rob
     return Fits(problem, epochs, *_moved(rotations, positions, steps), normal[:, :6, :6], costs, residuals)
 
 
+def fit_nearby(problem: Problem, rotations: Array, positions: Array) -> Fits | None:
+    """`fit` for one epoch and one start, without its bookkeeping. None if a step would need damping."""
+    before = np.inf
+    for _ in range(_MAX_STEPS):
+        _, _, normal, costs, residuals = _evaluate(problem, rotations, positions, False)
+        if not costs.item() <= before:
+            break
+        steps = np.linalg.solve(
+            normal[:, :6, :6] * (1 + _LEAST_DAMPING * _IDENTITY) + _FLOOR, normal[:, :6, 6:]
+        )
+        step, before = steps.ravel(), costs.item()
+        gain = float(normal[0, 6, :6].dot(step))
+        short = step.dot(step) < _SHORT**2 and gain < _LAST_GAIN * before
+        settled = not gain > _TOLERANCE * before + _EXACT
+        if short or not settled:
+            (rotations, positions), costs = _moved(rotations, positions, steps), costs - gain
+        if short or settled:
+            return Fits(problem, np.zeros(1, int), rotations, positions, normal[:, :6, :6], costs, residuals)
+    return None
+
+
 def _descend(problem: Problem, epochs: Array, state: list[Array], robust: bool) -> list[Array]:
     """The final state of `_evaluate`, and the (M, 6, 1) last steps, which are too short to need checking."""
     result, last = state, np.zeros((len(epochs), 6, 1))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.solvers.fit import fit
+from vlp_localizer.solvers.fit import Fits, fit
 from vlp_localizer.solvers.problem import Problem
 from vlp_localizer.solvers.starts import Starts
 
@@ -80,9 +80,12 @@ def gate(dof: Array, share: float = GATE) -> Array:
 
 def hypothesize(problem: Problem, starts: Starts, unknowns: int = 6) -> Hypotheses:
     """Fits and tests the starts, keeping every measurement."""
-    fits = fit(problem, *starts)
+    return tested(fit(problem, *starts), unknowns)
+
+
+def tested(fits: Fits, unknowns: int = 6) -> Hypotheses:
     own = fits.problem
-    dof = 2 * own.seen.sum(1) + np.maximum(own.heard.sum(1), 1) + (problem.priors - unknowns - 1)
+    dof = 2 * own.seen.sum(1) + np.maximum(own.heard.sum(1), 1) + (own.priors - unknowns - 1)
     scores = np.where(own.is_possible(fits.rotations, fits.positions), fits.costs, np.inf)
     return Hypotheses(
         *(fits.epochs, fits.rotations, fits.positions, fits.information, fits.residuals),

@@ -42,6 +42,10 @@ class Rig:
         """Whether eCA-RSSR allows for the photodiode's offset."""
         return math.hypot(*self.photodiode.offset) > self.options.compensation_threshold
 
+    @property
+    def variant(self) -> str:
+        return "eca-rssr/compensated" if self.compensates else "eca-rssr/basic"
+
     @cached_property
     def facing(self) -> Array:
         return self.photodiode.unit_normal

@@ -9,7 +9,6 @@ import numpy as np
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.observation import Observation
 from vlp_localizer.model.options import Options
-from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers import ca_rssr, reasons, rssr
@@ -19,7 +18,6 @@ from vlp_localizer.solvers.solutions import Solutions
 from vlp_localizer.solvers.triangle import COLLINEAR, choose_triple
 from vlp_localizer.solvers.unrefined import replace_with_estimates
 from vlp_localizer.solvers.verdict import decide
-from vlp_localizer.solvers.warm_start import near_guess
 
 _CHUNK = 5000
 """Epochs times LEDs solved at once: enough to hide NumPy's call cost, few enough to stay in the cache."""
@@ -28,16 +26,11 @@ _FLAT = (COLLINEAR, 4 * COLLINEAR)
 
 
 def solve(
-    observation: Observation,
-    receiver: Receiver,
-    options: Options,
-    up: Array | None = None,
-    guess: Pose | None = None,
+    observation: Observation, receiver: Receiver, options: Options, up: Array | None = None
 ) -> Solutions:
     """The base's pose for each epoch, independently of the others.
 
     `up` (N, 3) is the map's z axis in the base frame, NaN for epochs at which it is not known.
-    `guess`, for a single epoch, is a map_from_base that is trusted to choose among poses that fit alike.
     """
 
     def explain(solutions: Solutions, index: int) -> str:
@@ -53,7 +46,7 @@ def solve(
         for start in range(0, count, step):
             for slots, own_up in _by_tilt(np.arange(start, min(start + step, count)), up):
                 part = observation if len(slots) == count else observation[slots]
-                _route(Problem.of(part, receiver, options, own_up), out, slots, guess)
+                _route(Problem.of(part, receiver, options, own_up), out, slots)
     return out
 
 
@@ -70,23 +63,22 @@ def _has_up(up: Array) -> Array:
     return np.abs(up).sum(-1) > 0
 
 
-def _route(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -> None:
+def _route(problem: Problem, out: Solutions, slots: Array) -> None:
     method, seen = problem.rig.options.method, problem.seen.sum(1)
     both = (problem.seen & problem.heard).sum(1)
     if method == "ca-rssr":
         out.method[slots] = method
         by_camera = both >= ca_rssr.needed(problem)
     else:
-        variant = "eca-rssr/compensated" if problem.rig.compensates else "eca-rssr/basic"
-        out.method[slots] = variant
+        out.method[slots] = problem.rig.variant
         out.method[slots[(both < 3) & ((both < seen) | (seen < 2))]] = "pnp"
         by_camera = seen >= (3 if problem.up is None else 2)
     rows = by_camera.nonzero()[0]
     if len(rows) == len(slots):
-        _solve_with_bearings(problem, out, slots, guess)
+        _solve_with_bearings(problem, out, slots)
         return
     if len(rows):
-        _solve_with_bearings(problem[rows], out, slots[rows], None)
+        _solve_with_bearings(problem[rows], out, slots[rows])
     if method in ("eca-rssr", "rssr"):
         # A camera that sees a lamp or two may be held at any angle: level is assumed only when it sees none.
         by_rss = seen <= (problem.up is not None)
@@ -97,12 +89,9 @@ def _route(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -
             _solve_with_rss(problem[rows], out, slots[rows])
 
 
-def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array, guess: Pose | None) -> None:
+def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array) -> None:
     options = problem.rig.options
-    unrefined = options.method == "ca-rssr" or not options.refine
-    # The published estimators take no guess, so they must learn of every rival pose.
-    found = None if guess is None or unrefined else near_guess(problem, guess)
-    decide(problem, found or search(problem), out, slots)
+    decide(problem, search(problem), out, slots)
     if problem.up is not None:
         # A row of LEDs looks the same in a mirror, so it survives as the inliers of a mirrored map.
         rows = (problem.seen & ~out.used[slots]).any(1).nonzero()[0]
@@ -112,7 +101,7 @@ def _solve_with_bearings(problem: Problem, out: Solutions, slots: Array, guess: 
     if options.method == "ca-rssr":
         in_row = ~choose_triple(problem.positions, 1.0 * (problem.seen & problem.heard))[1]
         out.refuse(slots[in_row], Status.COLLINEAR)
-    if unrefined:
+    if options.method == "ca-rssr" or not options.refine:
         replace_with_estimates(problem, out, slots)
 
 

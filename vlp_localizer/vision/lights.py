@@ -61,25 +61,27 @@ class LightMeter:
         return sweep(luma, self._ignored)
 
     def everything(self, luma: Array, cells: Cells, enough: float = math.inf) -> list[Light]:
-        """Steady light is left out if there are `enough` striped lamps."""
+        """Light that does not look striped is left out if the rest holds `enough` striped lamps."""
         lights: list[Light] = []
         taken = []
         spots = find_spots(cells, self.turned, self.dark_rows) if self.scheme else []
-        for spot in spots:
+        plain = {spot for spot in spots if enough < len(spots) and not self._is_banded(luma, spot)}
+        for spot in sorted(spots, key=plain.__contains__):
+            if spot in plain and _count_striped(lights) >= enough:
+                break
             if (found := self.striped(luma, spot)) is not None:
                 lights += found
                 taken.append(spot.box)
-        if 0 < len(taken) == len(spots) or sum(light.blob.striped for light in lights) >= enough:
+        if 0 < len(taken) == len(spots) or _count_striped(lights) >= enough:
             return lights
         return lights + self.steady(luma, cells, taken)
 
     def striped(self, luma: Array, spot: Spot) -> list[Light] | None:
         """None if the spot's light is steady."""
-        upright = self.upright(luma)
-        lamps = self._lamps.measure(upright, spot)
+        lamps = self._lamps.measure(self.upright(luma), spot)
         if any(self._may_be_modulated(lamp, spot) for lamp in lamps):
             return [self._light(lamp, spot) for lamp in lamps]
-        return [] if not lamps and self._is_cut(upright, spot) else None
+        return [] if not lamps and self._is_cut(luma, spot) else None
 
     def steady(self, luma: Array, cells: Cells, taken: list[Box], near: Array | None = None) -> list[Light]:
         """Outside the upright boxes that are `taken`, and only `near` these (N, 3) u, v and radii."""
@@ -114,11 +116,18 @@ class LightMeter:
         small = spot.foreign is None and max(lamp.width, rows) < 3.0 * self.dark_rows
         return small or (0 < shape.misfit < 0.5 and not shape.cornered)
 
-    def _is_cut(self, upright: Array, spot: Spot) -> bool:
+    def _rows(self, luma: Array, spot: Spot) -> Array:
+        return crop(self.upright(luma), spot.box).max(1) - np.float32(spot.backdrop)
+
+    def _is_banded(self, luma: Array, spot: Spot) -> bool:
+        rows = self._rows(luma, spot)
+        return deepest_dip(rows) > rows.max() / 4
+
+    def _is_cut(self, luma: Array, spot: Spot) -> bool:
         """Whether a spot without an outline is what the border left of a modulated lamp."""
-        rows = crop(upright, spot.box).max(1) - np.float32(spot.backdrop)
+        rows = self._rows(luma, spot)
         few = np.count_nonzero(rows > rows.max() / 2) < 2.0 * self.dark_rows
-        return rows.max() > 2.0 * spot.backdrop and (few or deepest_dip(rows) > rows.max() / 4)
+        return rows.max() > 2.0 * spot.backdrop and (few or self._is_banded(luma, spot))
 
     def _light(self, lamp: Lamp, spot: Spot) -> Light:
         shape, striped = lamp.shape, lamp.evidence is not None
@@ -143,3 +152,7 @@ class LightMeter:
             width=width,
         )
         return Light(blob, lamp.level, lamp.width, lamp, spot)
+
+
+def _count_striped(lights: list[Light]) -> int:
+    return sum(light.blob.striped for light in lights)
