@@ -39,7 +39,7 @@ class Detector:
         self._windows = Windows(site, self._meter)
         self._tracks = None if scheme is None else Tracks(scheme, camera.lens.fy)
         self._all_send = sum(map(len, site.channels.values())) == len(site.leds)
-        self._named: tuple[list[Any], list[Identity]] = [], []
+        self._known: tuple[list[Any], list[Identity]] = [], []
 
     def detect(self, luma: Array, t: int, expected: Sequence[Expected] | None = None) -> tuple[Blob, ...]:
         """The blobs of an (H, W) uint8 picture taken at `t` nanoseconds, the most lamp-like first.
@@ -50,17 +50,15 @@ class Detector:
             raise InputError(
                 f"the picture is {luma.dtype} {luma.shape}; the camera's are uint8 {self._shape}"
             )
-        found = self._windows.measure(luma, t, expected or ())
+        found, cells = self._windows.measure(luma, t, expected or ()), None
         if found is None and (cells := self._meter.sweep(luma)):
             enough = max(len(expected), AMPLE) if expected and self._all_send else math.inf
             found = self._meter.everything(luma, cells, enough)
-            self._windows.hold(luma, t, cells, found, expected or ())
         lights = _distinct(sorted(found or (), key=_likeness, reverse=True)[:MAX_BLOBS])
-        identities = _without_reflections(lights, self._identify(lights, t))
-        blobs = [
-            replace(light.blob, **vars(its)) if its.channels or its.rate_hz else light.blob
-            for light, its in zip(lights, identities)
-        ]
+        lights = list(map(_named, lights, _without_reflections(lights, self._identify(lights, t))))
+        if cells:
+            self._windows.hold(luma, t, cells, lights, expected or ())
+        blobs = (light.blob for light in lights)
         return tuple(sorted(blobs, key=lambda blob: (blob.led is None, not blob.channels)))
 
     def foreseen(self, t: int) -> list[Expected] | None:
@@ -77,16 +75,23 @@ class Detector:
         if self._scheme is None or self._tracks is None:
             return [Identity()] * len(lights)
         evidence = self._tracks.update(lights, t)
-        if evidence != self._named[0]:  # Between sweeps it seldom changes.
+        if evidence != self._known[0]:  # Between sweeps it seldom changes.
             found = iter(self._scheme.identify([known for known in evidence if known is not None]))
-            self._named = evidence, [Identity() if known is None else next(found) for known in evidence]
-        return self._named[1]
+            self._known = evidence, [Identity() if known is None else next(found) for known in evidence]
+        return self._known[1]
 
 
 def _scheme(site: Site, camera: Camera) -> Scheme[Any] | None:
     if camera.row_rate_hz is None or not site.channels:
         return None
     return (Tones if site.signal.scheme == "tones" else Words)(site, camera.row_rate_hz)
+
+
+def _named(light: Light, identity: Identity) -> Light:
+    blob = light.blob
+    if (blob.led, blob.channels, blob.rate_hz) == (identity.led, identity.channels, identity.rate_hz):
+        return light
+    return Light(replace(blob, **vars(identity)), *light[1:])
 
 
 def _likeness(light: Light) -> tuple[bool, float]:
