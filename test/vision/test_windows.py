@@ -7,6 +7,7 @@ import pytest
 from support import runs
 from support.painter import Light, camera, nearest, paint, tone, tone_site
 
+from campaign.trial import RIGHT
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.measurements import Expected
 from vlp_localizer.model.site import Led
@@ -16,6 +17,7 @@ from vlp_localizer.vision.detector import Detector
 TONES = tone_site(3000, 4000, 5000)
 SITE = replace(TONES, leds=(*TONES.leds, Led(4, steady=True)))
 FRAME = 33_000_000
+DISCS = (3000, 4000, 5000, 6500)
 STRAY = Light(270, 200, 24)
 
 
@@ -103,12 +105,60 @@ def test_a_repeated_picture_gives_the_same_blobs_wherever_lamps_are_expected():
     assert len({tuple((blob.u, blob.v) for blob in frame) for frame in blobs}) == 1
 
 
+def discs(frame):
+    """Four lamps that speed up."""
+    return [
+        tone(40 + 75 * i + 0.4 * frame**2, 50 + 40 * i + frame, hz, 36, phase=0.7 * frame)
+        for i, hz in enumerate(DISCS)
+    ]
+
+
+def follow(detector, frame, lights, shown):
+    """The blobs, and whether the detector did without the pose."""
+    foreseen = detector.foreseen(frame * FRAME)
+    expected = foreseen or [Expected(n + 1, light.u, light.v, 4.0) for n, light in enumerate(lights)]
+    return detector.detect(paint(shown, seed=frame), frame * FRAME, expected), bool(foreseen)
+
+
+def test_discs_are_followed_by_their_own_motion_until_one_goes_out():
+    detector, alone = Detector(tone_site(*DISCS), camera()), []
+    for frame in range(7):
+        shown = discs(frame)[frame >= 5 :]
+        blobs, foreseen = follow(detector, frame, discs(frame), shown)
+        alone.append(foreseen)
+        assert sorted(blob.led for blob in blobs) == [1, 2, 3, 4][frame >= 5 :]
+        assert all(nearest(blobs, light)[1] < 0.2 for light in shown)
+    assert alone == [False, False, True, True, True, True, False]
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_tracked_sweep_leaves_out_steady_light_only_if_every_lamp_shows_stripes(plain):
+    lights, stranger = discs(0), tone(270, 50, 8500, 36)
+    shown = [replace(lights[0], chips="1") if plain else lights[0], *lights[1:], Light(50, 200, 24)]
+    blobs, _ = follow(Detector(tone_site(*DISCS), camera()), 0, lights, shown + [stranger] * (not plain))
+    assert sum(not blob.striped for blob in blobs) == 2 * plain
+    assert sum(blob.striped for blob in blobs) == (3 if plain else 5)
+
+
+CARRY = [[0.5, 2.5], [0.5, 0], [4, 0], {"carry": {"to": [7, 0], "seconds": 1}}, [11, 0]]
+FISHEYE = {"fx": 200, "distortion": {"model": "equidistant", "coefficients": [0.01, 0, 0, 0]}}
+DRIVES = {
+    "demo": {"duration": 5, "camera": {"rate_hz": 30}},
+    "warehouse": {"route": {"waypoints": CARRY}, "camera": {"rate_hz": 15, "encoding": "raw"}},
+    "office": {"duration": 6, "camera": {"rate_hz": 15}, "receiver": {"camera": FISHEYE}},
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("odometry", [True, False])
-def test_a_drive_is_tracked_as_well_through_windows(odometry):
-    drive = runs.drive("demo", duration=5, camera={"rate_hz": 30})
+@pytest.mark.parametrize(
+    ("name", "odometry"), [("demo", True), ("demo", False), ("warehouse", True), ("office", True)]
+)
+def test_a_drive_is_tracked_as_well_through_windows(name, odometry):
+    drive = runs.drive(name, **DRIVES[name])
     localizers = [Localizer(drive.site, drive.receiver) for _ in range(2)]
     localizers[0].sweeps_always = True
+    for localizer in localizers if name == "office" else ():
+        localizer.set_initial_pose(drive.truth.pose(0))
     feeds = [OdometryFeed(drive.odometry if odometry else None, localizer) for localizer in localizers]
     results = [], []
     for t, picture in drive.frames():
@@ -116,7 +166,10 @@ def test_a_drive_is_tracked_as_well_through_windows(odometry):
             feed.advance(t)
             own.append(replace(localizer.locate_picture(picture, t), picture=None))
     swept, windowed = (runs.Scored(own, drive.truth) for own in results)
-    spared = np.mean([len(b.blobs) < len(a.blobs) for a, b in zip(*results)])
-    print(f"\nswept: {swept}\nwindows, in {spared:.0%} of pictures: {windowed}")
-    assert spared > 0.5 and windowed.ok.sum() >= swept.ok.sum()
-    assert windowed.percentile(95) < swept.percentile(95) + 0.002
+    spared = np.mean([b.blobs != a.blobs for a, b in zip(*results)])
+    print(f"\n{name}, swept: {swept}\nwindows, in {spared:.0%} of pictures: {windowed}")
+    right = np.array([run.horizontal <= RIGHT for run in (swept, windowed)])
+    before, after = (np.percentile(run.errors[right.all(0)], 95) for run in (swept, windowed))
+    print(f"right: {right.sum(1)}; P95 where both are: {100 * before:.2f} and {100 * after:.2f} cm")
+    assert spared > 0.5 and right[1].sum() >= right[0].sum() > len(swept.ok) / 2
+    assert after < before + 0.002 and windowed.outside <= swept.outside

@@ -12,7 +12,7 @@ from vlp_localizer.model.receiver import Receiver
 from vlp_localizer.model.site import LedMap
 
 _NEIGHBOURS = 48
-_LOWEST = 0.38  # sine of elevation, a little under that from which `association.match` uses a steady lamp
+_LOWEST = 0.33  # sine of elevation; `association.match` uses steady lamps from 4 degrees higher
 _DOUBT, _OF_MOTION = 0.008, 0.5  # radians, and the share of a lamp's motion since the last picture
 
 
