@@ -27,6 +27,7 @@ from vlp_localizer.model.types import SECOND, Array, InputError
 from vlp_localizer.tracking.answer import Frame, answer, tracked
 from vlp_localizer.tracking.births import Guess
 from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.delay import LONGEST
 from vlp_localizer.tracking.estimator import Estimator
 from vlp_localizer.tracking.expected import expected_lamps
 from vlp_localizer.tracking.health import LedHealth, Repeats, far_from_files
@@ -123,6 +124,8 @@ class Localizer:
         if order is Order.RESTARTED:
             self.forget()
         epoch = self._streams.aligned(epoch, self.options.max_rss_age)
+        if order is Order.RESTARTED and (step := (self._last.t - epoch.t) / SECOND) < LONGEST:
+            self._estimator.delays.changed(step)  # The motion's stamps may not have stepped back with them.
         now = self._streams.at(epoch.t)
         self._gaps = self._streams.gaps(epoch, now)
         return self._estimate(epoch, now.odometry and self._streams.wheels.reported(epoch.t, now.odometry))
@@ -139,6 +142,8 @@ class Localizer:
         with np.errstate(all="ignore"):
             estimator.update(frame.usable, frame.proposals)
             result = answer(frame, estimator, list(self._gaps.values()))
+        if "frozen camera" in self._gaps and odometry is None:  # Its first repeats have misled the filter.
+            result = replace(result, pose=Fix(epoch.t, Status.LOST, _FROZEN))
         self._last = epoch
         if result.pose.ok:
             self._health.watch(result.sightings)

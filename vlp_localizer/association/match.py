@@ -31,8 +31,10 @@ _UNSTRIPED = 1.5
 """Taken off a plain blob for an LED that should show its signal, and is not heard either."""
 _MISSED, _MOST_MISSED = 1.5, 3.0
 """Lamps are switched off by the row and hidden by racks, so those that are missed count for little."""
-_SLACK = 0.004
-"""Radians allowed for the lens model."""
+SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
+"""The covariance within which a pose that no filter has fitted looks for its lamps."""
+_LENS_ERROR = 0.004
+"""Radians."""
 _PLACED = 0.008
 """Radians within which two lamps foretell a third."""
 _TIGHT, _VAGUE = 0.1, 0.6
@@ -97,7 +99,7 @@ def _among(
     if view.blobs and rows.size:
         slopes = sight.misses(points, _IDENTITY)
         rays, slopes = slopes[..., 6], slopes[..., :6]
-        noise = _SLACK**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
+        noise = _LENS_ERROR**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
         spreads = slopes @ covariances[:, None] @ slopes.swapaxes(-1, -2) + noise[..., None, None] * _IDENTITY
         spreads += (
             0.1 * rays[..., None] * rays[..., None, :]

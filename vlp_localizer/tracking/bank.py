@@ -63,6 +63,7 @@ class Bank:
     covariance: Array  # (H, CORE + SLOT K, CORE + SLOT K)
     past: Array  # (H,) weight from what is out of sight
     standing: Array  # (H,) weight from the latest picture that showed anything
+    lead: Array  # (H,) nats by which it was born likelier than its twins, for being near an earlier pose
     paid: Array  # (H,) what misfits have lately taken from the past, and doubting a lamp can give back
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once
@@ -85,7 +86,7 @@ class Bank:
         count = len(past)
         slots = [np.full((count, 0), empty) for empty in _PER_SLOT.values()]
         unseen = (
-            *np.zeros((2, count)),
+            *np.zeros((3, count)),
             np.zeros((count, 2)),
             np.zeros(count, bool),
             *np.zeros((3, count)),

@@ -145,7 +145,7 @@ def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank
         rotations, tilt = upright(rotations, up), context.up_sigma
     sigmas = np.array([[x, y, z, tilt, tilt, heading]])
     bank = born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
-    return bank.changed(blind=np.array([guess.blind]))
+    return bank.changed(blind=np.array([guess.blind]), lead=np.array([np.inf]))
 
 
 def upright(rotations: Array, up: Array) -> Array:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from vlp_localizer.association.view import View
 from vlp_localizer.model.fix import Fix, Status
-from vlp_localizer.tracking.bank import Bank
+from vlp_localizer.model.types import Array
+from vlp_localizer.tracking.bank import VAGUE, Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.elsewhere import Elsewhere
 from vlp_localizer.tracking.health import is_discordant
@@ -26,8 +29,8 @@ class Certainty:
         self._strangers = 0
         """Named blobs that the best hypothesis does not explain."""
 
-    def update(self, bank: Bank, view: View, leapt: bool) -> None:
-        """`leapt` says that another place has won."""
+    def update(self, bank: Bank, view: View, leapt: bool, twins: Array) -> None:
+        """`leapt` says that another place has won. `twins` are the log odds of its twins."""
         if not view.is_empty:
             self._strangers = len(view.named.keys() - set(bank.blobs[0, bank.vouching[0]].tolist()))
         self.given_up &= bank.blind[0, 0] > 0
@@ -35,14 +38,16 @@ class Certainty:
             self._elsewhere.unplace(bank)
             self.was_sure = False
         self.was_sure |= (
-            doubt(bank) < DOUBT
+            doubt(bank) + np.exp(twins).sum() < DOUBT
             and not self._elsewhere.unlisted
             and self._elsewhere.odds(bank, 0) < math.log(DOUBT)
         )
         self.is_discordant = is_discordant(bank.pushed[0])
 
-    def refusal(self, t: int, bank: Bank, belief: Belief, context: Context, light: str) -> Fix | None:
-        """`light` names the sensor that has measured the lamps."""
+    def refusal(
+        self, t: int, bank: Bank, belief: Belief, context: Context, light: str, founded: bool
+    ) -> Fix | None:
+        """`light` names the sensor that has measured the lamps. Unless `founded`, two placed the robot."""
         elsewhere, limit = self._elsewhere, context.options.lost_sigma
         bearable = _DOUBT_WHEN_SURE if self.was_sure else DOUBT
         if self.is_discordant:
@@ -70,6 +75,8 @@ class Certainty:
         elif belief.sigma > limit or self.given_up:
             self.given_up = True  # Driving back the way it came shrinks the covariance too.
             why = f"the position's uncertainty has passed the limit of {limit:g} m"
+        elif not founded and belief.sigma > VAGUE and bank.blind[0, 0] > 0:
+            return Fix(t, Status.TOO_FEW_LEDS, f"the lamps went out of view after only a rough fix. {REMEDY}")
         else:
             return None
         return Fix(t, Status.LOST, f"{why}. {REMEDY}")

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from vlp_localizer.association.match import HEARD, MOVED, NAMED, PLAIN
+from vlp_localizer.association.match import HEARD, MOVED, NAMED, PLAIN, SLACK
 from vlp_localizer.association.view import View
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
@@ -15,9 +15,7 @@ from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import correct
 from vlp_localizer.tracking.merge import MOST_HYPOTHESES, NEGLIGIBLE
 from vlp_localizer.tracking.proposals import Proposals, with_swapped
-from vlp_localizer.tracking.report import DOUBT, doubt
 from vlp_localizer.tracking.rows import Timing
-from vlp_localizer.tracking.trust import likeness
 
 _CARRIED, _MISINFORMED = 14.0, 6.0
 """Nats against being elsewhere: after a lamp has agreed, and when only the initial pose says so."""
@@ -27,16 +25,12 @@ _WORTH_A_SEARCH = -9.0
 _MOST_PLAIN = 7
 _UNPROVEN, _UNFOUND = 3.0, 0.7
 """Until a place has won among plain blobs, an unfound one is so far behind, and explains this share."""
-_OUTDONE = 4.0
-"""What a look-alike that was dropped pays to come back."""
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.15
-"""A ground robot is on the floor that it was on, or pays so much."""
+"""A ground robot is on the floor that it was on, or pays so much; thrice that unless it has been in the dark."""
 _LEANING = 4.0
 """What a pose pays for not having the vertical that the odometry or the IMU gives."""
-_SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
-"""Within this a proposal looks for its lamps."""
 
 
 def _ideal(view: View) -> float:
@@ -55,8 +49,6 @@ class Elsewhere:
         """What a place that the search missed is taken to make of the plain blobs in view."""
         self.unlisted, self.unlisted_odds = 0, 0.0
         """Look-alikes for which there was no room, and their odds against the best hypothesis."""
-        self._is_winning = self.is_unfair = False
-        """Look-alikes were weighed in an epoch that none of them fitted, so the winner may only be lucky."""
         self._searched: tuple[int, float] | None = None
         self._best_seed, self._pause = -math.inf, _PAUSE
 
@@ -99,20 +91,10 @@ class Elsewhere:
         if self._rival:
             self._start = bank.past[0] - _UNPROVEN
 
-    @property
-    def _is_auditing(self) -> bool:
-        return bool(self._rival) and self._start > -math.inf
-
     def is_worth_a_search(self, bank: Bank, view: View, vague: bool) -> bool:
-        """Whether a place that explained every light would matter. The same lights are tried seldom.
-
-        Among plain blobs, a place that is about to win must first stand comparison with every look-alike.
-        """
+        """Whether a place that explained every light would matter. The same lights are tried seldom."""
         if view.is_empty or not len(bank):
             return not view.is_empty and bool(len(view.leds))
-        self._is_winning = doubt(bank) < DOUBT and self.odds(bank, 0) < math.log(DOUBT)
-        if self._is_winning and (self._is_auditing or self.is_unfair):
-            return True
         odds = self.weight + _ideal(view) - bank.weights.max()
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
             odds = max(odds, 0.0)
@@ -137,26 +119,25 @@ class Elsewhere:
         context: Context,
     ) -> Bank:
         """The proposals as hypotheses, corrected by this epoch. `before` is the bank as it was predicted."""
-        unfair, self.is_unfair = self.is_unfair and self._is_winning, self.is_unfair and not self._is_winning
         if not len(found):
+            self.unlisted = 0
             return Bank.empty()
         if len(before) and not before.proven[0]:
             found = with_swapped(found, view)
         leaning = (found.sigmas[:, 3] > 0) & (up is not None)
-        past = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
-        past -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
-        generous = len(view.named) > 1
-        past = np.maximum(past, births.inherited(before, found.rotations, found.positions, generous))
-        if self.unlisted and np.count_nonzero(before.vouching[:1]) >= 3:
-            past = before.past[0] + likeness(before, view.leds, found.rotations, found.positions)
-        elif before.vouching[:1].any() and (self._is_auditing or unfair):
-            alike = likeness(before, view.leds, found.rotations, found.positions)
-            past = np.maximum(past, before.past[0] + alike - _OUTDONE * self._is_auditing)
-        past = (
-            np.maximum(past, births.in_place(before, found.rotations, found.positions)) - _LEANING * leaning
+        # While no place has won among plain blobs, the best is itself only one of as many.
+        equal = self._rival and self._start >= self._carried and len(before)
+        anywhere = self.weight - (0.0 if equal else math.log(max(len(found) / 3, 1.0)))
+        anywhere -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
+        past = births.inherited(before, found.rotations, found.positions, generous=len(view.named) > 1)
+        past = np.maximum(
+            np.maximum(past, anywhere), births.in_place(before, found.rotations, found.positions)
         )
+        lead = np.minimum(past - anywhere, before.lead[0] if len(before) else 0.0)
+        past -= _LEANING * leaning
         if context.grounded and context.floor is not None:
-            past -= np.minimum(((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, _OFF_FLOOR)
+            most = _OFF_FLOOR * (3 if len(before) and before.proven[0] and before.blind[0, 0] < 1 else 1)
+            past -= np.minimum(((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, most)
         order = np.argsort(-past.round(), kind="stable")
         order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
         order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))
@@ -166,7 +147,8 @@ class Elsewhere:
             found.sigmas > 0, found.sigmas, context.up_sigma if up is not None or not view.blobs else 0.1
         )
         seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
-        seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
+        seeds = seeds.changed(lead=lead[order])
+        seeds = correct(seeds, view, timing, context, np.broadcast_to(SLACK, (len(seeds), 6, 6))).bank
         self._best_seed = seeds.weights.max()
         return seeds.changed(past=np.where(seeds.proven, seeds.past, -np.inf))
 

@@ -11,14 +11,14 @@ import numpy as np
 from vlp_localizer.association.match import MOVED
 from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model import wheels
-from vlp_localizer.model.fix import Fix, Status
+from vlp_localizer.model.fix import Fix
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import SECOND, Array, nanoseconds
 from vlp_localizer.tracking import births
-from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VAGUE, VELOCITY, Bank
+from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
 from vlp_localizer.tracking.certainty import Certainty
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import Corrected, correct
@@ -30,10 +30,11 @@ from vlp_localizer.tracking.merge import is_sound, pruned
 from vlp_localizer.tracking.noise import TRAVEL, Noise
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
-from vlp_localizer.tracking.report import DOUBT, REMEDY, Belief, believe, doubt
+from vlp_localizer.tracking.report import Belief, believe
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness, recentred
+from vlp_localizer.tracking.twins import Twins
 
 _STRAINED = 1.5
 _CROWDED, _HOPELESS = 40, 9.0
@@ -65,7 +66,7 @@ class Estimator:
         """The best one was born in it."""
         self._elder = self.bank
         """The last hypothesis before a restart, for what it has learnt."""
-        self._delays, self._sweep = DelaySearch(), Sweep()
+        self.delays, self._sweep = DelaySearch(), Sweep()
         self._usual_delay: float | None = 0.0
         """The middle of the delay's prior, while that is the narrow one."""
         self.restart()
@@ -75,7 +76,7 @@ class Estimator:
         self._elder = self.bank[[0]] if len(self.bank) else self._elder
         self.bank, self._guess, self.elsewhere = Bank.empty(), guess, Elsewhere(guess is None)
         self._certainty = Certainty(self.elsewhere, guess is not None and not guess.confirmed)
-        self._margin, self.now = Margin(guess is not None), None
+        self._margin, self._twins, self.now = Margin(guess is not None), Twins(), None
         self._epochs = self._calm_epochs = self.seen = 0
         self.measured = self.is_steady = self._seen = False
         self._looseness, self.context.floor = self.context.looseness, None
@@ -110,19 +111,22 @@ class Estimator:
             self.bank, self.now = found.bank, now
             self._watch_delay(view, False)
             return
-        self.elsewhere.leak(before, found.bank, view, self._margin.is_founded or self._margin.guessed)
+        self.elsewhere.leak(before, found.bank, view, self._margin.is_founded)
         bank, troubled = found.bank, self._is_troubled(found, view)
         if view.unnamed and len(before) and len(before) <= _CROWDED and births.is_vague(before):
             # With so much room, what matched may be a stray blob. The next picture will tell.
             bank = bank + before.unseeing().changed(past=before.past - _STRAY)
         if troubled:
-            self.elsewhere.is_unfair |= not self._certainty.was_sure and doubt(before) > DOUBT
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
             bank = self._searched(bank, before, propose(up, self._floor(before), self.measured), view, timing)
         self.bank, self.now = pruned(bank), now
-        self._take_stock(view, last, before)
+        self._take_stock(view, timing, last, before)
         self._watch_delay(view, troubled)
+        if len(self.bank):
+            self._margin.update(
+                self.bank, view, None if context.twist is None else up, self.delays.doubt, context
+            )
 
     def _attend(self, now: Instant) -> Array | None:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
@@ -153,14 +157,14 @@ class Estimator:
             return context.options.height
         if context.grounded and context.floor is not None:
             return context.floor
-        return before.positions[0, 2] if len(before) else 0.0 if context.grounded else None
+        if len(before) and (context.grounded or context.floor is not None):
+            return before.positions[0, 2]
+        return 0.0 if context.grounded else None
 
     def _searched(self, bank: Bank, before: Bank, places: Proposals, view: View, timing: Timing) -> Bank:
         elder = before if len(before) else self._elder
-        unfair = self.elsewhere.is_unfair
+        places = places[~self._twins.cover(before, places.rotations, places.positions)]
         seeds = self.elsewhere.search(places, before, elder, view, self.up, timing, self.context)
-        if unfair and not self.elsewhere.is_unfair and len(seeds) and doubt(seeds) > DOUBT:
-            bank = Bank.empty()  # The look-alikes start again as equals.
         self.is_new = seeds.weights.max(initial=-np.inf) > bank.weights.max(initial=-np.inf)
         bank = pruned(bank + seeds)
         self.elsewhere.settle(bank)
@@ -171,7 +175,7 @@ class Estimator:
         if self.context.twist is None:
             return bank.state[0, TWIST] if self.measured and len(bank) else None
         sweep = self._sweep.of(self.context.twist, self.context.seconds)
-        self._delays.follow(now.t, sweep)
+        self.delays.follow(now.t, sweep)
         return sweep
 
     def _is_troubled(self, found: Corrected, view: View) -> bool:
@@ -203,7 +207,7 @@ class Estimator:
             np.flatnonzero((shaken.vouching | (shaken.blobs >= 0) & (shaken.levels < MOVED)).any(1))
         ]
 
-    def _take_stock(self, view: View, last: Bank, before: Bank) -> None:
+    def _take_stock(self, view: View, timing: Timing, last: Bank, before: Bank) -> None:
         bank = self.bank
         self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
         if not len(bank):
@@ -223,30 +227,34 @@ class Estimator:
             )
         leap = _apart(before, bank) if len(before) else math.inf
         if leap > _LEAP:
-            self._margin.leapt(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
-        certainty.update(bank, view, leap > _LEAP)
+            self._margin.shake(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
+            self._twins.forget()
+        self.bank, moved = self._twins.follow(bank, view, timing, context)
+        bank = self.bank
+        certainty.update(bank, view, leap > _LEAP or moved, self._twins.odds)
+        if moved or certainty.is_discordant:
+            self._margin.shake()
         if certainty.was_sure:
             context.floor, context.looseness = float(bank.positions[0, 2]), looseness(bank, context.looseness)
             if self.seen != 1:
                 self.elsewhere.place()
         if self.seen and (lens := view.camera.lens):
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
-        self._margin.update(bank, view, None if context.twist is None else self.up, context)
         if len(before) and before.proven[0] and self.measured:
             foreseen = 3 * sum(spread[0] for spread in births.spreads(before))
-            self._delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
+            self.delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
         bank, streams = self.bank, self._streams
         if not self.measured or not bank.lamps.size:
             return
         if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
-            self._delays.changed(max(self._delays.doubt, abs(wider.state[0, DELAY] - bank.state[0, DELAY])))
+            self.delays.changed(max(self.delays.doubt, abs(wider.state[0, DELAY] - bank.state[0, DELAY])))
             bank = self.bank = wider
             self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
-        self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
-        delay = self._delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
+        self.delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
+        delay = self.delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
         if delay is not None:
             self.context.noise, streams.delay, self._usual_delay = Noise(), nanoseconds(delay), delay
             self.bank, self._certainty.is_discordant = births.retimed(bank, delay, self.context), False
@@ -293,21 +301,21 @@ class Estimator:
 
     def _believed(self, bank: Bank, later: Pose | None) -> Belief:
         blur = _LEVER_BLUR**2 * self.context.noise.scales[TRAVEL]
-        margin = self._margin.metres + self._delays.doubt * self._margin.speed
         along = blur / (blur + wheels.MOUNT_SIGMAS[0] ** 2)
         # Unless the base's height is given, next to nothing shows the camera's above it.
         return believe(
-            bank, margin, later, self._seen, np.array([along, along, self.context.options.height is None])
+            bank,
+            self._twins,
+            self._margin.metres,
+            later,
+            self._seen,
+            np.array([along, along, self.context.options.height is None]),
         )
 
     def refusal(self, t: int, belief: Belief) -> Fix | None:
         """Why that belief is no pose, if it is none."""
         light = "camera" if self._seen else "photodiode"
-        refusal = self._certainty.refusal(t, self.bank, belief, self.context, light)
-        rough = not (self._margin.is_founded or self._margin.guessed) and belief.sigma > VAGUE
-        if refusal is None and rough and self.bank.blind[0, 0] > 0:
-            return Fix(t, Status.TOO_FEW_LEDS, f"the lamps went out of view after only a rough fix. {REMEDY}")
-        return refusal
+        return self._certainty.refusal(t, self.bank, belief, self.context, light, self._margin.is_founded)
 
     @property
     def learnt(self) -> Learnt | None:

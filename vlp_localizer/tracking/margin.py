@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from vlp_localizer.association.view import AMPLE_LEDS, View
-from vlp_localizer.model.types import Array
+from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking.bank import CORE, SLOT, VELOCITY, Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.report import HEALTHY_REACH, RISK, reach, worst_sigma
@@ -18,55 +18,95 @@ _USUAL_PUSH = 0.06
 """Metres by which the lamps may have corrected healthy odometry of late."""
 _USUAL_LEAN = math.radians(1.2)
 _MOST_BY_DOUBTED = 0.5
-_SLOWING = 0.6
-"""Metres a second squared. A late picture may show a speed that the robot no longer has."""
+_FIRM = 0.05
+"""Metres of standard deviation up to which a filter with no odometry does not fool itself."""
+_LINGERING = 12.0
+"""Seconds for which a fault stays in the state under one lamp. It goes with the square of their number."""
 
 
 class Margin:
     def __init__(self, guessed: bool) -> None:
-        self.metres, self.speed = 0.0, 0.0
-        self.guessed = guessed
+        self.metres = self._lingering = 0.0
+        self._guessed = guessed
         """The place is near an initial pose."""
         self._witnesses: set[int] = set()
         self._named: set[int] = set()
         """The lamps that have agreed with the place, and all that have shown their names."""
+        self._outvoted: set[int] = set()
+        """The lamps that disagreed while another agreed."""
         self._lean: Array | None = None
+        self._t, self._has_seen = 0, False
 
-    def leapt(self, near_guess: bool) -> None:
-        """Another place has won."""
-        self._witnesses, self._named, self.guessed = set(), set(), self.guessed and near_guess
+    def shake(self, near_guess: bool = False) -> None:
+        """The place has to be proved again."""
+        self._witnesses, self._named, self._outvoted = set(), set(), set()
+        self._guessed &= near_guess
 
-    def update(self, bank: Bank, view: View, up: Array | None, context: Context) -> None:
-        """`up` is the odometry's vertical."""
+    def update(self, bank: Bank, view: View, up: Array | None, delay: float, context: Context) -> None:
+        """`up` is the odometry's vertical, and `delay` the seconds by which the camera's may be wrong."""
         seen = np.count_nonzero(bank.vouching[0] & (bank.blobs[0] >= 0))
-        pushed = math.hypot(*bank.pushed[0, :2])
-        self.speed = max(
-            math.hypot(*bank.state[0, VELOCITY].tolist()), self.speed - _SLOWING * context.seconds
+        pushed, hidden = (
+            math.hypot(*bank.pushed[0, :2]),
+            delay * math.hypot(*bank.state[0, VELOCITY].tolist()),
         )
-        self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH) + self._misnamed(bank, view, seen)
+        self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH)
+        self.metres += max(self._misnamed(bank, view, seen), self._unexplained(bank, view, seen, context))
         if bank.lamps.size:
             self.metres += _misplaced(bank, context.suspects)
+            hidden += _doubted(bank)
             if up is not None:
-                self.metres += self._leaning(bank.rotations[0, 2] - up, seen, context) * lamp_height(
-                    bank, view
-                )
+                lean = self._leaning(bank.rotations[0, 2] - up, seen, context)
+                self.metres += lean * lamp_height(bank, view)
+            elif seen == 1:  # It may have settled on the wrong range.
+                hidden += 3 * max(math.sqrt(bank.covariance[0].diagonal()[:3].max()) - _FIRM, 0.0)
+        lamps = seen if self._has_seen else np.count_nonzero(bank.vouching[0])
+        seconds, self._t = abs(view.epoch.t - self._t) / SECOND, view.epoch.t
+        self._lingering = max(hidden, self._lingering * math.exp(-seconds * lamps**2 / _LINGERING))
+        self.metres += self._lingering
 
     @property
     def is_founded(self) -> bool:
+        """More than two lamps have placed the robot, or an initial pose has."""
+        return self._guessed or self._is_witnessed
+
+    @property
+    def _is_witnessed(self) -> bool:
         return len(self._witnesses) >= _WITNESSES + bool(self._named - self._witnesses)
 
     def _misnamed(self, bank: Bank, view: View, seen: int) -> float:
         """Two lamps fit some pose exactly, as when it is swung about either. One lamp could be any other."""
-        if not self.is_founded:
-            self._witnesses |= bank.labelling(0).keys()
+        self._has_seen |= bool(view.blobs)
+        if not self._is_witnessed:
+            # RSS fits too many places to stand for a lamp that a camera could confirm.
+            self._witnesses |= {
+                row for row, blob in bank.labelling(0).items() if blob >= 0 or not self._has_seen
+            }
             self._named |= {row for row, blob in view.stated.items() if blob >= 0}
-        if self.is_founded or not len(view.leds):
+        if self._is_witnessed or not len(view.leds):
             return 0.0
-        if self.guessed and not 0 < len(view.blobs) >= 2 * seen:
+        if self._guessed and not 0 < len(view.blobs) >= 2 * seen:
             return 0.0
         places = view.leds.positions[:, :2]
         swing = np.linalg.norm(places[list(self._witnesses)] - bank.positions[0, :2], axis=1).max(initial=0.0)
         return float(2 * swing + (len(self._witnesses) < 2) * np.linalg.norm(np.ptp(places, axis=0)))
+
+    def _unexplained(self, bank: Bank, view: View, seen: int, context: Context) -> float:
+        """If no lamp agrees, those that show may be right, and the robot anywhere under them."""
+        vouching = bank.lamps[0, bank.vouching[0]].tolist()
+        if len(vouching) >= len(view.blobs) + len(view.by_row) + len(view.by_channel):
+            return 0.0
+        lights = list(view.named.values())
+        if not lights and len(view.by_row) + len(view.by_channel) > 1:
+            lights = [np.array([row]) for row in view.by_row] + [
+                view.leds.rows_on[on] for on in view.by_channel
+            ]
+        rows = {row for light in lights for row in light.tolist()}
+        if seen:
+            self._outvoted = (self._outvoted | rows) - set(vouching)
+        if seen or (vouching and not view.named) or rows <= self._outvoted:
+            return 0.0
+        apart = view.leds.positions[list(rows), :2] - bank.positions[0, :2]
+        return float(np.linalg.norm(apart, axis=1).max()) + context.view_length
 
     def _leaning(self, lean: Array, seen: int, context: Context) -> float:
         """Radians of the lean that may be slipping wheels instead, which look alike under few lamps."""
@@ -94,10 +134,14 @@ def _misplaced(bank: Bank, suspects: frozenset[int]) -> float:
     sigmas = worst_sigma(covariance - across @ found.gains[0] @ across.swapaxes(-1, -2))
     odds = np.exp(np.minimum(found.odds[0], 0.0))
     radii = np.hypot(shifts[..., 0, 0], shifts[..., 1, 0]) + reach(odds) * sigmas
-    margin = max(float((radii * (odds > RISK)).max() - HEALTHY_REACH * worst_sigma(covariance)), 0.0)
+    return max(float((radii * (odds > RISK)).max() - HEALTHY_REACH * worst_sigma(covariance)), 0.0)
+
+
+def _doubted(bank: Bank) -> float:
+    """Where lamps seem out of place and few vouch, it may be the pose that is."""
     doubted = (bank.levels[0] > 0) & (bank.lamps[0] >= 0)
-    if doubted.any() and np.count_nonzero(bank.vouching[0] & ~doubted) < min(2 + doubted.sum(), AMPLE_LEDS):
-        # Where lamps seem out of place and few vouch, it may be the pose that is.
-        offsets = bank.state[0, CORE:].reshape(-1, SLOT)[doubted, :3]
-        margin += min(3 * np.abs(offsets).max(), _MOST_BY_DOUBTED)
-    return margin
+    if not doubted.any() or np.count_nonzero(bank.vouching[0] & ~doubted) >= min(
+        2 + doubted.sum(), AMPLE_LEDS
+    ):
+        return 0.0
+    return min(3 * np.abs(bank.state[0, CORE:].reshape(-1, SLOT)[doubted, :3]).max(), _MOST_BY_DOUBTED)

@@ -56,16 +56,5 @@ def pruned(bank: Bank) -> Bank:
         bank.positions[order] + _NOWHERE * modes[order, None]
     )  # Those that foresee otherwise are apart.
     order = order[distinct(bank.rotations[order], positions, reach)]
-    if len(order) > MOST_HYPOTHESES:
-        order = order[_fairly(bank.rotations[order], bank.positions[order])]
+    order = order[:MOST_HYPOTHESES]
     return bank if order.tolist() == list(range(len(bank))) else bank[order]
-
-
-def _fairly(rotations: Array, positions: Array) -> Array:
-    """Indices of as many hypotheses for one place as for any other, or the look-alike with more would win."""
-    left, kept = np.arange(len(positions)), np.zeros(0, int)
-    while True:
-        turn = left[distinct(rotations[left], positions[left], np.full((len(left), 2), _NEARBY))]
-        if len(kept) and len(kept) + len(turn) > MOST_HYPOTHESES:
-            return np.sort(kept)
-        left, kept = np.setdiff1d(left, turn), np.append(kept, turn)

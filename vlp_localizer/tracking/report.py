@@ -15,6 +15,7 @@ from vlp_localizer.model.types import Array
 from vlp_localizer.model.wheels import MOUNT_SIGMAS
 from vlp_localizer.solvers.rssr import UNKNOWN_YAW_VARIANCE
 from vlp_localizer.tracking.bank import CORE, MOUNT, TO_BASE, TO_CAMERA, Bank
+from vlp_localizer.tracking.twins import Twins
 
 RISK = 3e-4
 """What each way of being wrong may add to the 1 in 1,000 that the protection radius allows."""
@@ -51,7 +52,9 @@ class Belief:
         return _sigma(self.covariance)
 
 
-def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated: Array) -> Belief:
+def believe(
+    bank: Bank, twins: Twins, margin: float, later: Pose | None, heading: bool, stated: Array
+) -> Belief:
     """`later` is the base's motion since the bank's time. Without `heading`, rivals may differ in it.
 
     `margin` is in metres. `stated` (3,) is how far, from 0 to 1, the camera's stated position on
@@ -72,13 +75,18 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
     covariance[range(3), range(3)] += stated * (1 - stated * (1, 1, 0)) * MOUNT_SIGMAS[:3] ** 2
     radius = _TAILS * HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
-    if len(bank) == 1:
+    odds = np.append(bank.weights - bank.weights[0], twins.odds)
+    if len(odds) == 1:
         return Belief(pose, covariance, radius)
 
-    shares = np.exp(bank.weights - bank.weights[0])
+    rotations, positions = map(
+        np.concatenate, zip((rotations, positions), twins.of(pose.rotation, pose.position))
+    )
+    shares = np.exp(odds)
     shares /= shares.sum()
     steps = np.concatenate([positions - positions[0], log(rotations @ rotations[0].T)], 1)
     metres, sigmas = np.hypot(steps[:, 0], steps[:, 1]), worst_sigma(bank.covariance[:, :2, :2])
+    sigmas = np.append(sigmas, np.full(len(odds) - len(bank), sigmas[0]))
     turned = np.abs(steps[:, 5]) > _FAR[1] + 3 * math.sqrt(abs(covariance[5, 5]))
     far = (np.linalg.norm(steps[:, :3], axis=1) > _FAR[0] + 2 * sigmas[0]) | (turned & heading)
     covariance = covariance + (steps * (shares * ~far)[:, None]).T.dot(steps)
@@ -90,7 +98,8 @@ def believe(bank: Bank, margin: float, later: Pose | None, heading: bool, stated
         radius, metres[beyond] + 2 * sigmas[beyond], *(metres + reach(shares) * sigmas)[shares > RISK]
     )
     rivals = np.flatnonzero(far & (shares > RISK / 30))
-    listed = tuple(Pose(rotations[n], positions[n]) for n in rivals[:_MOST_RIVALS])
+    likeliest = rivals[np.argsort(-shares[rivals], kind="stable")[:_MOST_RIVALS]]
+    listed = tuple(Pose(rotations[n], positions[n]) for n in likeliest)
     return Belief(pose, covariance, float(radius), float(shares[far].sum()), listed, 1 + len(rivals))
 
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vlp_localizer.association.match import MOVED, PLAIN, PRICES, WIDTHS, Matches
+from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, Matches
 from vlp_localizer.association.view import AMPLE_LEDS
-from vlp_localizer.model.rotations import exp, yaw
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import Array
 from vlp_localizer.model.wheels import MOUNT_SIGMAS
@@ -26,7 +25,6 @@ _RELUCTANCE = 3.0
 """Nats more before a lamp is doubted. Among few lamps, doubting a good one would move the pose far."""
 _CLEARED = 0.03
 """Metres within which other lamps must place a suspect before it is trusted again."""
-_LIKE = 0.007
 _RECENTRING = 0.1
 _LEAST_LOOSE, _MOST_LOOSE, _LOOSE_LENGTH = 0.002, 0.03, 2.0
 _I3 = np.eye(3)
@@ -57,6 +55,11 @@ class Alternatives:
             unproven = np.isin(bank.lamps, list(suspects)) & (blocks[:, :, 0, 0, 0] > _CLEARED**2)
             odds[unproven & (bank.levels >= MOVED), :MOVED] = -np.inf
         return cls(fits, odds, gains, pulls[..., 0])
+
+
+def prior_variances(bank: Bank) -> Array:
+    """(H, K, 3) of each lamp's offset."""
+    return bank.sigmas[..., None] ** 2 + _VARIANCES[bank.levels]
 
 
 def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> Bank:
@@ -169,26 +172,3 @@ def recentred(bank: Bank) -> Bank:
     return bank.stepped(
         -_RECENTRING * (bank.covariance @ (weights * bank.state)[..., None])[..., 0], bank.covariance
     )
-
-
-def likeness(bank: Bank, leds: LedMap, rotations: Array, positions: Array) -> Array:
-    """(S,) nats by which the lamps around other poses fit what the best hypothesis has measured of its own.
-
-    This is another exchange of priors, so thousands of look-alikes are compared without a filter each.
-    """
-    slots = np.flatnonzero((bank.lamps[0] >= 0) & (bank.levels[0] < MOVED))
-    columns, own = (CORE + SLOT * slots[:, None] + np.arange(3)).ravel(), leds.positions[bank.lamps[0, slots]]
-    turns = exp((yaw(rotations) - yaw(bank.rotations[0]))[:, None] * _I3[2])
-    places = (own - bank.positions[0]) @ turns.swapaxes(1, 2) + positions[:, None]
-    offsets = (leds.positions[leds.nearest(places, 1)[..., 0]] - places) @ turns
-    absent = np.linalg.norm(offsets, axis=-1) > 2 * WIDTHS[MOVED]
-    offsets = np.where(absent[..., None], 0.0, offsets).reshape(len(places), -1)
-    posterior = np.linalg.inv(bank.covariance[0][np.ix_(columns, columns)])
-    priors = bank.sigmas[0, slots, None] ** 2 + _VARIANCES[bank.levels[0, slots]]
-    measured = posterior - np.diag(1 / priors.ravel())
-    blur = np.linalg.inv(np.eye(len(columns)) + measured * (bank.sigmas[0, slots].repeat(3) ** 2 + _LIKE**2))
-    costs = ((offsets @ blur @ measured / 2 - blur @ posterior @ bank.state[0, columns]) * offsets).sum(1)
-    least = min(np.where(absent.any(1), np.inf, costs).min(), 0.0)
-    # One lamp that has moved must not rule the true place out, so large costs are compressed.
-    own_cost, costs = (8 * np.log1p(np.maximum(cost - least, 0.0) / 8) for cost in (0.0, costs))
-    return own_cost - costs - PLAIN * absent.sum(1)

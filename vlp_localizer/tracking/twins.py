@@ -1,0 +1,249 @@
+"""The best hypothesis's twins: the places at which the same lamps would be seen the same way.
+
+Filters that each follow one twin would be told apart by luck. So one filter follows them all, and a twin is
+a turn and a shift of the map that is weighed only by where the map differs: gaps, edges, and the centimetres
+by which lamps miss their grid. Points in the plane are complex numbers here.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.spatial import cKDTree
+
+from vlp_localizer.association.match import HEARD, MOVED, PRICES, SLACK, WIDTHS, match
+from vlp_localizer.association.view import View
+from vlp_localizer.model.rotations import exp, unit
+from vlp_localizer.model.site import LedMap
+from vlp_localizer.model.types import SECOND, Array
+from vlp_localizer.tracking.bank import CORE, SLOT, Bank
+from vlp_localizer.tracking.context import Context
+from vlp_localizer.tracking.rows import Cameras, Timing
+from vlp_localizer.tracking.trust import prior_variances
+
+_RULED_OUT = 20.0
+_FADING, _FADE = 9.0, 0.4
+"""A twin so many nats behind loses so many more each metre, so that it does not linger."""
+_OVERTAKING = 1.5
+"""Nats by which a twin must lead before the filter moves there."""
+_PERIOD, _SMOOTHING = SECOND // 6, 0.5
+"""Twins are weighed so often, and one picture has this share, since it may hold a stray blob."""
+_SAME, _SAME_HEIGHT, _ARM = 0.35, 0.15, 2.0
+"""Metres within which lamps or poses coincide; and from a pose to the point that stands for its heading."""
+_PAIRS = 3
+_ROUGH = 0.007
+"""Metres that no site file is true to."""
+_UNLIKE = 2.0
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class Twins:
+    """Row 0 is the best hypothesis itself."""
+
+    def __init__(self) -> None:
+        self.forget(False)
+
+    def forget(self, due: bool = True) -> None:
+        """Another place has won, whose twins are `due` as soon as it has two lamps."""
+        self._turns, self._shifts = np.ones(1, complex), np.zeros(1, complex)
+        self._past, self._standing = np.zeros(1), np.zeros(1)
+        self._due = due
+        self._weighed: tuple[int, complex] | None = None
+
+    @property
+    def odds(self) -> Array:
+        """(S,) log odds of each twin against the best hypothesis."""
+        weights = self._past + self._standing
+        return weights[1:] - weights[0]
+
+    def of(self, rotation: Array, position: Array) -> tuple[Array, Array]:
+        """What a pose becomes at each twin."""
+        rotations, positions = self._carried(rotation, position)
+        return rotations[1:], positions[1:]
+
+    def cover(self, bank: Bank, rotations: Array, positions: Array) -> Array:
+        """(N,) bool: that pose is a twin of the bank's best, and so needs no filter."""
+        if len(self._past) == 1 or not len(positions) or not len(bank):
+            return np.zeros(len(positions), bool)
+        tree = cKDTree(_spots(*self._carried(bank.rotations[0], bank.positions[0])))
+        metres, nearest = tree.query(_spots(rotations, positions))
+        return (metres < _SAME) & (nearest > 0)
+
+    def follow(self, bank: Bank, view: View, timing: Timing, context: Context) -> tuple[Bank, bool]:
+        """The bank without its best hypothesis's twins, and whether that has moved to one of them."""
+        if self._due and np.count_nonzero(bank.vouching[0]) > 1:
+            self._list(bank, view)
+        elif len(self._past) == 1:
+            return bank, False
+        moved = False
+        if len(self._past) > 1 and bank.vouching[0].any():
+            if self._weighed is None or abs(view.epoch.t - self._weighed[0]) > _PERIOD:
+                bank, moved = self._weigh(bank, view, timing, context)
+        bank = bank[np.flatnonzero(~self.cover(bank, bank.rotations, bank.positions))]
+        weights = self._past + self._standing
+        self._keep(np.flatnonzero(weights > weights[0] - _RULED_OUT))
+        if len(self._past) == 1:
+            near = np.linalg.norm(bank.positions - bank.positions[0], axis=1) < _SAME
+            bank = bank.changed(lead=np.where(near, np.inf, bank.lead))
+        return bank, moved
+
+    def _keep(self, rows: Array) -> None:
+        self._turns, self._shifts = self._turns[rows], self._shifts[rows]
+        self._past, self._standing = self._past[rows], self._standing[rows]
+
+    def _carried(self, rotation: Array, position: Array) -> tuple[Array, Array]:
+        turns = exp(np.angle(self._turns)[:, None] * _UP)
+        return turns @ rotation, _raised(self._turns * _flat(position) + self._shifts, position[2])
+
+    def _list(self, bank: Bank, view: View) -> None:
+        """Every way to lay a pair of its lamps on another. Of several pairs, since one may hold a stray."""
+        self._due, slots = False, np.flatnonzero(bank.vouching[0])
+        if bank.lead[0] > _RULED_OUT:
+            return
+        here, own = bank.positions[0], bank.lamps[0]
+        slots = slots[np.argsort(np.linalg.norm(view.leds.positions[own[slots]] - here, axis=1))][
+            : _PAIRS + 1
+        ]
+        pairs = list(zip(slots, np.roll(slots, 1)))[: _PAIRS if len(slots) > 2 else 1]
+        laid = [_laid(view, own[list(pair)], bank.blobs[0, list(pair)]) for pair in pairs]
+        self._turns, self._shifts = map(np.concatenate, zip((self._turns, self._shifts), *laid))
+        self._past, self._standing = np.full(len(self._turns), -bank.lead[0]), np.zeros(len(self._turns))
+        self._past[0] = 0.0
+        self._align(view.leds, own[own >= 0])
+        spots = _spots(*self._carried(bank.rotations[0], here))
+        repeats = cKDTree(spots).query_pairs(_SAME, output_type="ndarray")[:, 1]
+        self._keep(np.setdiff1d(np.arange(len(spots)), repeats))
+        metres, nearest = cKDTree(_spots(*self._carried(bank.rotations[0], here))).query(
+            _spots(bank.rotations, bank.positions)
+        )
+        # A vague initial pose has favoured the twins near it, too.
+        np.maximum.at(
+            self._past, nearest[metres < _SAME], np.minimum(bank.lead - bank.lead[0], 0)[metres < _SAME]
+        )
+
+    def _align(self, leds: LedMap, own: Array) -> tuple[Array, Array]:
+        """Fits each twin to these K lamps. Gives its (S, K) rows, or -1, and how they are off, as offsets."""
+        points, heights = _flat(leds.positions[own]), leds.positions[own, 2]
+        places = _raised(self._turns[:, None] * points + self._shifts[:, None], heights)
+        metres, rows = leds.tree.query(places)
+        found, others = metres < 2 * _SAME, _flat(leds.positions[rows])
+        shares = found / np.maximum(found.sum(1, keepdims=True), 1)
+        middle, other_middle = (shares * points).sum(1), (shares * others).sum(1)
+        turns = (shares * (points - middle[:, None]).conj() * (others - other_middle[:, None])).sum(1)
+        turns += 1e-3 * self._turns
+        self._turns = turns / np.abs(turns)
+        self._shifts = np.where(found.any(1), other_middle - self._turns * middle, self._shifts)
+        offsets = (others - self._shifts[:, None]) / self._turns[:, None] - points
+        return np.where(found, rows, -1), _raised(offsets, leds.positions[rows, 2] - heights) * found[
+            ..., None
+        ]
+
+    def _weigh(self, bank: Bank, view: View, timing: Timing, context: Context) -> tuple[Bank, bool]:
+        best, leds = bank[[0]], view.leds
+        slots = np.flatnonzero(best.lamps[0] >= 0)
+        own, cameras = best.lamps[0, slots], Cameras.of(best, view, timing)
+        rows, offsets = self._align(leds, own)
+        blur = math.hypot(cameras.smear(view), context.looseness)
+        poses = self._carried(cameras.rotations[0], cameras.positions[0])
+        found = match(view, *poses, np.broadcast_to(SLACK, (len(rows), 6, 6)), blur)
+        standing = (np.maximum(found.worth - PRICES[found.levels], 0.0) * (found.blobs >= 0)).sum(1)
+        standing += HEARD * found.heard.sum(1) - found.missed + _likeness(best, slots, offsets)
+        standing -= _UNLIKE * ((rows >= 0) & ~_same_kind(leds, own, rows, self._turns[:, None])).sum(1)
+        here, behind = complex(_flat(best.positions[0])), np.append(0.0, self.odds) < -_FADING
+        metres = 0.0 if self._weighed is None else min(abs(here - self._weighed[1]), 1.0)
+        self._standing += _SMOOTHING * (standing - standing.max() - self._standing)
+        self._past += metres * (self._standing / context.view_length - _FADE * behind)
+        twin = 1 + int(self.odds.argmax())
+        if moving := bool(self.odds[twin - 1] > _OVERTAKING):
+            best = self._moved(best, twin, slots, rows[twin], offsets[twin])
+            bank = best + bank
+            self._turns = self._turns / self._turns[twin]
+            self._shifts = self._shifts - self._turns * self._shifts[twin]
+            self._keep(np.roll(np.arange(len(rows)), -twin))
+        self._weighed = view.epoch.t, complex(_flat(best.positions[0]))
+        return bank, moving
+
+    def _moved(self, best: Bank, twin: int, slots: Array, rows: Array, offsets: Array) -> Bank:
+        """The filter as it would be had it followed that twin's lamps: an exchange of their priors' means."""
+        columns = (CORE + SLOT * slots[:, None] + np.arange(3)).ravel()
+        change = best.covariance[0][:, columns] @ (offsets / prior_variances(best)[0, slots]).ravel()
+        change[columns] -= offsets.ravel()
+        best, turn = best.stepped(change[None], best.covariance), exp(np.angle(self._turns[twin]) * _UP)
+        carry = block_diag(np.eye(CORE), *[block_diag(turn, np.eye(SLOT - 3))] * best.lamps.shape[1])
+        rotations, positions = self._carried(best.rotations[0], best.positions[0])
+        best.lamps[0, slots] = rows
+        return best.changed(
+            rotations=rotations[[twin]],
+            positions=positions[[twin]],
+            state=best.state @ carry.T,
+            covariance=carry @ best.covariance @ carry.T,
+            vouching=best.vouching & (best.lamps >= 0),
+        )
+
+
+def _laid(view: View, pair: Array, blobs: Array) -> tuple[Array, Array]:
+    """The turns and shifts that lay two lamps on any two that their lights could be."""
+    leds = view.leds
+    keys, (first, second) = leds.channel_keys, leds.positions[pair]
+    ones, others = (
+        view.named.get(blob, np.flatnonzero((keys == keys[row]) & (leds.steady[row] | (keys >= 0))))
+        for row, blob in zip(pair, blobs.tolist())
+    )
+    length = math.dist(first, second)
+    near = cKDTree(leds.positions[ones]).sparse_distance_matrix(
+        cKDTree(leds.positions[others]), length + _SAME, output_type="ndarray"
+    )
+    near = near[near["v"] > max(length - _SAME, 0.0)]
+    rows = np.stack([ones[near["i"]], others[near["j"]]], 1)
+    ends = _flat(leds.positions[rows])
+    turns = np.exp(1j * (np.angle(ends[:, 1] - ends[:, 0]) - np.angle(_flat(second - first))))
+    kept = np.abs(leds.positions[rows, 2] - leds.positions[pair, 2]) < _SAME_HEIGHT
+    kept = (kept & _same_kind(leds, pair, rows, turns[:, None])).all(1)
+    return turns[kept], (ends.mean(1) - turns * _flat(first + second) / 2)[kept]
+
+
+def _same_kind(leds: LedMap, own: Array, rows: Array, turns: Array) -> Array:
+    """Whether those lamps have the size and the direction that these have after the turns."""
+    askew = np.abs(np.sin(leds.yaws[rows] - leds.yaws[own] - np.angle(turns))) > 0.2
+    return ~askew & ~(np.abs(np.log(leds.sizes[rows, 0] / leds.sizes[own, 0])) > 0.4)
+
+
+def _likeness(best: Bank, slots: Array, offsets: Array) -> Array:
+    """(S,) nats by which lamps at (S, K, 3) offsets fit what the filter has measured of its own.
+
+    Only their shape counts. One of them may have been moved, and large misfits count for less.
+    """
+    count, columns = len(slots), (CORE + SLOT * slots[:, None] + np.arange(3)).ravel()
+    posterior = np.linalg.inv(best.covariance[0][np.ix_(columns, columns)])
+    measured = posterior - np.diag(1 / prior_variances(best)[0, slots].ravel())
+    rough = np.diag(best.sigmas[0, slots].repeat(3) ** 2 + _ROUGH**2) + np.tile(np.eye(3), (count, count))
+    blur = np.linalg.inv(np.eye(len(columns)) + measured @ rough)
+    weights, pull, offsets = (
+        blur @ measured,
+        blur @ posterior @ best.state[0, columns],
+        offsets.reshape(len(offsets), -1),
+    )
+    costs = ((offsets @ weights / 2 - pull) * offsets).sum(1)
+    pulls = (pull - offsets @ weights).reshape(-1, count, 3, 1)
+    blocks = (
+        weights.reshape(count, 3, count, 3).diagonal(0, 0, 2).T.swapaxes(1, 2)
+        + np.eye(3) / WIDTHS[MOVED] ** 2
+    )
+    reliefs = (pulls * (np.linalg.inv(blocks) @ pulls)).sum((2, 3)).max(1) / 2
+    costs -= np.maximum(reliefs - PRICES[MOVED], 0.0)
+    return -8 * np.log1p((costs - costs.min()) / 8)
+
+
+def _flat(points: Array) -> Array:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def _raised(points: Array, heights: Array) -> Array:
+    return np.stack(np.broadcast_arrays(points.real, points.imag, heights), -1)
+
+
+def _spots(rotations: Array, positions: Array) -> Array:
+    """(N, 4) points that are close where poses are."""
+    return np.concatenate([positions[:, :2], _ARM * unit(rotations[:, :2, 0])], 1)
