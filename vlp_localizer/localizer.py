@@ -124,8 +124,8 @@ class Localizer:
         if order is Order.RESTARTED:
             self.forget()
         epoch = self._streams.aligned(epoch, self.options.max_rss_age)
-        if order is Order.RESTARTED and (step := (self._last.t - epoch.t) / SECOND) < LONGEST:
-            self._estimator.delays.changed(step)  # The motion's stamps may not have stepped back with them.
+        if order is Order.RESTARTED and self._last.t - epoch.t < LONGEST * SECOND:
+            self._estimator.delays.changed(LONGEST)  # The motion's stamps may not have stepped back with them.
         now = self._streams.at(epoch.t)
         self._gaps = self._streams.gaps(epoch, now)
         return self._estimate(epoch, now.odometry and self._streams.wheels.reported(epoch.t, now.odometry))

@@ -28,7 +28,7 @@ _UNPROVEN, _UNFOUND = 3.0, 0.7
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
 _OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.15
-"""A ground robot is on the floor that it was on, or pays so much; thrice that unless it has been in the dark."""
+"""A ground robot is on the floor that it was on, or pays so much; thrice that unless after darkness."""
 _LEANING = 4.0
 """What a pose pays for not having the vertical that the odometry or the IMU gives."""
 

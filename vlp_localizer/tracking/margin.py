@@ -16,7 +16,8 @@ from vlp_localizer.tracking.trust import Alternatives
 _WITNESSES = 3
 _USUAL_PUSH = 0.06
 """Metres by which the lamps may have corrected healthy odometry of late."""
-_USUAL_LEAN = math.radians(1.2)
+_USUAL_LEAN, _DRIFT = math.radians(1.2), math.radians(0.35)
+"""The second is how far a drifting vertical of the odometry's can draw the pose along, unnoticed."""
 _MOST_BY_DOUBTED = 0.5
 _FIRM = 0.05
 """Metres of standard deviation up to which a filter with no odometry does not fool itself."""
@@ -88,7 +89,8 @@ class Margin:
             return 0.0
         places = view.leds.positions[:, :2]
         swing = np.linalg.norm(places[list(self._witnesses)] - bank.positions[0, :2], axis=1).max(initial=0.0)
-        return float(2 * swing + (len(self._witnesses) < 2) * np.linalg.norm(np.ptp(places, axis=0)))
+        anywhere = len(self._witnesses) < 2 or bool(self._named - self._witnesses)
+        return float(2 * swing + anywhere * np.linalg.norm(np.ptp(places, axis=0)))
 
     def _unexplained(self, bank: Bank, view: View, seen: int, context: Context) -> float:
         """If no lamp agrees, those that show may be right, and the robot anywhere under them."""
@@ -115,7 +117,8 @@ class Margin:
         self._lean += (lean - self._lean) * (
             0.5 if seen >= AMPLE_LEDS else 0.0 if context.grounded else 0.004
         )
-        return 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
+        drift = _DRIFT * (not context.grounded and seen < AMPLE_LEDS)
+        return drift + 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
 
 
 def lamp_height(bank: Bank, view: View) -> float:

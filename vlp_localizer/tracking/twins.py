@@ -77,10 +77,9 @@ class Twins:
             self._list(bank, view)
         elif len(self._past) == 1:
             return bank, False
-        moved = False
-        if len(self._past) > 1 and bank.vouching[0].any():
-            if self._weighed is None or abs(view.epoch.t - self._weighed[0]) > _PERIOD:
-                bank, moved = self._weigh(bank, view, timing, context)
+        moved, stale = False, self._weighed is None or abs(view.epoch.t - self._weighed[0]) > _PERIOD
+        if stale and len(self._past) > 1 and bank.vouching[0].any():
+            bank, moved = self._weigh(bank, view, timing, context)
         bank = bank[np.flatnonzero(~self.cover(bank, bank.rotations, bank.positions))]
         weights = self._past + self._standing
         self._keep(np.flatnonzero(weights > weights[0] - _RULED_OUT))
