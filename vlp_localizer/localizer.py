@@ -125,7 +125,9 @@ class Localizer:
             self.forget()
         epoch = self._streams.aligned(epoch, self.options.max_rss_age)
         if order is Order.RESTARTED and self._last.t - epoch.t < LONGEST * SECOND:
-            self._estimator.delays.changed(LONGEST)  # The motion's stamps may not have stepped back with them.
+            self._estimator.delays.changed(
+                LONGEST
+            )  # The motion's stamps may not have stepped back with them.
         now = self._streams.at(epoch.t)
         self._gaps = self._streams.gaps(epoch, now)
         return self._estimate(epoch, now.odometry and self._streams.wheels.reported(epoch.t, now.odometry))

@@ -182,7 +182,7 @@ def _missed(view: View, rows: Array, points: Array, unmatched: Array) -> Array:
     lens = view.camera.lens
     assert lens is not None
     expected = unmatched & (rows >= 0) & ~view.names[rows].any(-1)
-    expected[expected] = lens.contains(lens.project(points[expected]), 0.05 * lens.fx)
+    expected[expected] = view.camera.shows(lens.project(points[expected]), 0.05 * lens.fx)
     return np.minimum(_MISSED * np.sqrt(expected.sum(1)), _MOST_MISSED)
 
 

@@ -131,9 +131,7 @@ def sensors_disagree(view: View, labelling: Labelling, map_from_base: Pose) -> s
     sensor = map_from_base @ view.receiver.base_from_sensor
     rows = np.array(unheard + unseen)
     audible = received_power(view.leds, view.photodiode, sensor.rotation, sensor.position, rows) > 0
-    visible = view.camera.lens.contains(
-        view.camera.lens.project(sensor.inverse().apply(view.leds.positions[rows]))
-    )
+    visible = view.camera.shows(view.camera.lens.project(sensor.inverse().apply(view.leds.positions[rows])))
     should_be_heard, should_be_seen = audible[: len(unheard)], (visible | ~audible)[len(unheard) :]
     if not should_be_heard.any() or not should_be_seen.any():
         return ""

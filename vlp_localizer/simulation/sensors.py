@@ -80,13 +80,10 @@ def blobs(
 
     pixels = exposed_pixels(camera, centres[rows], poses_at, rounds=4)
     pixels += rng.normal(0.0, how.pixel_noise, pixels.shape)
-    seen = camera.lens.contains(pixels) & ~scene.dark(times[when])
+    seen = camera.shows(pixels) & ~scene.dark(times[when])
     seen &= ~scene.blocked(middle.positions[when], centres[rows])
     if how.missed:
         seen &= rng.random(len(seen)) >= how.missed
-    if camera.mask is not None:
-        u, v = np.rint(pixels[seen]).astype(int).T
-        seen[seen] = camera.mask[v, u] > 0
     when, rows, pixels = when[seen], rows[seen], pixels[seen]
     shown = np.where(rows < len(leds), mistaken(rows, len(leds), how, rng), rows)
     names = {row: _name(scene, row, how.labels) for row in set(shown.tolist())}

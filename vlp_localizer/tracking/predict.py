@@ -42,6 +42,8 @@ _I3, _IDENTITY = np.eye(3), np.eye(CORE)
 _WOBBLE_SECONDS, _USUAL_WOBBLE = 0.3, math.radians(0.05)
 _LEVELLING, _NEARLY_LEVEL = 3.0, math.radians(1.5)
 """A slope this slight is taken to end within so many metres. A steeper one is a ramp."""
+_STEEP = math.radians(7.0)
+"""A steeper floor is rare, so each metre of it costs. Under a row of lamps, any lean fits some place."""
 _DISCORD_SECONDS = 1.5
 _BEND_LENGTH = 0.35
 _SKID, _SKID_SECONDS = np.array([1.0, 0.2, 0.0, 0.0, 0.0, 0.4]), 0.3
@@ -141,6 +143,9 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
         metres / context.view_length if np.count_nonzero(bank.vouching) else 0.0
     )
     past -= _FADE * metres * (bank.weights < bank.weights[0] - _FADING)
+    if context.grounded and len(bank) > 1:
+        slopes = np.arccos(np.minimum(rotations[:, 2, 2], 1.0))
+        past -= metres * np.minimum(np.maximum(slopes / _STEEP - 1, 0.0) * 6, 12.0)
     return bank.changed(
         rotations=rotations,
         positions=positions,

@@ -185,11 +185,8 @@ class Twins:
 def _laid(view: View, pair: Array, blobs: Array) -> tuple[Array, Array]:
     """The turns and shifts that lay two lamps on any two that their lights could be."""
     leds = view.leds
-    keys, (first, second) = leds.channel_keys, leds.positions[pair]
-    ones, others = (
-        view.named.get(blob, np.flatnonzero((keys == keys[row]) & (leds.steady[row] | (keys >= 0))))
-        for row, blob in zip(pair, blobs.tolist())
-    )
+    first, second = leds.positions[pair]
+    ones, others = (_could_be(view, row, blob) for row, blob in zip(pair.tolist(), blobs.tolist()))
     length = math.dist(first, second)
     near = cKDTree(leds.positions[ones]).sparse_distance_matrix(
         cKDTree(leds.positions[others]), length + _SAME, output_type="ndarray"
@@ -201,6 +198,16 @@ def _laid(view: View, pair: Array, blobs: Array) -> tuple[Array, Array]:
     kept = np.abs(leds.positions[rows, 2] - leds.positions[pair, 2]) < _SAME_HEIGHT
     kept = (kept & _same_kind(leds, pair, rows, turns[:, None])).all(1)
     return turns[kept], (ends.mean(1) - turns * _flat(first + second) / 2)[kept]
+
+
+def _could_be(view: View, row: int, blob: int) -> Array:
+    """The lamps that would look, or sound, as this one does."""
+    if blob in view.named:
+        return view.named[blob]
+    channel = view.leds.channels[row]
+    if row in view.by_row:
+        return np.array([row])
+    return np.flatnonzero(view.leds.steady) if channel is None else view.leds.rows_on[channel]
 
 
 def _same_kind(leds: LedMap, own: Array, rows: Array, turns: Array) -> Array:
