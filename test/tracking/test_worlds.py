@@ -42,10 +42,26 @@ def test_a_slice_of_the_campaign():
     assert joined(outcomes).right.mean() > 0.7
 
 
+HARD_DRIVES = {
+    "a hypothesis blows up": ("pair", 500870),
+    "a twin at the edge lacks the lamp that is dim": ("rss-gain", 500784),
+    "a twin at the edge hears fewer lamps": ("pair", 501118),
+    "a vague filter among plain blobs": ("imu-pause", 500202),
+    "a larger grid, seen from lower down": ("frozen", 500893),
+    "lamps that are only heard agree with a swap": ("swapped", 501583),
+    "a frozen camera misleads the IMU": ("frozen", 501453),
+    "the pictures' stamps step back": ("long-delay", 501556),
+    "lamps are heard before they are seen, after a carry": ("carried-dark", 500880),
+    "a lone lamp disagrees after a slip": ("pair", 500974),
+    "stuck wheels under a lone lamp": ("odometry-stuck", 500410),
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "seed"), [("pair", 500870), ("moved", 501197)])
-def test_a_hypothesis_that_blows_up_is_dropped(kind, seed):
-    assert not run_case(Case.drawn(kind, seed)).crash
+@pytest.mark.parametrize("name", HARD_DRIVES)
+def test_no_pose_is_outside_its_radius_when(name):
+    outcome = run_case(Case.drawn(*HARD_DRIVES[name]))
+    assert not outcome.crash and not outcome.frames.outside.any()
 
 
 @pytest.mark.slow
@@ -144,3 +160,13 @@ def test_a_rough_start_does_not_lock_on_to_the_next_lamp(x, y, turn):
     trial.initial = Pose.planar(4 + x, 4 + y, 0.1 + turn)
     frames = scores(trial, list(results(trial)))
     assert not frames.outside.any() and frames.right[-20:].all() and np.median(frames.radius[-20:]) < 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("x", "y"), [(3, 0), (0, 3)])
+def test_an_initial_pose_that_is_one_lamp_off_is_overturned(x, y):
+    trial = steady_hall(0, {"first": [-9, -9, 3.5], "count": [12, 10], "gaps": []}, duration=20)
+    trial.initial = Pose.planar(4 + x, 4 + y, 0.1)
+    frames = scores(trial, list(results(trial)))
+    print(f"outside its radius for {0.8 * frames.seconds[frames.outside].max(initial=0):.1f} m")
+    assert frames.right[-20:].all()

@@ -14,7 +14,7 @@ import numpy as np
 from vlp_localizer.association.view import UNSEEN, Labelling, View
 from vlp_localizer.model import sight
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.rotations import skew
+from vlp_localizer.model.rotations import skew, unit
 from vlp_localizer.model.types import Array
 
 NAMED, PLAIN = 7.0, 6.0
@@ -31,10 +31,8 @@ _UNSTRIPED = 1.5
 """Taken off a plain blob for an LED that should show its signal, and is not heard either."""
 _MISSED, _MOST_MISSED = 1.5, 3.0
 """Lamps are switched off by the row and hidden by racks, so those that are missed count for little."""
-SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
-"""The covariance within which a pose that no filter has fitted looks for its lamps."""
-_LENS_ERROR = 0.004
-"""Radians."""
+_SLACK, _ROUGH = 0.004, 0.018
+"""Radians allowed for the lens model, and for a pose that has not been fitted."""
 _PLACED = 0.008
 """Radians within which two lamps foretell a third."""
 _TIGHT, _VAGUE = 0.1, 0.6
@@ -86,6 +84,24 @@ def match(view: View, rotations: Array, positions: Array, covariances: Array, bl
     return _among(view, rows, rotations, positions, covariances, blur)
 
 
+def rough_worth(view: View, rotations: Array, positions: Array, blur: float) -> Array:
+    """(H,) nats for the lights that each map_from_sensor pose explains. It is cheap for thousands."""
+    rows = view.leds.nearest(positions, _NEIGHBOURS + min(len(view.blobs), _NEIGHBOURS))
+    points = sight.in_view(view.leds.positions[rows], rotations, positions)
+    worth: Array = HEARD * np.isin(rows, list(view.by_row)).sum(1)
+    if view.by_channel:
+        worth += HEARD * _near_senders(view, rows, np.linalg.norm(points, axis=-1))
+    if view.blobs:
+        rays, reach, named = unit(points), 3 * math.hypot(_ROUGH, blur), len(view.named)
+        hits = rays @ view.rays[view.blobs].T > math.cos(reach)
+        hits[..., :named] &= view.names[rows, :named]
+        chance = max(len(view.unnamed), 1) / _VIEW * math.pi * reach**2
+        rises, explained = (rays @ rotations[:, 2, :, None])[..., 0], hits.any(1)
+        worth += NAMED * explained[:, :named].sum(1) + math.log1p(1 / chance) * explained[:, named:].sum(1)
+        worth -= _missed(view, rows, points, ~hits.any(2) & (rises > _OVERHEAD))
+    return worth
+
+
 def _among(
     view: View, rows: Array, rotations: Array, positions: Array, covariances: Array, blur: float
 ) -> Matches:
@@ -99,7 +115,7 @@ def _among(
     if view.blobs and rows.size:
         slopes = sight.misses(points, _IDENTITY)
         rays, slopes = slopes[..., 6], slopes[..., :6]
-        noise = _LENS_ERROR**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
+        noise = _SLACK**2 + blur**2 + (view.leds.sigmas[rows] / ranges) ** 2
         spreads = slopes @ covariances[:, None] @ slopes.swapaxes(-1, -2) + noise[..., None, None] * _IDENTITY
         spreads += (
             0.1 * rays[..., None] * rays[..., None, :]
@@ -123,8 +139,7 @@ def _among(
             missed = _missed(view, rows, points, ~chosen & (rises > _OVERHEAD))
     if view.by_channel:  # A channel that two LEDs could be sending is no worse explained for that.
         shared = np.count_nonzero(audible, axis=1) - len(view.by_row)
-        near = np.where(rows >= 0, ranges, np.inf) < 2.5 * ranges.min(1, keepdims=True)
-        missed = missed - HEARD * np.maximum((_senders(view, rows) & near).any(-1).sum(0) - shared, 0)
+        missed = missed - HEARD * np.maximum(_near_senders(view, rows, ranges) - shared, 0)
     measured = (blobs >= 0) | audible
     order = np.where(measured, rows, _LAST).argsort(1)[:, : measured.sum(1).max()]
     parts = np.where(measured, rows, -1), blobs, audible, levels, worth, misnamed
@@ -194,6 +209,11 @@ def heard(view: View, rows: Array, ranges: Array) -> Array:
         close = on & (ranges < _CHANNEL_MARGIN * np.where(on, ranges, np.inf).min(-1, keepdims=True))
         found |= (close & (close.sum(-1, keepdims=True) == 1)).any(0)
     return found
+
+
+def _near_senders(view: View, rows: Array, ranges: Array) -> Array:
+    """(H,) how many of the shared channels that are heard have an LED near enough."""
+    return (_senders(view, rows) & (ranges < 2.5 * ranges.min(1, keepdims=True))).any(-1).sum(0)
 
 
 def _senders(view: View, rows: Array) -> Array:

@@ -38,6 +38,8 @@ DELAY_SIGMA, _LONG_DELAY, _STRAYED = 0.04, 0.4, 3.0
 _CREEP_SIGMA = 0.008
 _ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
 """Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
+_GIVEN = 14.0
+"""Nats by which such a pose is likelier than each of its twins."""
 _UNKNOWN_TWIST = 1.0
 _TAILS = 6.0
 """Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
@@ -145,7 +147,9 @@ def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank
         rotations, tilt = upright(rotations, up), context.up_sigma
     sigmas = np.array([[x, y, z, tilt, tilt, heading]])
     bank = born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
-    return bank.changed(blind=np.array([guess.blind]), lead=np.array([np.inf]))
+    return bank.changed(
+        blind=np.array([guess.blind]), lead=np.array([np.inf if guess.exact and guess.confirmed else _GIVEN])
+    )
 
 
 def upright(rotations: Array, up: Array) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from vlp_localizer.association.match import HEARD, MOVED, NAMED, PLAIN, SLACK
+from vlp_localizer.association.match import HEARD, MOVED, NAMED, PLAIN
 from vlp_localizer.association.view import View
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
@@ -31,6 +31,8 @@ _OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.15
 """A ground robot is on the floor that it was on, or pays so much; thrice that unless after darkness."""
 _LEANING = 4.0
 """What a pose pays for not having the vertical that the odometry or the IMU gives."""
+_SLACK = np.diag([0.04, 0.04, 0.06, 0.012, 0.012, 0.012]) ** 2
+"""Within this a proposal looks for its lamps."""
 
 
 def _ideal(view: View) -> float:
@@ -148,7 +150,7 @@ class Elsewhere:
         )
         seeds = births.born(found.rotations, found.positions, sigmas, past[order], elder, context)
         seeds = seeds.changed(lead=lead[order])
-        seeds = correct(seeds, view, timing, context, np.broadcast_to(SLACK, (len(seeds), 6, 6))).bank
+        seeds = correct(seeds, view, timing, context, np.broadcast_to(_SLACK, (len(seeds), 6, 6))).bank
         self._best_seed = seeds.weights.max()
         return seeds.changed(past=np.where(seeds.proven, seeds.past, -np.inf))
 

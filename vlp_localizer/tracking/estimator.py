@@ -228,7 +228,7 @@ class Estimator:
         leap = _apart(before, bank) if len(before) else math.inf
         if leap > _LEAP:
             self._margin.shake(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
-            self._twins.forget()
+            self._twins = Twins()
         self.bank, moved = self._twins.follow(bank, view, timing, context)
         bank = self.bank
         certainty.update(bank, view, leap > _LEAP or moved, self._twins.odds)

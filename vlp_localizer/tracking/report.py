@@ -76,7 +76,7 @@ def believe(
     radius = _TAILS * HEALTHY_REACH * _sigma(covariance) + margin
     pose = Pose(rotations[0], positions[0])
     odds = np.append(bank.weights - bank.weights[0], twins.odds)
-    if len(odds) == 1:
+    if len(bank) == 1 and np.exp(odds[1:]).sum() < RISK:
         return Belief(pose, covariance, radius)
 
     rotations, positions = map(

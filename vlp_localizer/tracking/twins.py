@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial import cKDTree
 
-from vlp_localizer.association.match import HEARD, MOVED, PRICES, SLACK, WIDTHS, match
+from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, rough_worth
 from vlp_localizer.association.view import View
 from vlp_localizer.model.rotations import exp, unit
 from vlp_localizer.model.site import LedMap
@@ -28,11 +28,14 @@ _FADING, _FADE = 9.0, 0.4
 """A twin so many nats behind loses so many more each metre, so that it does not linger."""
 _OVERTAKING = 1.5
 """Nats by which a twin must lead before the filter moves there."""
+_PARKED = 0.1
 _PERIOD, _SMOOTHING = SECOND // 6, 0.5
 """Twins are weighed so often, and one picture has this share, since it may hold a stray blob."""
 _SAME, _SAME_HEIGHT, _ARM = 0.35, 0.15, 2.0
 """Metres within which lamps or poses coincide; and from a pose to the point that stands for its heading."""
 _PAIRS = 3
+_NEARBY = 40
+"""An initial pose is taken to be off by no more than so many lamps around."""
 _ROUGH = 0.007
 """Metres that no site file is true to."""
 _UNLIKE = 2.0
@@ -43,13 +46,10 @@ class Twins:
     """Row 0 is the best hypothesis itself."""
 
     def __init__(self) -> None:
-        self.forget(False)
-
-    def forget(self, due: bool = True) -> None:
-        """Another place has won, whose twins are `due` as soon as it has two lamps."""
         self._turns, self._shifts = np.ones(1, complex), np.zeros(1, complex)
         self._past, self._standing = np.zeros(1), np.zeros(1)
-        self._due = due
+        self._due = True
+        """They are listed as soon as the place has two lamps."""
         self._weighed: tuple[int, complex] | None = None
 
     @property
@@ -67,9 +67,7 @@ class Twins:
         """(N,) bool: that pose is a twin of the bank's best, and so needs no filter."""
         if len(self._past) == 1 or not len(positions) or not len(bank):
             return np.zeros(len(positions), bool)
-        tree = cKDTree(_spots(*self._carried(bank.rotations[0], bank.positions[0])))
-        metres, nearest = tree.query(_spots(rotations, positions))
-        return (metres < _SAME) & (nearest > 0)
+        return self._nearest(bank, rotations, positions) > 0
 
     def follow(self, bank: Bank, view: View, timing: Timing, context: Context) -> tuple[Bank, bool]:
         """The bank without its best hypothesis's twins, and whether that has moved to one of them."""
@@ -77,10 +75,14 @@ class Twins:
             self._list(bank, view)
         elif len(self._past) == 1:
             return bank, False
-        moved, stale = False, self._weighed is None or abs(view.epoch.t - self._weighed[0]) > _PERIOD
+        moved, stale = False, self._weighed is None
+        if self._weighed is not None:
+            parked = abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED
+            stale = abs(view.epoch.t - self._weighed[0]) > _PERIOD * (3 if parked else 1)
         if stale and len(self._past) > 1 and bank.vouching[0].any():
             bank, moved = self._weigh(bank, view, timing, context)
-        bank = bank[np.flatnonzero(~self.cover(bank, bank.rotations, bank.positions))]
+        if len(bank) > 1:
+            bank = bank[np.flatnonzero(~self.cover(bank, bank.rotations, bank.positions))]
         weights = self._past + self._standing
         self._keep(np.flatnonzero(weights > weights[0] - _RULED_OUT))
         if len(self._past) == 1:
@@ -101,26 +103,25 @@ class Twins:
         self._due, slots = False, np.flatnonzero(bank.vouching[0])
         if bank.lead[0] > _RULED_OUT:
             return
-        here, own = bank.positions[0], bank.lamps[0]
-        slots = slots[np.argsort(np.linalg.norm(view.leds.positions[own[slots]] - here, axis=1))][
-            : _PAIRS + 1
-        ]
-        pairs = list(zip(slots, np.roll(slots, 1)))[: _PAIRS if len(slots) > 2 else 1]
-        laid = [_laid(view, own[list(pair)], bank.blobs[0, list(pair)]) for pair in pairs]
+        pose, own, lead = (bank.rotations[0], bank.positions[0]), bank.lamps[0], bank.lead[0]
+        ranges = np.linalg.norm(view.leds.positions[own[slots]] - pose[1], axis=1)
+        slots, most = slots[ranges.argsort()[: _PAIRS + 1]], _NEARBY if lead > _FADING else len(view.leds)
+        pairs = np.stack([slots, np.roll(slots, 1)], 1)[: _PAIRS if len(slots) > 2 else 1]
+        laid = [_laid(view, own[pair], bank.blobs[0, pair], most) for pair in pairs]
         self._turns, self._shifts = map(np.concatenate, zip((self._turns, self._shifts), *laid))
-        self._past, self._standing = np.full(len(self._turns), -bank.lead[0]), np.zeros(len(self._turns))
-        self._past[0] = 0.0
+        self._past, self._standing = np.full(len(self._turns), -lead), np.zeros(len(self._turns))
         self._align(view.leds, own[own >= 0])
-        spots = _spots(*self._carried(bank.rotations[0], here))
-        repeats = cKDTree(spots).query_pairs(_SAME, output_type="ndarray")[:, 1]
-        self._keep(np.setdiff1d(np.arange(len(spots)), repeats))
-        metres, nearest = cKDTree(_spots(*self._carried(bank.rotations[0], here))).query(
-            _spots(bank.rotations, bank.positions)
-        )
-        # A vague initial pose has favoured the twins near it, too.
-        np.maximum.at(
-            self._past, nearest[metres < _SAME], np.minimum(bank.lead - bank.lead[0], 0)[metres < _SAME]
-        )
+        repeats = cKDTree(_spots(*self._carried(*pose))).query_pairs(_SAME, output_type="ndarray")[:, 1]
+        self._keep(np.setdiff1d(np.arange(len(self._turns)), repeats))
+        twins = self._nearest(bank, bank.rotations, bank.positions)
+        # Those that are in the bank, as near a rough initial pose, bring their own weight.
+        np.maximum.at(self._past, twins[twins >= 0], np.minimum(bank.past - bank.past[0], 0.0)[twins >= 0])
+
+    def _nearest(self, bank: Bank, rotations: Array, positions: Array) -> Array:
+        """(N,) the row that each pose is at, or -1."""
+        tree = cKDTree(_spots(*self._carried(bank.rotations[0], bank.positions[0])))
+        metres, rows = tree.query(_spots(rotations, positions))
+        return np.where(metres < _SAME, rows, -1)
 
     def _align(self, leds: LedMap, own: Array) -> tuple[Array, Array]:
         """Fits each twin to these K lamps. Gives its (S, K) rows, or -1, and how they are off, as offsets."""
@@ -135,9 +136,8 @@ class Twins:
         self._turns = turns / np.abs(turns)
         self._shifts = np.where(found.any(1), other_middle - self._turns * middle, self._shifts)
         offsets = (others - self._shifts[:, None]) / self._turns[:, None] - points
-        return np.where(found, rows, -1), _raised(offsets, leds.positions[rows, 2] - heights) * found[
-            ..., None
-        ]
+        offsets = _raised(offsets, leds.positions[rows, 2] - heights)
+        return np.where(found, rows, -1), offsets * found[..., None]
 
     def _weigh(self, bank: Bank, view: View, timing: Timing, context: Context) -> tuple[Bank, bool]:
         best, leds = bank[[0]], view.leds
@@ -146,10 +146,9 @@ class Twins:
         rows, offsets = self._align(leds, own)
         blur = math.hypot(cameras.smear(view), context.looseness)
         poses = self._carried(cameras.rotations[0], cameras.positions[0])
-        found = match(view, *poses, np.broadcast_to(SLACK, (len(rows), 6, 6)), blur)
-        standing = (np.maximum(found.worth - PRICES[found.levels], 0.0) * (found.blobs >= 0)).sum(1)
-        standing += HEARD * found.heard.sum(1) - found.missed + _likeness(best, slots, offsets)
-        standing -= _UNLIKE * ((rows >= 0) & ~_same_kind(leds, own, rows, self._turns[:, None])).sum(1)
+        standing = rough_worth(view, *poses, blur) + _likeness(best, slots, offsets)
+        unlike = (rows >= 0) & ~_same_kind(leds, own, rows, self._turns[:, None])
+        standing = standing - _UNLIKE * np.count_nonzero(unlike, axis=1)
         here, behind = complex(_flat(best.positions[0])), np.append(0.0, self.odds) < -_FADING
         metres = 0.0 if self._weighed is None else min(abs(here - self._weighed[1]), 1.0)
         self._standing += _SMOOTHING * (standing - standing.max() - self._standing)
@@ -182,11 +181,12 @@ class Twins:
         )
 
 
-def _laid(view: View, pair: Array, blobs: Array) -> tuple[Array, Array]:
-    """The turns and shifts that lay two lamps on any two that their lights could be."""
+def _laid(view: View, pair: Array, blobs: Array, most: int) -> tuple[Array, Array]:
+    """The turns and shifts that lay two lamps on any two that their lights could be, of the `most` near."""
     leds = view.leds
     first, second = leds.positions[pair]
     ones, others = (_could_be(view, row, blob) for row, blob in zip(pair.tolist(), blobs.tolist()))
+    ones = ones[np.linalg.norm(leds.positions[ones] - first, axis=1).argsort()[:most]]
     length = math.dist(first, second)
     near = cKDTree(leds.positions[ones]).sparse_distance_matrix(
         cKDTree(leds.positions[others]), length + _SAME, output_type="ndarray"
