@@ -1,6 +1,6 @@
 """Ten goals and then lights out under the real nav2, with AMCL on a simulated lidar riding along.
 
-It needs an installed nav2, so it is run by hand. docs/nav2.md gives the command.
+It needs an installed nav2, so it is run by hand. docs/gazebo.md gives the command.
 """
 
 import argparse

@@ -164,9 +164,9 @@ def test_a_rough_start_does_not_lock_on_to_the_next_lamp(x, y, turn):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("x", "y"), [(3, 0), (0, 3)])
-def test_an_initial_pose_that_is_one_lamp_off_is_overturned(x, y):
+def test_an_initial_pose_that_is_one_lamp_off_is_not_believed_for_long(x, y):
     trial = steady_hall(0, {"first": [-9, -9, 3.5], "count": [12, 10], "gaps": []}, duration=20)
     trial.initial = Pose.planar(4 + x, 4 + y, 0.1)
     frames = scores(trial, list(results(trial)))
     print(f"outside its radius for {0.8 * frames.seconds[frames.outside].max(initial=0):.1f} m")
-    assert frames.right[-20:].all()
+    assert not frames.outside[frames.seconds > 12 / 0.8].any()  # The distance within which it must be found.

@@ -64,6 +64,7 @@ class View:
     def in_motion(self, twist: Twist | None, near: Pose) -> View:
         """The same, whose `observation` undoes the rolling shutter. `near` is a rough map_from_base."""
         moving = copy.copy(self)
+        moving._optics = self._optics  # Or both would work it out.
         moving.twist, moving.near = twist, near
         return moving
 
@@ -215,8 +216,9 @@ class View:
                 reading = self.reading(row)
                 if reading is not None and not reading.clipped:
                     rss[n, column], rss_sigmas[n, column] = reading.rss, reading.sigma
-        pixels = self.pixels[blobs]
-        observation = observe(self.leds, self.receiver, rows, pixels, rss, self.sigmas[blobs], rss_sigmas)
+        rays, measured = self.rays[blobs], (self.pixels[blobs], rss, self.sigmas[blobs], rss_sigmas)
+        optics = np.where(rays[..., 2:] > 0, rays, np.nan), self.jacobians[blobs]
+        observation = observe(self.leds, self.receiver, rows, *measured, optics)
         if self.twist is None or self.camera.row_rate_hz is None:
             return observation
         mount = self.receiver.base_from_sensor

@@ -50,18 +50,20 @@ def observe(
     rss: Array | None = None,
     extra_pixel_sigmas: Array | float = 0.0,
     rss_sigmas: Array | float = 0.0,
+    optics: tuple[Array, Array] | None = None,
 ) -> Observation:
     """Joins measurements to the map.
 
     rows (N, L) index `leds`. pixels (N, L, 2) and rss (N, L) hold NaN where nothing was measured; RSS that
     is infinite or not above the photodiode's `min_rss` counts as not heard. extra_pixel_sigmas adds to the
-    camera's noise. A positive rss_sigmas replaces the photodiode's.
+    camera's noise. A positive rss_sigmas replaces the photodiode's. `optics` are the lens's
+    bearings and Jacobians at the pixels, if the caller has them.
     """
     camera, photodiode = receiver.camera, receiver.photodiode or Photodiode()
     if pixels is None or camera is None or camera.lens is None:
         bearings, weights = np.full(rows.shape + (3,), np.nan), np.zeros(rows.shape + (2, 3))
     else:
-        bearings, jacobians = camera.lens.bearings_and_jacobians(pixels)
+        bearings, jacobians = optics or camera.lens.bearings_and_jacobians(pixels)
         sigmas = np.hypot(camera.pixel_sigma, extra_pixel_sigmas)[..., None, None]
         weights = np.where(np.isnan(bearings[..., 2, None, None]), 0.0, jacobians / sigmas)
     if rss is None:

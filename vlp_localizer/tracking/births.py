@@ -95,11 +95,16 @@ def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
     )
 
 
+def about_base(context: Context) -> Array:
+    """(6, 6) from a step of the camera, along the base's axes, to the same step of the base."""
+    carry = np.eye(6)
+    carry[:3, 3:] = skew(context.receiver.base_from_sensor.position)
+    return carry
+
+
 def untaught(context: Context) -> tuple[Array, Array]:
     """The mean and the covariance of what is LEARNT, before anything is."""
-    about_camera = np.eye(6)
-    about_camera[:3, 3:] = skew(context.receiver.base_from_sensor.position)
-    mount = about_camera * wheels.MOUNT_SIGMAS * (1.0 if context.receiver.camera else 0.01)
+    mount = about_base(context) * wheels.MOUNT_SIGMAS * (1.0 if context.receiver.camera else 0.01)
     others = np.concatenate([[DELAY_SIGMA], wheels.ERROR_SIGMAS, BIAS_SIGMAS, [_CREEP_SIGMA]])
     return np.zeros(LEARNT.stop - LEARNT.start), block_diag(mount @ mount.T, np.diag(others**2))
 
@@ -179,9 +184,8 @@ def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool)
     if not vague.any():
         return np.full(len(positions), -np.inf)
     apart = (positions[:, None] - parents.positions[vague]) * (1, 1, 0.5)
-    turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations[vague]) + math.pi, math.tau) - math.pi
     chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], VAGUE) ** 2
-    chi2 += (turn / np.maximum(radians[vague], VAGUE / 2)) ** 2
+    chi2 += (_turns(rotations, parents)[:, vague] / np.maximum(radians[vague], VAGUE / 2)) ** 2
     price = (_TAILS + 3) / 2 * np.log1p(chi2 / _TAILS)
     if generous:
         price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
@@ -194,9 +198,15 @@ def in_place(parents: Bank, rotations: Array, positions: Array) -> Array:
     A fresh filter may well outdo an old one. The old one's place must then gain, and not a look-alike.
     """
     apart = np.linalg.norm(positions[:, None] - parents.positions, axis=-1)
-    turn = np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations) + math.pi, math.tau) - math.pi
-    near = (apart < _ASTRAY[0]) & (np.abs(turn) < _ASTRAY[1])
+    near = (apart < _ASTRAY[0]) & (_turns(rotations, parents) < _ASTRAY[1])
     return np.where(near, parents.past - _AFRESH, -np.inf).max(1, initial=-np.inf)
+
+
+def _turns(rotations: Array, parents: Bank) -> Array:
+    """(S, H) radians between the headings."""
+    return np.abs(
+        np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations) + math.pi, math.tau) - math.pi
+    )
 
 
 def with_long_delay(bank: Bank, usual: float) -> Bank | None:

@@ -37,11 +37,9 @@ class Certainty:
         if leapt and self.was_sure:
             self._elsewhere.unplace(bank)
             self.was_sure = False
-        self.was_sure |= (
-            doubt(bank) + np.exp(twins).sum() < DOUBT
-            and not self._elsewhere.unlisted
-            and self._elsewhere.odds(bank, 0) < math.log(DOUBT)
-        )
+        self.was_sure |= doubt(bank) + np.exp(
+            twins
+        ).sum() + self._elsewhere.unlisted_odds < DOUBT and self._elsewhere.odds(bank, 0) < math.log(DOUBT)
         self.is_discordant = is_discordant(bank.pushed[0])
 
     def refusal(
@@ -56,7 +54,7 @@ class Certainty:
             return Fix(
                 t, Status.LOST, why + f"a frozen {light}, a wrong mount, and the {motion}'s signs and units"
             )
-        if belief.doubt + elsewhere.unlisted_odds * bool(elsewhere.unlisted) > bearable:
+        if belief.doubt + elsewhere.unlisted_odds > bearable:
             places = (pose.position for pose in (belief.pose, *belief.rivals[:1]))
             spots = " and ".join(f"({x:.1f}, {y:.1f})" for x, y, _ in places)
             why = f"the lights fit {belief.places + elsewhere.unlisted} places alike, such as at {spots}"

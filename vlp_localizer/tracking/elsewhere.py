@@ -42,6 +42,11 @@ def _ideal(view: View) -> float:
     return NAMED * len(view.named) + PLAIN * max(plain - 1, 0) + HEARD * max(heard - 1, 0)
 
 
+def _chance(view: View) -> float:
+    """What a new place pays where nothing has a signal, since some place always fits."""
+    return PLAIN * (not view.named and not view.by_row and not view.by_channel)
+
+
 class Elsewhere:
     def __init__(self, unplaced: bool) -> None:
         self._start = 0.0 if unplaced else -math.inf
@@ -97,7 +102,7 @@ class Elsewhere:
         """Whether a place that explained every light would matter. The same lights are tried seldom."""
         if view.is_empty or not len(bank):
             return not view.is_empty and bool(len(view.leds))
-        odds = self.weight + _ideal(view) - bank.weights.max()
+        odds = self.weight + _ideal(view) - _chance(view) - bank.weights.max()
         if self.unlisted or (vague and (view.open_blobs or not bank.vouching.any())):
             odds = max(odds, 0.0)
         if odds < _WORTH_A_SEARCH:
@@ -122,15 +127,16 @@ class Elsewhere:
     ) -> Bank:
         """The proposals as hypotheses, corrected by this epoch. `before` is the bank as it was predicted."""
         if not len(found):
-            self.unlisted = 0
+            self.unlisted, self.unlisted_odds = 0, 0.0
             return Bank.empty()
         if len(before) and not before.proven[0]:
             found = with_swapped(found, view)
         leaning = (found.sigmas[:, 3] > 0) & (up is not None)
-        # While no place has won among plain blobs, the best is itself only one of as many.
-        equal = self._rival and self._start >= self._carried and len(before)
-        anywhere = self.weight - (0.0 if equal else math.log(max(len(found) / 3, 1.0)))
-        anywhere -= PLAIN * (not view.named and not view.by_row and not view.by_channel)
+        anywhere = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
+        if self._rival and self._start >= self._carried and len(before):
+            # Plain blobs also fit a coarser grid from lower down, and the best may be on that one.
+            anywhere[np.abs(found.positions[:, 2] - before.positions[0, 2]) > 2 * _FLOOR_SIGMA] = self.weight
+        anywhere -= _chance(view)
         past = births.inherited(before, found.rotations, found.positions, generous=len(view.named) > 1)
         past = np.maximum(
             np.maximum(past, anywhere), births.in_place(before, found.rotations, found.positions)

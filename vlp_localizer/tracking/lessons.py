@@ -6,7 +6,7 @@ import numpy as np
 
 from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.pose import Pose
-from vlp_localizer.model.rotations import exp, skew
+from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.types import Array
 from vlp_localizer.tracking import births
 from vlp_localizer.tracking.bank import DELAY, MOUNT, WHEELS, Bank
@@ -14,7 +14,7 @@ from vlp_localizer.tracking.context import Context
 
 
 def learnt_by(bank: Bank, context: Context) -> Learnt:
-    state, covariance, carry = bank.state[0], bank.covariance[0], _about_camera(context)
+    state, covariance, carry = bank.state[0], bank.covariance[0], np.linalg.inv(births.about_base(context))
     sigmas = np.sqrt(np.abs(covariance.diagonal()))
     return Learnt(
         Pose(exp(state[MOUNT][3:]), state[MOUNT][:3]) @ context.receiver.base_from_sensor,
@@ -28,14 +28,7 @@ def learnt_by(bank: Bank, context: Context) -> Learnt:
 def taught(mount_error: Array, mount_sigmas: Array, context: Context) -> Bank:
     """A hypothesis of no place, which knows this mount."""
     bank = births.born(np.eye(3)[None], np.zeros((1, 3)), np.ones((1, 6)), np.zeros(1), Bank.empty(), context)
-    about_base = np.linalg.inv(_about_camera(context))
+    about_base = births.about_base(context)
     bank.state[0, MOUNT] = about_base @ mount_error
     bank.covariance[0, MOUNT, MOUNT] = about_base * mount_sigmas**2 @ about_base.T
     return bank
-
-
-def _about_camera(context: Context) -> Array:
-    """(6, 6) from a step of the base to the step of the camera, along the base's axes."""
-    carry = np.eye(6)
-    carry[:3, 3:] = -skew(context.receiver.base_from_sensor.position)
-    return carry
