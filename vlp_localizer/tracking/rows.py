@@ -109,6 +109,7 @@ class Rows:
         by_lamp = np.zeros((count, width, self.count, SLOT))
         if self.count > RSS:
             rows = np.concatenate([rows, np.zeros((count, width, self.count - 2, 7))], 2)
+        if self.count > RSS and self.present[..., RSS].any():
             self._light(rows[:, :, RSS], points, cameras, slots[..., 3:].dot(_OF_RSS))
             by_lamp[:, :, RSS, 3:] = self.present[..., RSS, None] * _OF_RSS
         if self.count > 3:
