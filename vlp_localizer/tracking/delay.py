@@ -31,6 +31,8 @@ _WAIT, _SMOOTHING, _PLAY = 0.15, 0.3, 0.03
 _LASTING = np.array([1, 1, 0, 0, 0, 1])
 """Slight rocking is over before it is smoothed, and would seem to show a delay that is not there."""
 _OFTEN, _SELDOM = nanoseconds(0.4), 3 * SECOND
+_SETTLING = 2 * SECOND
+"""The change of speed that raised a doubt cannot also test it."""
 
 
 class Sweep:
@@ -75,7 +77,8 @@ class DelaySearch:
         self._searched: int | None = None
         self._confirmed = False
         self._surprised_at: Array | None = None
-        self._tested, self.doubt = 0, 0.0
+        self._t = self._doubted = self._tested = 0
+        self.doubt = 0.0
         """Seconds by which the delay may be wrong, until the robot's next turn or change of speed tells."""
 
     def surprised(self, leap: float, pushed: float) -> None:
@@ -87,7 +90,7 @@ class DelaySearch:
 
     def follow(self, t: int, sweep: Array) -> None:
         """Under a wrong delay, a clear change of the twist soon brings another surprise."""
-        if self.doubt and self._surprised_at is None:
+        if self.doubt and self._surprised_at is None and t - self._doubted > _SETTLING:
             self._surprised_at = sweep
         elif self._surprised_at is not None and math.dist(sweep, self._surprised_at) > _TEST:
             self._tested = self._tested or t
@@ -96,7 +99,7 @@ class DelaySearch:
 
     def add(self, view: View, height: float, velocity: Array) -> None:
         """`height` is of the lamps above the camera. The velocity serves where there is no odometry."""
-        t = view.epoch.t
+        t = self._t = view.epoch.t
         if view.blobs and (not self._pictures or t - self._pictures[-1].view.epoch.t >= _SPACING):
             self._pictures.append(_Picture(view, height, velocity))
 
@@ -118,10 +121,9 @@ class DelaySearch:
         alike = _DELAYS[costs[:-1] < 1.3 * costs[best] + 5]
         # Wheels that start to spin look like a delay too, but like any from some length on.
         sharp = alike.max() - alike.min() < 0.32 and np.abs(alike).max() < LONGEST - 0.01
-        self._confirmed = sharp and abs(_DELAYS[best] - now) < _WORTH
-        found = (
-            sharp and costs[-1] > (2.0 if self.doubt else 2.5) * (costs[best] + 2.5) and not self._confirmed
-        )
+        agreed = abs(_DELAYS[best] - now) < _WORTH
+        found = sharp and not agreed and costs[-1] > (2.0 if self.doubt else 2.5) * (costs[best] + 2.5)
+        self._confirmed = sharp and agreed and self._pictures[0].view.epoch.t > self._doubted
         if not alike.min() - _WORTH < now < alike.max() + _WORTH:
             self.changed(LONGEST)
         self.doubt *= not self._confirmed
@@ -134,6 +136,7 @@ class DelaySearch:
     def changed(self, seconds: float) -> None:
         """Stuck wheels can look like a new delay, so the old one is in doubt until other motion agrees."""
         self.doubt, self._confirmed, self._surprised_at, self._tested = abs(seconds), False, None, 0
+        self._doubted = self._t
 
     def _costs(self, streams: Streams, delays: Array) -> Array | None:
         first = self._pictures[0].view.epoch.t

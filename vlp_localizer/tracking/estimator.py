@@ -121,7 +121,7 @@ class Estimator:
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
             bank = self._searched(bank, before, propose(up, self._floor(before), self.measured), view, timing)
         self.bank, self.now = pruned(bank), now
-        self._take_stock(view, timing, last, before)
+        self._take_stock(view, timing, last, before, troubled)
         self._watch_delay(view, troubled)
         if len(self.bank):
             self._margin.update(
@@ -207,7 +207,7 @@ class Estimator:
             np.flatnonzero((shaken.vouching | (shaken.blobs >= 0) & (shaken.levels < MOVED)).any(1))
         ]
 
-    def _take_stock(self, view: View, timing: Timing, last: Bank, before: Bank) -> None:
+    def _take_stock(self, view: View, timing: Timing, last: Bank, before: Bank, troubled: bool) -> None:
         bank = self.bank
         self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
         if not len(bank):
@@ -241,7 +241,7 @@ class Estimator:
         if self.seen and (lens := view.camera.lens):
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
         if len(before) and before.proven[0] and self.measured:
-            foreseen = 3 * sum(spread[0] for spread in births.spreads(before))
+            foreseen = 0.0 if troubled else 3 * sum(spread[0] for spread in births.spreads(before))
             self.delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
@@ -249,7 +249,7 @@ class Estimator:
         if not self.measured or not bank.lamps.size:
             return
         if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
-            self.delays.changed(max(self.delays.doubt, abs(wider.state[0, DELAY] - bank.state[0, DELAY])))
+            self.delays.changed(max(self.delays.doubt, abs(wider.state[0, DELAY] - self._usual_delay)))
             bank = self.bank = wider
             self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
