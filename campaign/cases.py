@@ -102,7 +102,10 @@ class Case:
 
     def _unknowable(self, trial: Trial, name: str, strike: Strike) -> list[tuple[float, float]]:
         """While no lamp is in view, nothing can contradict a wrong initial pose. Nor can anything contradict
-        a lone source of motion that is falsified in silence, or a carry by one period of the tones."""
+        a lone source of motion that is falsified in silence, or a carry by one period of the tones. With only
+        a camera, one picture from the start on is what a parked robot sees."""
+        if name == "frozen" and not strike.at and self.sensors <= {"initial"}:
+            return [(0.0, strike.until)]
         if name != "wrong-initial" and not (strike.silent and len(self.sensors & {"odometry", "imu"}) == 1):
             return []
         if name == "carried-period":

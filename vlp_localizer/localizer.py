@@ -27,7 +27,6 @@ from vlp_localizer.model.types import SECOND, Array, InputError
 from vlp_localizer.tracking.answer import Frame, answer, tracked
 from vlp_localizer.tracking.births import Guess
 from vlp_localizer.tracking.context import Context
-from vlp_localizer.tracking.delay import LONGEST
 from vlp_localizer.tracking.estimator import Estimator
 from vlp_localizer.tracking.expected import expected_lamps
 from vlp_localizer.tracking.health import LedHealth, Repeats, far_from_files
@@ -122,12 +121,8 @@ class Localizer:
             )
             return Result(refusal, refusal)
         if order is Order.RESTARTED:
-            self.forget()
+            self._current.step_back((self._last.t - epoch.t) / SECOND)
         epoch = self._streams.aligned(epoch, self.options.max_rss_age)
-        if order is Order.RESTARTED and self._last.t - epoch.t < LONGEST * SECOND:
-            self._estimator.delays.changed(
-                LONGEST
-            )  # The motion's stamps may not have stepped back with them.
         now = self._streams.at(epoch.t)
         self._gaps = self._streams.gaps(epoch, now)
         return self._estimate(epoch, now.odometry and self._streams.wheels.reported(epoch.t, now.odometry))

@@ -9,6 +9,8 @@ from support import world
 from support.world import ROOM, error, measure, tilted_pose, with_strays
 
 from vlp_localizer.association import seeds
+from vlp_localizer.association.match import rough_worth
+from vlp_localizer.association.view import View
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Status
 from vlp_localizer.model.measurements import Blob, Epoch, Reading
@@ -153,3 +155,17 @@ def test_uncalibrated_lamps_that_are_all_seen_and_heard_still_give_the_place():
     ]
     errors = [error(fix, pose) for fix, pose in fixes if fix.ok]
     assert len(errors) >= 6 and max(errors) < 0.1
+
+
+def test_a_lamp_behind_the_mask_is_not_missed():
+    def missed(mask):
+        sensors = replace(SENSORS, camera=replace(SENSORS.camera, mask=mask))
+        pose = Pose.planar(2.4, 2.6, 0.0)
+        blobs = measure(ROOM, SENSORS, pose).blobs
+        view = View(ROOM, sensors, Epoch(0, tuple(blob for blob in blobs if blob.u > 1.1 * lens.cx)))
+        sensor = pose @ sensors.base_from_sensor
+        return -rough_worth(view, sensor.rotation[None], sensor.position[None], 0.0)[0]
+
+    lens = SENSORS.camera.lens
+    right_part = np.tile(np.arange(lens.width) > 1.1 * lens.cx, (lens.height, 1)).astype(np.uint8)
+    assert missed(right_part) < missed(None) - 1

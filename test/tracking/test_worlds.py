@@ -53,6 +53,10 @@ HARD_DRIVES = {
     "the pictures' stamps step back": ("long-delay", 501556),
     "lamps are heard before they are seen, after a carry": ("carried-dark", 500880),
     "a lone lamp disagrees after a slip": ("pair", 500974),
+    "three lamps and no vertical, and one has moved": ("moved", 720427),
+    "the odometry's vertical drifts under a high ceiling": ("carried-dark", 720180),
+    "a slip at the start looks like a delay": ("odometry-slip", 700619),
+    "the delay changes while the place is ambiguous": ("pair", 700522),
     "stuck wheels under a lone lamp": ("odometry-stuck", 500410),
 }
 

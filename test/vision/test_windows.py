@@ -173,3 +173,4 @@ def test_a_drive_is_tracked_as_well_through_windows(name, odometry):
     print(f"right: {right.sum(1)}; P95 where both are: {100 * before:.2f} and {100 * after:.2f} cm")
     assert spared > 0.5 and right[1].sum() >= right[0].sum() > len(swept.ok) / 2
     assert after < before + 0.002 and windowed.outside <= swept.outside
+    assert not (swept.horizontal > swept.radii)[-40:].any()  # After the carry, under one row of lamps.

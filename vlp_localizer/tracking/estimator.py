@@ -66,7 +66,7 @@ class Estimator:
         """The best one was born in it."""
         self._elder = self.bank
         """The last hypothesis before a restart, for what it has learnt."""
-        self.delays, self._sweep = DelaySearch(), Sweep()
+        self._delays, self._sweep = DelaySearch(), Sweep()
         self._usual_delay: float | None = 0.0
         """The middle of the delay's prior, while that is the narrow one."""
         self.restart()
@@ -81,6 +81,12 @@ class Estimator:
         self.measured = self.is_steady = self._seen = False
         self._looseness, self.context.floor = self.context.looseness, None
         self.begin()
+
+    def step_back(self, seconds: float) -> None:
+        """The pictures' stamps have. If by little, the motion's may not have, and the delay is another."""
+        self._delays = DelaySearch()
+        self._delays.changed(LONGEST * (seconds < LONGEST))
+        self.restart()
 
     def begin(self, now: Instant | None = None) -> None:
         """Turns a waiting guess into a hypothesis, as soon as there is a time for it."""
@@ -124,9 +130,7 @@ class Estimator:
         self._take_stock(view, timing, last, before, troubled)
         self._watch_delay(view, troubled)
         if len(self.bank):
-            self._margin.update(
-                self.bank, view, None if context.twist is None else up, self.delays.doubt, context
-            )
+            self._margin.update(self.bank, view, up, self._delays.doubt, context)
 
     def _attend(self, now: Instant) -> Array | None:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
@@ -175,7 +179,7 @@ class Estimator:
         if self.context.twist is None:
             return bank.state[0, TWIST] if self.measured and len(bank) else None
         sweep = self._sweep.of(self.context.twist, self.context.seconds)
-        self.delays.follow(now.t, sweep)
+        self._delays.follow(now.t, sweep)
         return sweep
 
     def _is_troubled(self, found: Corrected, view: View) -> bool:
@@ -242,19 +246,19 @@ class Estimator:
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
         if len(before) and before.proven[0] and self.measured:
             foreseen = 0.0 if troubled else 3 * sum(spread[0] for spread in births.spreads(before))
-            self.delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
+            self._delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
         bank, streams = self.bank, self._streams
         if not self.measured or not bank.lamps.size:
             return
         if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
-            self.delays.changed(max(self.delays.doubt, abs(wider.state[0, DELAY] - self._usual_delay)))
+            self._delays.changed(max(self._delays.doubt, abs(wider.state[0, DELAY] - self._usual_delay)))
             bank = self.bank = wider
             self._usual_delay = None
         streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
-        self.delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
-        delay = self.delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
+        self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
+        delay = self._delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
         if delay is not None:
             self.context.noise, streams.delay, self._usual_delay = Noise(), nanoseconds(delay), delay
             self.bank, self._certainty.is_discordant = births.retimed(bank, delay, self.context), False

@@ -16,7 +16,7 @@ from vlp_localizer.tracking.trust import Alternatives
 _WITNESSES = 3
 _USUAL_PUSH = 0.06
 """Metres by which the lamps may have corrected healthy odometry of late."""
-_USUAL_LEAN, _DRIFT = math.radians(1.2), math.radians(0.35)
+_USUAL_LEAN, _DRIFT = math.radians(1.2), math.radians(1.5)
 """The second is how far a drifting vertical of the odometry's can draw the pose along, unnoticed."""
 _MOST_BY_DOUBTED = 0.5
 _FIRM = 0.05
@@ -36,7 +36,7 @@ class Margin:
         self._outvoted: set[int] = set()
         """The lamps that disagreed while another agreed."""
         self._lean: Array | None = None
-        self._t, self._has_seen = 0, False
+        self._t, self._has_seen, self._needed = 0, False, _WITNESSES
 
     def shake(self, near_guess: bool = False) -> None:
         """The place has to be proved again."""
@@ -44,20 +44,21 @@ class Margin:
         self._guessed &= near_guess
 
     def update(self, bank: Bank, view: View, up: Array | None, delay: float, context: Context) -> None:
-        """`up` is the odometry's vertical, and `delay` the seconds by which the camera's may be wrong."""
+        """`up` is the vertical, if known, and `delay` the seconds by which the camera's may be wrong."""
         seen = np.count_nonzero(bank.vouching[0] & (bank.blobs[0] >= 0))
         pushed, hidden = (
             math.hypot(*bank.pushed[0, :2]),
             delay * math.hypot(*bank.state[0, VELOCITY].tolist()),
         )
+        if not self._is_witnessed:  # Unless the vertical or RSS is known too, three lamps fit some pose.
+            self._needed = _WITNESSES + (up is None and not bank.heard[0].any())
         self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH)
         self.metres += max(self._misnamed(bank, view, seen), self._unexplained(bank, view, seen, context))
         if bank.lamps.size:
             self.metres += _misplaced(bank, context.suspects)
             hidden += _doubted(bank)
-            if up is not None:
-                lean = self._leaning(bank.rotations[0, 2] - up, seen, context)
-                self.metres += lean * lamp_height(bank, view)
+            if up is not None and context.twist is not None:
+                self.metres += self._leaning(bank, up, seen, context) * lamp_height(bank, view)
             elif seen == 1:  # It may have settled on the wrong range.
                 hidden += 3 * max(math.sqrt(bank.covariance[0].diagonal()[:3].max()) - _FIRM, 0.0)
         lamps = seen if self._has_seen else np.count_nonzero(bank.vouching[0])
@@ -72,7 +73,7 @@ class Margin:
 
     @property
     def _is_witnessed(self) -> bool:
-        return len(self._witnesses) >= _WITNESSES + bool(self._named - self._witnesses)
+        return len(self._witnesses) >= self._needed + bool(self._named - self._witnesses)
 
     def _misnamed(self, bank: Bank, view: View, seen: int) -> float:
         """Two lamps fit some pose exactly, as when it is swung about either. One lamp could be any other."""
@@ -110,14 +111,15 @@ class Margin:
         apart = view.leds.positions[list(rows), :2] - bank.positions[0, :2]
         return float(np.linalg.norm(apart, axis=1).max()) + context.view_length
 
-    def _leaning(self, lean: Array, seen: int, context: Context) -> float:
+    def _leaning(self, bank: Bank, up: Array, seen: int, context: Context) -> float:
         """Radians of the lean that may be slipping wheels instead, which look alike under few lamps."""
+        lean = bank.rotations[0, 2] - up
         if self._lean is None:
             self._lean = lean * (not context.grounded)
         self._lean += (lean - self._lean) * (
             0.5 if seen >= AMPLE_LEDS else 0.0 if context.grounded else 0.004
         )
-        drift = _DRIFT * (not context.grounded and seen < AMPLE_LEDS)
+        drift = min(math.hypot(*up[:2]), _DRIFT) * (seen < AMPLE_LEDS)
         return drift + 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
 
 
