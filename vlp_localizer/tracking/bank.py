@@ -28,6 +28,8 @@ CREEP = 35
 CORE = 36
 VAGUE = 0.1
 """Metres or radians of standard deviation from which a pose is vague."""
+SURE_LEAD = 15.0
+"""The `Bank.lead` of an initial pose, or of a place that has outdone its twins."""
 SLOT = 5
 """A lamp's x, y and z in metres, then in sigmas a passing error of its RSS, and a lasting one.
 
@@ -63,7 +65,7 @@ class Bank:
     covariance: Array  # (H, CORE + SLOT K, CORE + SLOT K)
     past: Array  # (H,) weight from what is out of sight
     standing: Array  # (H,) weight from the latest picture that showed anything
-    lead: Array  # (H,) nats by which it was born likelier than its twins, for being near an earlier pose
+    lead: Array  # (H,) nats by which it is likelier than its twins, for being near an earlier pose
     paid: Array  # (H,) what misfits have lately taken from the past, and doubting a lamp can give back
     blind: Array  # (H, 2) seconds and metres since a lamp supported it
     proven: Array  # (H,) bool: a lamp has, once

@@ -24,6 +24,7 @@ from vlp_localizer.tracking.bank import (
     LEARNT,
     MOUNT,
     POSE,
+    SURE_LEAD,
     TWIST,
     VAGUE,
     WAVE,
@@ -38,11 +39,9 @@ DELAY_SIGMA, _LONG_DELAY, _STRAYED = 0.04, 0.4, 3.0
 _CREEP_SIGMA = 0.008
 _ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
 """Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
-_GIVEN = 14.0
-"""Nats by which such a pose is likelier than each of its twins."""
 _UNKNOWN_TWIST = 1.0
-_TAILS = 6.0
-"""Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it."""
+_TAILS, _PLAUSIBLE = 16.0, 4.0
+"""Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it; and nats."""
 _ASTRAY, _AFRESH = (0.8, 0.5), 9.0
 """Metres and radians; and nats."""
 
@@ -152,9 +151,7 @@ def given(guess: Guess, up: Array | None, elder: Bank, context: Context) -> Bank
         rotations, tilt = upright(rotations, up), context.up_sigma
     sigmas = np.array([[x, y, z, tilt, tilt, heading]])
     bank = born(rotations, pose.position[None], sigmas, np.zeros(1), elder, context)
-    return bank.changed(
-        blind=np.array([guess.blind]), lead=np.array([np.inf if guess.exact and guess.confirmed else _GIVEN])
-    )
+    return bank.changed(blind=np.array([guess.blind]), lead=np.array([SURE_LEAD]))
 
 
 def upright(rotations: Array, up: Array) -> Array:
@@ -177,7 +174,8 @@ def is_vague(bank: Bank) -> bool:
 def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool) -> Array:
     """(S,) the weight that the vague among the parents give to each of these poses.
 
-    A `generous` one allows for being several times farther off, which suits look-alikes that are far apart.
+    If none is plausible, a `generous` one allows for being several times farther off, which suits
+    look-alikes that are far apart.
     """
     metres, radians = spreads(parents)
     vague = np.maximum(metres, radians) > VAGUE
@@ -187,9 +185,18 @@ def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool)
     chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], VAGUE) ** 2
     chi2 += (_turns(rotations, parents)[:, vague] / np.maximum(radians[vague], VAGUE / 2)) ** 2
     price = (_TAILS + 3) / 2 * np.log1p(chi2 / _TAILS)
-    if generous:
+    if generous and price.min() > _PLAUSIBLE:
         price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
     return (parents.past[vague] - price).max(1)
+
+
+def leads(parent: Bank, inherited: Array, in_place: Array) -> Array:
+    """(S,) the `Bank.lead` that is left to poses with these weights from the best parent."""
+    if not len(parent):
+        return np.zeros(len(inherited))
+    price = parent.past[0] - inherited
+    price = np.where(in_place > inherited, 0.0, price - min(price.min(), _PLAUSIBLE))
+    return np.clip(parent.lead[0] - price, 0.0, parent.lead[0])
 
 
 def in_place(parents: Bank, rotations: Array, positions: Array) -> Array:

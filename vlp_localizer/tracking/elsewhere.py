@@ -23,11 +23,13 @@ _COINCIDENCE = 3.0
 """More for each lamp that is just where the best hypothesis expects one."""
 _WORTH_A_SEARCH = -9.0
 _MOST_PLAIN = 7
+_MOST_SLOTS = 600
+"""Lamps in all the hypotheses of one search. A filter's cost grows with the cube of its own."""
 _UNPROVEN, _UNFOUND = 3.0, 0.7
 """Until a place has won among plain blobs, an unfound one is so far behind, and explains this share."""
 _FORGIVEN = 1.5
 _PAUSE, _LONGEST_PAUSE = SECOND // 3, 2 * SECOND
-_OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.15
+_OFF_FLOOR, _FLOOR_SIGMA = 10.0, 0.1
 """A ground robot is on the floor that it was on, or pays so much; thrice that unless after darkness."""
 _LEANING = 4.0
 """What a pose pays for not having the vertical that the odometry or the IMU gives."""
@@ -135,19 +137,17 @@ class Elsewhere:
         anywhere = np.full(len(found), self.weight - math.log(max(len(found) / 3, 1.0)))
         if self._rival and self._start >= self._carried and len(before):
             # Plain blobs also fit a coarser grid from lower down, and the best may be on that one.
-            anywhere[np.abs(found.positions[:, 2] - before.positions[0, 2]) > 2 * _FLOOR_SIGMA] = self.weight
+            anywhere[np.abs(found.positions[:, 2] - before.positions[0, 2]) > 3 * _FLOOR_SIGMA] = self.weight
         anywhere -= _chance(view)
-        past = births.inherited(before, found.rotations, found.positions, generous=len(view.named) > 1)
-        past = np.maximum(
-            np.maximum(past, anywhere), births.in_place(before, found.rotations, found.positions)
-        )
-        lead = np.minimum(past - anywhere, before.lead[0] if len(before) else 0.0)
-        past -= _LEANING * leaning
+        inherited = births.inherited(before, found.rotations, found.positions, generous=len(view.named) > 1)
+        in_place = births.in_place(before, found.rotations, found.positions)
+        past = np.max([anywhere, inherited, in_place], axis=0) - _LEANING * leaning
+        lead = births.leads(before, inherited, in_place)
         if context.grounded and context.floor is not None:
             most = _OFF_FLOOR * (3 if len(before) and before.proven[0] and before.blind[0, 0] < 1 else 1)
             past -= np.minimum(((found.positions[:, 2] - context.floor) / _FLOOR_SIGMA) ** 2 / 2, most)
         order = np.argsort(-past.round(), kind="stable")
-        order, rest = order[:MOST_HYPOTHESES], order[MOST_HYPOTHESES:]
+        order, rest = np.split(order, [min(MOST_HYPOTHESES, _MOST_SLOTS // max(len(view.blobs), 1))])
         order, rest = (part[past[part] > past.max() - NEGLIGIBLE] for part in (order, rest))
         self.unlisted, self.unlisted_odds = len(rest), float(np.exp(past[rest] - past.max()).sum())
         found = found[order]

@@ -41,10 +41,12 @@ _CROWDED, _HOPELESS = 40, 9.0
 _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
 _RECENTRE = 20
-_LEAP = 0.5
-"""Metres plus radians from which the best hypothesis is at another place."""
+_LEAP, _CARRY_NEARBY = 0.5, 1.0
+"""Metres plus radians from which the best hypothesis is at another place; and metres."""
 _STRAY = 2.0
-"""Nats for passing over an epoch."""
+"""Nats for passing over each blob that an epoch has matched."""
+_PLAY, _FASTEST = 0.1, 1.5
+"""Metres, and metres a second, that a mishap can add to the motion. More is a carry, to any twin."""
 _LEVER_BLUR = 0.006
 """Metres by which odometry of the usual noise misleads as to where the camera is on the robot."""
 _SUDDEN = 0.4
@@ -78,7 +80,7 @@ class Estimator:
         self._certainty = Certainty(self.elsewhere, guess is not None and not guess.confirmed)
         self._margin, self._twins, self.now = Margin(guess is not None), Twins(), None
         self._epochs = self._calm_epochs = self.seen = 0
-        self.measured = self.is_steady = self._seen = False
+        self.measured = self.is_steady = self._seen = self._was_dark = False
         self._looseness, self.context.floor = self.context.looseness, None
         self.begin()
 
@@ -121,7 +123,10 @@ class Estimator:
         bank, troubled = found.bank, self._is_troubled(found, view)
         if view.unnamed and len(before) and len(before) <= _CROWDED and births.is_vague(before):
             # With so much room, what matched may be a stray blob. The next picture will tell.
-            bank = bank + before.unseeing().changed(past=before.past - _STRAY)
+            strays = np.maximum(np.count_nonzero(bank.blobs >= 0, axis=1), 1)
+            bank = bank + before.unseeing().changed(
+                past=before.past - _STRAY * strays, standing=bank.standing
+            )
         if troubled:
             bank = bank + self._after_mishaps(before, found, view, timing)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
@@ -230,9 +235,13 @@ class Estimator:
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
         leap = _apart(before, bank) if len(before) else math.inf
+        foreseen = 3 * sum(spread[0] for spread in births.spreads(before)) if len(before) else 0.0
         if leap > _LEAP:
             self._margin.shake(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
             self._twins = Twins()
+        if len(before) and before.proven[0] and leap > foreseen + self._slippage(before):
+            near = np.linalg.norm(bank.positions - before.positions[0], axis=1) < _CARRY_NEARBY
+            self._twins, bank = Twins(), bank.changed(lead=np.where(near[0], 0.0, bank.lead))
         self.bank, moved = self._twins.follow(bank, view, timing, context)
         bank = self.bank
         certainty.update(bank, view, leap > _LEAP or moved, self._twins.odds)
@@ -245,8 +254,15 @@ class Estimator:
         if self.seen and (lens := view.camera.lens):
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
         if len(before) and before.proven[0] and self.measured:
-            foreseen = 0.0 if troubled else 3 * sum(spread[0] for spread in births.spreads(before))
-            self._delays.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
+            self._delays.surprised(leap - foreseen * (not troubled), math.hypot(*bank.pushed[0, :2]))
+        self._was_dark = view.is_empty
+
+    def _slippage(self, before: Bank) -> float:
+        """Metres by which wheels that slip or stick may have misled, since a lamp last agreed."""
+        seconds, metres = before.blind[0]
+        return _PLAY + (
+            metres / 3 + _FASTEST * self.context.seconds if self._was_dark else _FASTEST * seconds
+        )
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
         bank, streams = self.bank, self._streams

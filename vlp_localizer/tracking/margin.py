@@ -103,8 +103,10 @@ class Margin:
             lights = [np.array([row]) for row in view.by_row] + [
                 view.leds.rows_on[on] for on in view.by_channel
             ]
+        if not lights and view.unnamed and bank.standing[0] < 0:  # Lamps are missed, and others show.
+            lights = [np.flatnonzero(view.leds.steady)]
         rows = {row for light in lights for row in light.tolist()}
-        if seen:
+        if seen and view.named:
             self._outvoted = (self._outvoted | rows) - set(vouching)
         if seen or (vouching and not view.named) or rows <= self._outvoted:
             return 0.0

@@ -68,7 +68,8 @@ def reviewed(bank: Bank, seen: Array, held: Array, suspects: frozenset[int]) -> 
     The `held` keep theirs: RSS alone cannot tell a lamp that has moved from one that is dim.
     """
     offsets = bank.state[:, CORE:].reshape(len(bank), -1, SLOT)[..., :3]
-    if not np.count_nonzero(bank.levels) and not np.count_nonzero(np.abs(offsets) > bank.sigmas[..., None]):
+    strained = np.count_nonzero(np.abs(offsets) > bank.sigmas[..., None]) or bank.paid.max() > PRICES[MOVED]
+    if not strained and not np.count_nonzero(bank.levels):
         return bank
     return _exchanged(bank, seen, held, suspects, _MOST_CHANGES)
 

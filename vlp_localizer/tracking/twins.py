@@ -18,17 +18,18 @@ from vlp_localizer.association.view import View
 from vlp_localizer.model.rotations import exp, unit
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import SECOND, Array
-from vlp_localizer.tracking.bank import CORE, SLOT, Bank
+from vlp_localizer.tracking.bank import CORE, SLOT, SURE_LEAD, Bank
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.rows import Cameras, Timing
 from vlp_localizer.tracking.trust import prior_variances
 
-_RULED_OUT = 20.0
+_RULED_OUT = SURE_LEAD + 6
 _FADING, _FADE = 9.0, 0.4
 """A twin so many nats behind loses so many more each metre, so that it does not linger."""
 _OVERTAKING = 1.5
 """Nats by which a twin must lead before the filter moves there."""
-_PARKED = 0.1
+_PARKED, _MANY = 0.1, 2000
+"""Twins are weighed less often while the robot keeps within so many metres, or if there are more."""
 _PERIOD, _SMOOTHING = SECOND // 6, 0.5
 """Twins are weighed so often, and one picture has this share, since it may hold a stray blob."""
 _SAME, _SAME_HEIGHT, _ARM = 0.35, 0.15, 2.0
@@ -78,7 +79,9 @@ class Twins:
         moved, stale = False, self._weighed is None
         if self._weighed is not None:
             parked = abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED
-            stale = abs(view.epoch.t - self._weighed[0]) > _PERIOD * (3 if parked else 1)
+            stale = abs(view.epoch.t - self._weighed[0]) > _PERIOD * max(
+                1 + 2 * parked, len(self._past) / _MANY
+            )
         if stale and len(self._past) > 1 and bank.vouching[0].any():
             bank, moved = self._weigh(bank, view, timing, context)
         if len(bank) > 1:
@@ -87,7 +90,7 @@ class Twins:
         self._keep(np.flatnonzero(weights > weights[0] - _RULED_OUT))
         if len(self._past) == 1:
             near = np.linalg.norm(bank.positions - bank.positions[0], axis=1) < _SAME
-            bank = bank.changed(lead=np.where(near, np.inf, bank.lead))
+            bank = bank.changed(lead=np.where(near, SURE_LEAD, bank.lead))
         return bank, moved
 
     def _keep(self, rows: Array) -> None:
@@ -101,8 +104,6 @@ class Twins:
     def _list(self, bank: Bank, view: View) -> None:
         """Every way to lay a pair of its lamps on another. Of several pairs, since one may hold a stray."""
         self._due, slots = False, np.flatnonzero(bank.vouching[0])
-        if bank.lead[0] > _RULED_OUT:
-            return
         pose, own, lead = (bank.rotations[0], bank.positions[0]), bank.lamps[0], bank.lead[0]
         ranges = np.linalg.norm(view.leds.positions[own[slots]] - pose[1], axis=1)
         slots, most = slots[ranges.argsort()[: _PAIRS + 1]], _NEARBY if lead > _FADING else len(view.leds)
@@ -114,8 +115,8 @@ class Twins:
         repeats = cKDTree(_spots(*self._carried(*pose))).query_pairs(_SAME, output_type="ndarray")[:, 1]
         self._keep(np.setdiff1d(np.arange(len(self._turns)), repeats))
         twins = self._nearest(bank, bank.rotations, bank.positions)
-        # Those that are in the bank, as near a rough initial pose, bring their own weight.
-        np.maximum.at(self._past, twins[twins >= 0], np.minimum(bank.past - bank.past[0], 0.0)[twins >= 0])
+        # Those that are in the bank, as near a rough initial pose, have a lead of their own.
+        np.maximum.at(self._past, twins[twins >= 0], bank.lead[twins >= 0] - lead)
 
     def _nearest(self, bank: Bank, rotations: Array, positions: Array) -> Array:
         """(N,) the row that each pose is at, or -1."""
