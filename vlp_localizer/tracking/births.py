@@ -194,8 +194,7 @@ def leads(parent: Bank, inherited: Array, in_place: Array) -> Array:
     """(S,) the `Bank.lead` that is left to poses with these weights from the best parent."""
     if not len(parent):
         return np.zeros(len(inherited))
-    price = parent.past[0] - inherited
-    price = np.where(in_place > inherited, 0.0, price - min(price.min(), _PLAUSIBLE))
+    price = np.where(in_place > inherited, 0.0, parent.past[0] - inherited)
     return np.clip(parent.lead[0] - price, 0.0, parent.lead[0])
 
 

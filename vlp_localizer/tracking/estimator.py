@@ -254,7 +254,9 @@ class Estimator:
         if self.seen and (lens := view.camera.lens):
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
         if len(before) and before.proven[0] and self.measured:
-            self._delays.surprised(leap - foreseen * (not troubled), math.hypot(*bank.pushed[0, :2]))
+            self._delays.surprised(
+                leap - foreseen * (not troubled or births.is_vague(before)), math.hypot(*bank.pushed[0, :2])
+            )
         self._was_dark = view.is_empty
 
     def _slippage(self, before: Bank) -> float:

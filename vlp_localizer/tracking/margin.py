@@ -55,8 +55,9 @@ class Margin:
         self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH)
         self.metres += max(self._misnamed(bank, view, seen), self._unexplained(bank, view, seen, context))
         if bank.lamps.size:
-            self.metres += _misplaced(bank, context.suspects)
-            hidden += _doubted(bank)
+            misplaced, alone = _misplaced(bank, context.suspects), len(self._witnesses) == 1
+            self.metres += misplaced * (not alone)
+            hidden += misplaced * alone + _doubted(bank)  # No driving can vouch for a lone lamp.
             if up is not None and context.twist is not None:
                 self.metres += self._leaning(bank, up, seen, context) * lamp_height(bank, view)
             elif seen == 1:  # It may have settled on the wrong range.

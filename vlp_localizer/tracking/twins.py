@@ -110,7 +110,9 @@ class Twins:
         pairs = np.stack([slots, np.roll(slots, 1)], 1)[: _PAIRS if len(slots) > 2 else 1]
         laid = [_laid(view, own[pair], bank.blobs[0, pair], most) for pair in pairs]
         self._turns, self._shifts = map(np.concatenate, zip((self._turns, self._shifts), *laid))
-        self._past, self._standing = np.full(len(self._turns), -lead), np.zeros(len(self._turns))
+        # A pose that is plausibly near an initial one is as sure of its place as that is.
+        self._past, self._standing = np.zeros((2, len(self._turns)))
+        self._past -= min(1.3 * lead, SURE_LEAD)
         self._align(view.leds, own[own >= 0])
         repeats = cKDTree(_spots(*self._carried(*pose))).query_pairs(_SAME, output_type="ndarray")[:, 1]
         self._keep(np.setdiff1d(np.arange(len(self._turns)), repeats))
