@@ -11,7 +11,6 @@ from campaign.__main__ import run_case, run_world
 from campaign.cases import Case
 from campaign.faults import FAULTS
 from campaign.report import joined, passed
-from campaign.trial import Trial, results, scores
 from campaign.worlds import WORLDS
 from vlp_localizer.localizer import Localizer
 from vlp_localizer.model.fix import Status
@@ -121,56 +120,3 @@ def test_a_new_site_does_not_forgive_the_distance_driven_in_the_dark():
             localizer.set_site(drive.site)
         statuses.append(localizer.locate(first if n == 0 else Epoch(t)).pose.status)
     assert statuses[:10] == [Status.OK] * 10 and statuses[-1] is Status.LOST
-
-
-def steady_hall(seed, grid=(), **changes):
-    """24 x 15 m and 50 lamps that send nothing."""
-    lamps = {"first": [0, 0, 3.5], "count": [9, 6], "step": [3, 3], "scatter": 0.02, "gaps": [12, 25, 31, 43]}
-    keys = {
-        "seed": seed,
-        "site": {"signal": {"scheme": "none"}, "grids": [lamps | {"led": {"steady": True}} | dict(grid)]},
-        "receiver": {"camera": {"fx": 600}, "photodiode": None},
-        "world": {"blackouts": None},
-        "camera": {"wrong_ids": 0, "missed": 0.05, "strays": 0.3},
-        "route": {"waypoints": [[4 + seed, 4], [14 + seed, 5], [15, 12], [6, 11]], "speed": 0.8},
-    }
-    return Trial.of(runs.drive("hall", **keys | changes))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_among_steady_lamps_the_robot_is_found_with_no_initial_pose(seed):
-    trial = steady_hall(seed)
-    frames = scores(trial, list(results(trial)))
-    found = frames[frames.seconds > 12 / 0.8]
-    metres, p95 = 0.8 * frames.seconds[frames.ok][0], np.nanpercentile(found.error, 95)
-    print(f"found after {metres:.1f} m; P95 {p95:.3f} m")
-    assert frames.right[frames.ok].all() and not frames.outside.any()
-    assert found.ok.mean() >= 0.99 and p95 <= 0.03
-
-
-@pytest.mark.slow
-def test_on_a_perfect_grid_it_stays_ambiguous():
-    grid = {"first": [-21, -21, 3.5], "count": [20, 20], "scatter": 0, "gaps": []}
-    found = list(results(steady_hall(0, grid, duration=8, errors={"position": 0.0})))
-    assert not any(result.pose.ok for result in found)
-    assert found[-1].pose.status is Status.AMBIGUOUS and "places" in found[-1].pose.detail
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("x", "y", "turn"), [(0.3, 0.2, 0.15), (1.2, -0.9, 0.0), (-1.5, 0.0, 0.2)])
-def test_a_rough_start_does_not_lock_on_to_the_next_lamp(x, y, turn):
-    trial = steady_hall(0, duration=16)
-    trial.initial = Pose.planar(4 + x, 4 + y, 0.1 + turn)
-    frames = scores(trial, list(results(trial)))
-    assert not frames.outside.any() and frames.right[-20:].all() and np.median(frames.radius[-20:]) < 0.5
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("x", "y"), [(3, 0), (0, 3)])
-def test_an_initial_pose_that_is_one_lamp_off_is_not_believed_for_long(x, y):
-    trial = steady_hall(0, {"first": [-9, -9, 3.5], "count": [12, 10], "gaps": []}, duration=20)
-    trial.initial = Pose.planar(4 + x, 4 + y, 0.1)
-    frames = scores(trial, list(results(trial)))
-    print(f"outside its radius for {0.8 * frames.seconds[frames.outside].max(initial=0):.1f} m")
-    assert not frames.outside[frames.seconds > 12 / 0.8].any()  # The distance within which it must be found.

@@ -24,7 +24,7 @@ from vlp_localizer.tracking.rows import Cameras, Timing
 from vlp_localizer.tracking.trust import prior_variances
 
 _RULED_OUT = SURE_LEAD + 6
-_FADING, _FADE = 9.0, 0.4
+_FADING, _FADE = 7.0, 0.4
 """A twin so many nats behind loses so many more each metre, so that it does not linger."""
 _OVERTAKING = 1.5
 """Nats by which a twin must lead before the filter moves there."""
