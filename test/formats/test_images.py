@@ -238,3 +238,17 @@ def test_inexact_encodings_give_the_same_detections():
         assert found == {
             n: pytest.approx((239.5 + 200 * x, 179.5 + 200 * y), abs=0.3) for n, (x, y) in enumerate(spots)
         }
+
+
+@pytest.mark.parametrize(
+    ("encoding", "depth"),
+    [("bayer_rggb8", 1), ("bayer_gbrg8", 1), ("bayer_bggr16", 2), ("yuyv", 2), ("rgb8", 3), ("bgra8", 4)],
+)
+def test_padding_after_each_row_changes_nothing(encoding, depth):
+    rows = np.random.default_rng(0).integers(0, 256, (48, 72 * depth), np.uint8)
+    size = {"width": 64, "height": 48, "encoding": encoding, "is_bigendian": 0}
+    padded, packed = (
+        luma(SimpleNamespace(**size, step=data.shape[1], data=data.tobytes()))
+        for data in (rows, rows[:, : 64 * depth])
+    )
+    assert np.array_equal(padded, packed)

@@ -27,7 +27,7 @@ def test_columns_and_rows_come_in_any_order(tmp_path):
         ({"row": "{t},0,0,0.3,0.1,0,0"}, "is gravity taken out"),
         ({"row": "{t},0,0,17,0,0,9.8"}, "is it in degrees"),
         ({"row": "{t},0,0,nan,0,0,9.8"}, "t = 0.0 is not finite"),
-        ({"row": "{t},0,0,0,0,0", "header": "t,wx,wy,wz,ax,ay"}, "line 2: az is missing"),
+        ({"row": "{t},0,0,0,0,0", "header": "t,wx,wy,wz,ax,ay"}, "az is missing among the columns t,wx"),
         ({"times": range(0, 100, 5)}, "is t in seconds"),
         ({"times": [1.7e9] * 9 + [1.7e9 + 1] * 9}, "18 samples with 2 different times"),
         ({"times": []}, "0 samples"),
@@ -78,3 +78,18 @@ def test_a_euroc_file_that_a_spreadsheet_has_quoted_or_reordered(tmp_path, quote
     samples = read_imu(write(tmp_path, "imu.csv", text))
     assert samples.stamps.tolist() == stamps
     assert (samples.rates[0].tolist(), samples.forces[0].tolist()) == ([0.1, 0.2, 0.3], [0.4, 0.5, 9.8])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("timestamp,omega_x,omega_y,omega_z,alpha_x,alpha_y,alpha_z", "{t},0,0,3.14159265,0,0,9.80665"),
+        ("# timestamp[ns] w.x w.y w.z a.x a.y a.z", "{t} 0 0 3.14159265 0 0 9.80665"),
+        ("t_ns,wx (deg/s),wy (deg/s),wz (deg/s),ax [g],ay [g],az [g]", "{t},0,0,180,0,0,1"),
+    ],
+)
+def test_other_names_and_stated_units(tmp_path, header, row):
+    stamps = [1403715273262142976, 1403715273267142912]
+    samples = read_imu(imu_file(tmp_path, row, header, stamps))
+    assert samples.stamps.tolist() == stamps
+    assert [*samples.rates[0], *samples.forces[0]] == pytest.approx([0, 0, np.pi, 0, 0, 9.80665])

@@ -234,3 +234,10 @@ def test_reported_calibrations_give_the_pose(data, vlp, case):
 def test_a_broken_calibration(tmp_path, rest, cause):
     with pytest.raises(InputError, match=f"c.yaml.*{cause}"):
         load_calibration(write(tmp_path, "c.yaml", f"width: 8\nheight: 6\n{rest}"))
+
+
+@pytest.mark.parametrize("before", [" 0 0 0\nrect", " 0\nrect", "projection", "0 0 1 0"])
+def test_a_cut_ini_is_refused(tmp_path, before):
+    whole = OST.format("left", 50, " 0")
+    with pytest.raises(InputError, match="c.ini.*cut short"):
+        load_calibration(write(tmp_path, "c.ini", whole[: whole.index(before)]))

@@ -81,6 +81,16 @@ def test_a_broken_trajectory_names_the_file_and_the_cause(tmp_path, text, cause)
          "0,8\t0\t0\t0,6\t1500\t2000\t3000\t1700000000123,456789"),
         ("# time_s x_m y_m z_m q0 q1 q2 q3", "1700000000.123456789 1.5 2 3 0.8 0 0 0.6"),
         ("t pos_err_x x y z w qx qy qz", "1700000000.123456789 7 1.5 2 3 0.8 0 0 0.6"),
+        *((f"# {names}", "1700000000.123456789 1.5 2 3 0.8 0 0 0.6") for names in (
+            "time x y z rw rx ry rz", "t x y z w_r x_r y_r z_r", "t position(x y z) rotation(w x y z)")),
+        *((f"# {prose}", "1700000000.123456789 1.5 2 3 0 0 0.6 0.8") for prose in (
+            "frame: map (x east, y north, z up)", "x y z are in metres not mm",
+            "x y z in metres, t in seconds", "t x y z rx ry rz rw")),
+        (",t,x,y,z,qx,qy,qz,qw", "0,1700000000.123456789,1.5,2,3,0,0,0.6,0.8"),
+        (",t,x,y,z,qx,qy,qz,qw", ",1700000000.123456789,1.5,2,3,0,0,0.6,0.8"),
+        ("t;x;y;z;qx;qy;qz;qw", "1700000000,123456789;1,5;2,0;3,0;0,0;0,0;0,6;0,8"),
+        ("", "1700000000,123456789; 1,5; 2,0; 3,0; 0,0; 0,0; 0,6; 0,8"),
+        ("", "1700000000.123456789, 1.5 2 3, 0 0 0.6 0.8"),
         ("Ground truth of run at time of day", "1700000000.123456789 1.5 2 3 0 0 0.6 0.8"),
     ],
     ids=lambda text: text[:16],

@@ -168,7 +168,10 @@ def _from_ini(text: str, path: Path | str) -> dict[str, Any]:
     cameras = {}
     for part in _INI_IMAGE.split(re.sub(r"[#;].*", "", text))[1:]:
         keys = {name.strip().lower(): _words(numbers) for name, numbers in _INI_ENTRY.findall(part)}
-        if len(keys.get("distortion", ())) == 4:  # It names no model, and gives any other five or more.
+        for key, least in (("distortion", 4), ("projection", 12)):
+            if not isinstance(keys.get(key), list) or len(keys[key]) < least:
+                raise InputError(f"{path}: {key} has fewer than {least} numbers; is the file cut short?")
+        if len(keys["distortion"]) == 4:  # It names no model, and gives any other five or more.
             logger.warning("%s: has four distortion coefficients; reading it as a fisheye lens", path)
             keys["distortion_model"] = "equidistant"
         cameras[name[1] if (name := _INI_CAMERA.search(part)) else "camera"] = keys

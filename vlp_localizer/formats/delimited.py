@@ -124,7 +124,8 @@ class Sheet(Numbers):
                 break
         else:
             self._lines.close()
-            raise InputError(f"{path}: {'has no header line' if self.line else 'is empty'}; expected {usual}")
+            cause = "has no header line with known column names" if self.line else "is empty"
+            raise InputError(f"{path}: {cause}; expected {usual}")
         for name in named:
             if named.count(name) > 1:
                 raise self.error(f"the column {name} is given twice")

@@ -135,8 +135,9 @@ def _brightness(pixels: Array, kind: str) -> Array:
     elif kind in ("uyvy", "yuyv"):
         pixels = cv2.extractChannel(pixels, kind.index("y"))
     elif kind in _DEMOSAIC and min(pixels.shape) > 2:
+        packed = np.ascontiguousarray(pixels)  # OpenCV's edge-aware demosaic misreads padded rows.
         # Green alone, filled in along edges: a stripe stays sharp, and a lamp's colour leaves no pattern.
-        pixels = cv2.extractChannel(cv2.cvtColor(pixels, _DEMOSAIC[kind]), 1)
+        pixels = cv2.extractChannel(cv2.cvtColor(packed, _DEMOSAIC[kind]), 1)
     return pixels if pixels.dtype == np.uint8 else to_8_bits(pixels)
 
 

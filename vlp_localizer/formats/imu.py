@@ -1,4 +1,4 @@
-"""An IMU's samples as CSV: `t,wx,wy,wz,ax,ay,az`, or EuRoC's file."""
+"""An IMU's samples as CSV: `t,wx,wy,wz,ax,ay,az`, or EuRoC's or Kalibr's file."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import logging
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TextIO
 
@@ -13,20 +14,35 @@ import numpy as np
 
 from vlp_localizer.formats.delimited import Sheet
 from vlp_localizer.formats.stamps import format_seconds
+from vlp_localizer.formats.tum import stamp
 from vlp_localizer.model.types import SECOND, Array, InputError
 
 logger = logging.getLogger(__name__)
 
 COLUMNS = ("t", "wx", "wy", "wz", "ax", "ay", "az")
-_SPELLINGS = {
-    "w": ("w{}_[rad/s]", "w{}_(rad/s)", "g{}", "gyro_{}", "w_rs_s_{}_[rad_s^_1]"),
-    "a": ("a{}_[m/s^2]", "a{}_(m/s^2)", "acc_{}", "accel_{}", "a_rs_s_{}_[m_s^_2]"),
+_STEMS = {
+    "w": ("w", "g", "gyr", "gyro", "omega", "w_rs_s", "angular_velocity"),
+    "a": ("a", "acc", "accel", "alpha", "a_rs_s", "linear_acceleration"),
 }
-_SYNONYMS = {
-    name.format(axis): kind + axis for kind, names in _SPELLINGS.items() for name in names for axis in "xyz"
+_UNITS = {  # As a heading spells it -> what is added to the column's name.
+    "w": {"rad/s": "", "rad_s^_1": "", "deg/s": "_deg", "\u00b0/s": "_deg", "dps": "_deg"},
+    "a": {"m/s^2": "", "m/s2": "", "m/s\u00b2": "", "m_s^_2": "", "g": "_g"},
+    "t": {"ms": "_ms", "us": "_us", "ns": "_ns"},
 }
-_SYNONYMS |= {"time": "t", "timestamp": "t", "stamp": "t"}
-_SYNONYMS |= dict.fromkeys(("timestamp_[ns]", "#timestamp_[ns]"), "t_ns")  # A spreadsheet keeps the #.
+_SCALES = {"": 1.0, "_deg": np.pi / 180, "_g": 9.80665}
+_POWERS = {"t_ns": -9, "t_us": -6, "t_ms": -3, "t": None}
+_NAMES = {
+    stem + link + axis: kind + axis
+    for kind, stems in _STEMS.items()
+    for stem, link, axis in product(stems, ("", "_", "."), "xyz")
+}
+_NAMES |= dict.fromkeys(("t", "time", "timestamp", "#timestamp", "stamp"), "t")  # A spreadsheet keeps the #.
+_SYNONYMS = _NAMES | {
+    name + form.format(unit): column + suffix
+    for name, column in _NAMES.items()
+    for unit, suffix in _UNITS[column[0]].items()
+    for form in ("_{}", "({})", "[{}]", "_({})", "_[{}]")
+}
 _SLOWEST = SECOND // 5  # Between samples. Any slower, and they cannot be integrated.
 _GAP_STEPS = 20
 _SPIN, _SPIN_SHARE = 10.0, 0.02  # Radians a second that no robot keeps up for this share of its time.
@@ -44,15 +60,19 @@ class ImuSamples:
 
 def read_imu(path: Path | str) -> ImuSamples:
     """Rows may come in any order. Of rows with one stamp, the first counts."""
-    sheet = Sheet(path, (*COLUMNS, "t_ns"), _SYNONYMS, ",".join(COLUMNS))
-    clock = "t_ns" if "t_ns" in sheet.columns else "t"
+    sheet = Sheet(path, set(_SYNONYMS.values()), _SYNONYMS, ",".join(COLUMNS))
+    clock = next((name for name in _POWERS if name in sheet.columns), "t")
+    units = {c: next((unit for unit in _SCALES if c + unit in sheet.columns), "") for c in COLUMNS[1:]}
     times, numbers = array("q"), array("d")
     for cells in sheet:
-        for column in (clock, *COLUMNS[1:]):
+        for column in (clock, *(c + unit for c, unit in units.items())):
             if column not in cells:
-                raise sheet.error(f"{column} is missing; expected {','.join(COLUMNS)}")
-        times.append(sheet.seconds("t", cells[clock], -9 if clock == "t_ns" else 0))
-        numbers.extend(sheet.number(column, cells[column]) for column in COLUMNS[1:])
+                among = (
+                    "" if column in sheet.columns else f" among the columns {','.join(sheet.columns)[:200]}"
+                )
+                raise sheet.error(f"{column} is missing{among}; expected {','.join(COLUMNS)}")
+        times.append(stamp(sheet, cells[clock], _POWERS[clock]))
+        numbers.extend(sheet.number(c, cells[c + unit]) * _SCALES[unit] for c, unit in units.items())
     stamps, rows = np.unique(np.array(times, np.int64), return_index=True)
     values = np.array(numbers).reshape(-1, 6)[rows]
     for t in stamps[~np.isfinite(values).all(1)][:1]:

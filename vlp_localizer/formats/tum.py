@@ -29,7 +29,8 @@ from vlp_localizer.model.types import Array, InputError
 logger = logging.getLogger(__name__)
 
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[-+\u2212]?[.,]?\d""")
-_NUMBER = re.compile(r"'?[-+\u2212]?([.,]?\d\S*(?<!,)|nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"'?[-+\u2212]?([.,]?\d[^\s;|]*(?<!,)|nan|inf)", re.IGNORECASE)
+_DIVIDING_COMMA = re.compile(r",[-\s]|\.\d+,\d+\.\d")
 _NANOSECONDS_SINCE_1970 = re.compile(r"\d{18,19}")
 
 
@@ -106,6 +107,8 @@ def trajectory_from_rows(stamps: Sequence[int], values: Array, where: str) -> tu
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    if separator == " " and _DIVIDING_COMMA.search(line):
+        separator = ","
     parts = line.replace(separator, " ").split() if separator in ", " else line.split(separator)
     return [cell for part in parts if (cell := part.strip())]
 
