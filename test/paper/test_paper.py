@@ -106,7 +106,8 @@ def test_the_manuals_solver_is_scored_and_its_trials_are_exported(tmp_path, vlp)
     manual = (Path(__file__).resolve().parents[2] / "docs/paper.md").read_text()
     (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
     flags = ("--experiments", "tilt", "--solver", f"{tmp_path}/mine.py:centroid", "--trials", "--jobs=1")
-    assert vlp("paper", "--out", tmp_path, "--runs=9", *flags).status == 0
+    done = vlp("paper", "--out", tmp_path, "--runs=9", *flags)
+    assert done.status == 0 and "| centroid |" in done.out
     assert [path.name for path in tmp_path.glob("*.png")] == ["tilt.png"] and "centroid" not in METHODS
     rows = list(csv.DictReader((tmp_path / "accuracy.csv").read_text().splitlines()))
     assert {row["experiment"] for row in rows} == {"tilt"} and len(rows) == 4 * (len(METHODS) + 1)
@@ -116,8 +117,25 @@ def test_the_manuals_solver_is_scored_and_its_trials_are_exported(tmp_path, vlp)
         errors = np.linalg.norm([trials[f"{row['method']}_{axis}"] - trials[axis] for axis in axes], axis=0)
         assert np.nanmean(errors) == pytest.approx(float(row["mean_m"]), rel=1e-4)
     place, turn = (np.array(trials[list(names)].tolist()) for names in ("xyz", ("qx", "qy", "qz", "qw")))
-    rays = Rotation.from_quat(turn).inv().apply([2.5, 2.5, 3] - place)  # To LED 5. The noise is 0.8 px.
-    assert np.nanmax(np.abs(320 + 800 * rays[:, 0] / rays[:, 2] - trials["u5"])) < 4
+    setting = json.loads((tmp_path / "trials/setting.json").read_text())
+    spokes = setting["leds"]["5"] - place
+    rays = Rotation.from_quat(turn).inv().apply(spokes)
+    pixels = rays @ np.transpose(setting["camera_matrix"]) / rays[:, 2:]
+    assert np.nanmax(np.abs(pixels[:, 0] - trials["u5"])) < 4  # The noise is 0.8 px.
+    diode = rays - [float(row["offset_m"]), 0, 0]
+    ideal = Rotation.from_quat(turn).apply(diode)[:, 2] * diode[:, 2] / np.linalg.norm(diode, axis=1) ** 4
+    assert np.nanmax(np.abs(trials["rss5"] / ideal - 1)) < 5 * setting["rss_relative_sigma"]
+
+
+def test_a_second_run_removes_what_the_first_made_and_nothing_else(tmp_path, vlp):
+    common = ("paper", "--out", tmp_path, "--runs=3", "--jobs=1", "--experiments")
+    assert vlp(*common, "tilt", "--trials").status == 0
+    mine = {"trials/mine.csv", "offset.png", "leds.csv"}
+    for name in mine:
+        (tmp_path / name).write_text("mine")
+    assert "offset.png is not from this run" in vlp(*common, "time").err
+    made = {"claims.csv", "claims.md", "results.json", "timing.csv", "time.png"}
+    assert {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")} == mine | made
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,15 @@ def test_swapped_lamps_show_their_own_names_within_a_third_of_a_second():
             assert [nearest(blobs, light)[0].led for light in lights] == [2, 1, None]
 
 
+@pytest.mark.parametrize("other", [3400, 4000])
+def test_a_lamp_with_another_tone_in_a_window_never_keeps_the_name(other):
+    detector = Detector(tone_site(3000, other), camera())
+    for frame in range(5):
+        lights = scene(frame, (other, 3000) if frame > 2 else (3000, other))[:2]
+        blobs = watch(detector, frame, lights)
+        assert [nearest(blobs, light)[0].led for light in lights] == ([2, 1] if frame > 2 else [1, 2])
+
+
 def test_a_name_never_comes_from_the_pose():
     detector = Detector(SITE, camera())
     for frame in range(4):

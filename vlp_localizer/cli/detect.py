@@ -25,7 +25,7 @@ from vlp_localizer.vision.overlay import draw
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_input_arguments(parser)
+    add_input_arguments(parser, tables=False)
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="default: standard output")
     parser.add_argument(
         "--overlay", type=Path, metavar="DIR", help="also draw the detections on each picture"

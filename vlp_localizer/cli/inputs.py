@@ -22,18 +22,22 @@ from vlp_localizer.replay.topics import ROLES
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser, odom_frame: str | None = "odom", need_site: bool = True
+    parser: argparse.ArgumentParser,
+    odom_frame: str | None = "odom",
+    need_site: bool = True,
+    tables: bool = True,
 ) -> None:
     """INPUT, --site, --receiver, --odometry, and the names in a bag."""
-    parser.add_argument(
-        "input", nargs="+", type=Path, metavar="INPUT", help="a bag, a video, pictures or tables"
-    )
+    kinds = "a bag, a video, pictures or tables" if tables else "a bag, a video or pictures"
+    parser.add_argument("input", nargs="+", type=Path, metavar="INPUT", help=kinds)
     add_site_and_receiver(parser, need_site)
     parser.add_argument(
         "--frame-rate", type=positive, metavar="HZ", help="dates pictures (default: 1) or a video's frames"
     )
     parser.add_argument("--odometry", type=Path, metavar="FILE.tum", help="replaces a bag's own odometry")
-    parser.add_argument("--imu", type=Path, metavar="FILE.csv", help="t,wx,wy,wz,ax,ay,az, or EuRoC's file")
+    parser.add_argument(
+        "--imu", type=Path, metavar="FILE.csv", help="t,wx,wy,wz,ax,ay,az, or EuRoC's or Kalibr's"
+    )
     parser.add_argument(
         "--initial-pose",
         type=finite,
@@ -43,9 +47,8 @@ def add_input_arguments(
     )
     bags = parser.add_argument_group("bags")
     bags.add_argument("--no-odometry", action="store_true", help="ignore the bag's odometry")
-    bags.add_argument(
-        "--odom-frame", default=odom_frame, metavar="FRAME", help=f"default: {odom_frame or 'see below'}"
-    )
+    usual = odom_frame or "the site's frame if TF has it, else odom"
+    bags.add_argument("--odom-frame", default=odom_frame, metavar="FRAME", help=f"default: {usual}")
     bags.add_argument("--base-frame", metavar="FRAME", help="default: base_footprint, or what odometry moves")
     for role, (_, names) in ROLES.items():
         bags.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=f"default: {names[0]}")

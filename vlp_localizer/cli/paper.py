@@ -13,7 +13,8 @@ from vlp_localizer.model.types import InputError
 from vlp_localizer.paper import own_solvers
 from vlp_localizer.paper.claims import claims, markdown
 from vlp_localizer.paper.results import EXPERIMENTS, Results, run_all
-from vlp_localizer.paper.tables import write_tables
+from vlp_localizer.paper.tables import comparison, listed_files, write_tables
+from vlp_localizer.paper.trials_file import describe_trials
 
 logger = logging.getLogger(__name__)
 
@@ -57,14 +58,25 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--jobs must be at least 1, and --seed at least 0")
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: is not a folder")
-    with own_solvers.added(args.solver):
+    earlier = listed_files(args.out)
+    with own_solvers.added(args.solver) as own:
         with atomic(args.out) as folder:
             folder.mkdir()
             export = folder if args.trials else None
             results = run_all(args.runs, args.seed, jobs, progress, args.experiments, export)
+            if args.trials and results.accuracy:
+                describe_trials(folder)
             write_tables(results, folder)
+            stale = [args.out / name for name in earlier if not (folder / name).exists()]
+        for path in filter(Path.is_file, stale):
+            path.unlink()
+        for name in set(EXPERIMENTS) - set(results.experiments):
+            if (path := args.out / f"{name}.png").exists():
+                logger.warning("%s is not from this run", path)
         logger.info("simulated, %d runs a cell; the tables are in %s", args.runs, args.out)
         print(markdown(claims(results)))
+        if own:
+            print("\n" + comparison(results, [*own, "pnp", "ca-rssr", "basic", "compensated", "refined"]))
         return _plot(results, args.out)
 
 

@@ -34,10 +34,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser, odom_frame=None, need_site=False)
-    parser.epilog = (
-        "Without --site, every fixed lamp that the drive shows is listed. "
-        "Without --odom-frame, a bag is followed in the site's frame if TF has it, else in odom."
-    )
+    parser.epilog = "Without --site, every fixed lamp that the drive shows is listed."
     parser.add_argument("--out", type=Path, metavar="SITE", help="the new site file; default: stdout")
     parser.add_argument("--height", type=finite, metavar="Z", help="the base's height in the map, if known")
     parser.add_argument(

@@ -25,7 +25,7 @@ _POWERS = {"ms": -3, "us": -6, "\u00b5s": -6, "ns": -9, "nsec": -9, "cm": -2, "m
 _LONGEST_HEADER, _LONGEST_HEADING = 8192, 100
 
 Column = tuple[str, int | None]
-"""One of COLUMNS or else ? (?? for a plain word, "" for none), and the power of ten of its unit if the heading gives one."""
+"""One of COLUMNS or else ? (?? for a plain word, "" for no heading), and its unit's power of ten if any."""
 
 
 def columns_under(titles: list[str], count: int, numbers: Numbers) -> list[Column]:

@@ -21,8 +21,8 @@ Solver = Callable[[Observation, Setting], Array]
 
 
 @contextmanager
-def added(specs: Sequence[str]) -> Iterator[None]:
-    """Adds each FILE.py:FUNCTION to `METHODS` under the function's name, and tries it once."""
+def added(specs: Sequence[str]) -> Iterator[list[str]]:
+    """Adds each FILE.py:FUNCTION to `METHODS` under the function's name, tries it, and yields the names."""
     built_in, search_path = set(METHODS), list(sys.path)
     try:
         for spec in specs:
@@ -39,7 +39,7 @@ def added(specs: Sequence[str]) -> Iterator[None]:
             METHODS[name] = partial(_run, spec, solver)
             rng = np.random.default_rng(0)
             METHODS[name](draw(Setting(), 4, rng), Setting(), rng)
-        yield
+        yield [name for name in METHODS if name not in built_in]
     finally:
         sys.path[:] = search_path
         for name in METHODS.keys() - built_in:

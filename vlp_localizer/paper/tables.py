@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import json
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ Row = dict[str, Any]
 
 
 def write_tables(results: Results, folder: Path) -> None:
+    """Into a folder that holds only this run. results.json lists its files, and the plots to come."""
     tables = {
         name: [{key: _plain(cell) for key, cell in row.items()} for row in rows]
         for name, rows in _tables(results)
@@ -32,10 +34,34 @@ def write_tables(results: Results, folder: Path) -> None:
             writer.writeheader()
             writer.writerows(rows)
     (folder / "claims.md").write_text(markdown(claims(results)) + "\n", encoding="utf-8")
-    whole = {"simulated": True, "runs": results.runs, "seed": results.seed, **tables}
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.*"))
+    files += [f"{name}.png" for name in results.experiments]
+    whole = {"simulated": True, "runs": results.runs, "seed": results.seed, "files": files, **tables}
     (folder / "results.json").write_text(
         json.dumps(whole, indent=1, allow_nan=False) + "\n", encoding="utf-8"
     )
+
+
+def listed_files(folder: Path) -> set[str]:
+    """Those that the last run into this folder says that it made."""
+    try:
+        names = json.loads((folder / "results.json").read_bytes())["files"]
+        return {name for name in names if re.fullmatch(r"(trials/)?\w[\w.]*\.(csv|png|json)", name)}
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()
+
+
+def comparison(results: Results, methods: Sequence[str]) -> str:
+    """A Markdown table of these methods in every cell, and of their times."""
+    rows = [["P80 in cm (share solved)", *methods], ["---"] * (1 + len(methods))]
+    for cell in dict.fromkeys(cell for cells in experiments(results.experiments).values() for cell in cells):
+        found = (results.accuracy.of(method, cell) for method in methods)
+        figures = (f"{100 * errors.percentile(80):.1f} ({errors.solved:.0%})" for errors in found)
+        rows.append([Path(file_name(cell)).stem.replace("_", " "), *figures])
+    for dimensions in (2, 3) if results.timing else ():
+        times = (f"{1000 * results.timing[dimensions, 'single', method][0]:.3g} ms" for method in methods)
+        rows.append([f"{dimensions}d, time for one fix", *times])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def _tables(results: Results) -> Iterator[tuple[str, list[Row]]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,7 +10,31 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vlp_localizer.model.types import Array
-from vlp_localizer.paper.setting import LEDS, LENS, Setting, Trials
+from vlp_localizer.paper.setting import IMAGES, LEDS, LENS, RSS_SIGMA, Setting, Trials
+
+_COLUMNS = {
+    "x, y, z": "the camera's true position in the room, in metres, with z up",
+    "qx, qy, qz, qw": "its true rotation, from the optical frame (x right, y down, z ahead) to the room",
+    "uN, vN": "the noisy pixel of LED N, not clipped to the picture's size; nan if it is out of view",
+    "rssN": "its noisy RSS, or nan; ideally cos(at the LED) * cos(at the photodiode) / metres^2",
+    "METHOD_x, METHOD_y, METHOD_z": "that method's answer, or nan; in 2D only x and y are scored",
+}
+
+
+def describe_trials(folder: Path) -> None:
+    """What is needed to use the files without this package."""
+    setting = {
+        "files": "named by dimensions, the photodiode's offset along the camera's x, image noise and fault",
+        "columns": _COLUMNS,
+        "leds": dict(zip(map(str, LEDS.ids), LEDS.positions.tolist())),
+        "facing": "the LEDs straight down, and the photodiode along the camera's z",
+        "camera_matrix": LENS.matrix.tolist(),
+        "distortion": "none",
+        "image_noise": f"pixels in one picture; each u and v is the mean of {IMAGES} pictures",
+        "rss_relative_sigma": RSS_SIGMA,
+        "fov_deg": Setting.fov_deg,
+    }
+    (folder / "trials/setting.json").write_text(json.dumps(setting, indent=1) + "\n", encoding="utf-8")
 
 
 def file_name(cell: Setting) -> str:

@@ -23,6 +23,8 @@ class Disc(NamedTuple):
     y: float
     width: float
     misfit: float
+    pitch: float
+    """Of its strongest stripes, in cycles a row."""
 
 
 def fit_discs(windows: Array, backgrounds: Array) -> list[Disc | None]:
@@ -45,7 +47,18 @@ def fit_discs(windows: Array, backgrounds: Array) -> list[Disc | None]:
     squares = widths * widths
     by_square = weights / squares
     sums = np.array([by_square, weights, by_square * lean / light, weights * squares]).dot(powers)
-    return [_solved(*disc) for disc in zip(*sums.tolist())]
+    rates, waves = _waves(side)
+    pitches = rates[np.square(np.matmul(levels, waves)).sum(0).argmax(1)]
+    return [_solved(*disc) for disc in zip(pitches.tolist(), *sums.tolist())]
+
+
+@lru_cache(maxsize=64)
+def _waves(side: int) -> tuple[Array, Array]:
+    """Cycles a row, and their (2, side, rates) cosines and sines, weighted against a lamp's own outline."""
+    rates = np.geomspace(2 / side, 0.5, 160)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(side), rates)) * np.sqrt(rates)
+    waves -= waves.mean(0)
+    return rates, np.array([waves.real, waves.imag])
 
 
 @lru_cache(maxsize=64)
@@ -55,7 +68,7 @@ def _powers(side: int) -> tuple[Array, Array]:
     return powers, powers[:, :2].astype(np.float32)
 
 
-def _solved(*sums: list[float]) -> Disc | None:
+def _solved(pitch: float, *sums: list[float]) -> Disc | None:
     """Cramer's rule on the normal equations of both parabolas. For a few discs it beats LAPACK."""
     (s0, s1, s2, s3, s4), squares, middles, (total, *_) = sums
     i, j, k = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
@@ -70,4 +83,6 @@ def _solved(*sums: list[float]) -> Disc | None:
     if not c < 0:
         return None
     y, left = -b / (2.0 * c), total - a * squares[0] - b * squares[1] - c * squares[2]
-    return Disc(d + y * (e + y * f), y, math.sqrt(abs(a + b * y / 2)), math.sqrt(abs(left) / spare) / 4)
+    return Disc(
+        d + y * (e + y * f), y, math.sqrt(abs(a + b * y / 2)), math.sqrt(abs(left) / spare) / 4, pitch
+    )

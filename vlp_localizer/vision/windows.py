@@ -23,6 +23,7 @@ _SWEEP_EVERY = 0.25  # seconds, and so the longest that a name goes unread
 _MAX_DOUBT = 0.1  # radians around a lamp, from which a sweep is as cheap
 _REACH = 0.1  # radians around a steady lamp whose size is not known yet
 _MAX_MISFIT, _MAX_BIAS, _MAX_GROWTH = 0.25, 0.8, 0.12  # pixels, pixels and a share, for the quick fit
+_MAX_DETUNING = 0.08  # a share of the stripes' pitch, past which they are read again
 _MARGIN = 3  # pixels
 
 
@@ -174,14 +175,16 @@ class Windows:
             return {}
         fits = fit_discs(np.array(windows), np.array([base for *_, base in found]))
         return {
-            led: Disc(x + fit.x, y + fit.y, fit.width, fit.misfit)
+            led: fit._replace(x=x + fit.x, y=y + fit.y)
             for (led, x, y, _), fit in zip(found, fits)
             if fit and fit.misfit < _MAX_MISFIT and math.hypot(fit.x, fit.y) + fit.width / 2 < 1.2 * half
         }
 
     def _quick(self, held: _Held, disc: Disc) -> Light | None:
         """The sweep's light, with what its stripes showed, moved as far as the disc has."""
-        assert held.quick is not None
+        assert held.quick is not None and self._meter.scheme is not None
+        if self._meter.scheme.periodic and abs(disc.pitch / held.quick.pitch - 1) > _MAX_DETUNING:
+            return None
         if not abs(disc.width - held.quick.width) < _MAX_GROWTH * held.quick.width:
             return None
         dx, dy, blob = disc.x - held.quick.x, disc.y - held.quick.y, held.light.blob

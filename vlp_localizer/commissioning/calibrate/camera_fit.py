@@ -12,6 +12,7 @@ from vlp_localizer.commissioning.calibrate.selection import LIKELY, Parameter, V
 from vlp_localizer.commissioning.calibrate.sightings import Sightings
 from vlp_localizer.commissioning.calibrate.track import Track
 from vlp_localizer.commissioning.least_squares import Linear
+from vlp_localizer.commissioning.mounts import rounded
 from vlp_localizer.model.pose import Trajectory
 from vlp_localizer.model.receiver import Camera, Receiver
 from vlp_localizer.model.site import Site
@@ -65,7 +66,7 @@ def fit_camera(
     assert receiver.camera is not None
     camera = replace(receiver.camera, time_offset=round(receiver.camera.time_offset + found.lag, 4))
     if any(verdict.state == "fitted" and verdict.parameter.unknown == "mount" for verdict in verdicts):
-        camera = replace(camera, mount=found.mount)
+        camera = replace(camera, mount=rounded(found.mount))
     camera, verdicts[-1] = _row_rate(camera, found, stripes, verdicts[-1])
     pixels = model.terms["pixels"]
     shown = "pixels" in Linear(model).noise() and not pixels.scale == pixels.least_scale == camera.pixel_sigma

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_localizer.commissioning.ceiling import from_above
+from vlp_localizer.commissioning.mounts import rounded
 from vlp_localizer.commissioning.survey import anchors, loops, naming
 from vlp_localizer.commissioning.survey.bundle import Datum, adjusted, draws
 from vlp_localizer.commissioning.survey.listing import Listing, listed
@@ -98,7 +99,7 @@ def survey(
         camera=replace(
             camera,
             lens=network.seen.lens,
-            mount=mounted(network.seen.mount, network.mount),
+            mount=rounded(mounted(network.seen.mount, network.mount)),
             time_offset=round(camera.time_offset + float(network.lag[0, 0]), 4),
         ),
         path=network.pose[:, :3],
