@@ -11,6 +11,7 @@ from support.formats import FORMAT_1, SAVED_AS, write
 from vlp_localizer.formats.bag_writer import BagWriter
 from vlp_localizer.formats.fixes import json_line, write_fixes
 from vlp_localizer.formats.trajectories import read_trajectory
+from vlp_localizer.formats.tum import read_tum
 from vlp_localizer.model.fix import Fix, Status
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.types import InputError
@@ -56,6 +57,7 @@ def test_tum_as_people_save_it(tmp_path, way):
         ("#REF!,1,2,3,0,0,0,1\n" + FIRST, "'#REF!' is not a time"),
         ("t x y z w x y z\n" + FIRST, "its own order, but lacks qx, qy, qz"),
         (f"{T} 1 2 3 1 0 0 0", "nanoseconds"),
+        (",t,x,y,z,qx,qy,qz,qw\n0,5,,2,3,0,0,0,1", "line 2: x is empty"),
         ("0 1 two 3 0 0 0 1", "y must be a number"),
         ('{"t": 0, "status": "ok"}', "line 1: 'position' is missing"),
         ('{"t": 0, "status": "o', "line 1: not a line of"),
@@ -82,7 +84,8 @@ def test_a_broken_trajectory_names_the_file_and_the_cause(tmp_path, text, cause)
         ("# time_s x_m y_m z_m q0 q1 q2 q3", "1700000000.123456789 1.5 2 3 0.8 0 0 0.6"),
         ("t pos_err_x x y z w qx qy qz", "1700000000.123456789 7 1.5 2 3 0.8 0 0 0.6"),
         *((f"# {names}", "1700000000.123456789 1.5 2 3 0.8 0 0 0.6") for names in (
-            "time x y z rw rx ry rz", "t x y z w_r x_r y_r z_r", "t position(x y z) rotation(w x y z)")),
+            "time x y z rw rx ry rz", "t\xa0x y z qw\xa0qx qy qz",
+            "t x y z w_r x_r y_r z_r", "t position(x y z) rotation(w x y z)")),
         *((f"# {prose}", "1700000000.123456789 1.5 2 3 0 0 0.6 0.8") for prose in (
             "frame: map (x east, y north, z up)", "x y z are in metres not mm",
             "x y z in metres, t in seconds", "t x y z rx ry rz rw")),
@@ -99,6 +102,11 @@ def test_a_header_states_the_order_and_the_units(tmp_path, header, row):
     trajectory, _ = read_trajectory(write(tmp_path, "a.csv", f"{header}\n{row}\n,,,,\n"))
     assert (trajectory.stamps.tolist(), trajectory.positions.tolist()) == ([T], [[1.5, 2, 3]])
     assert trajectory.rotations[0, :, 0] == pytest.approx([0.28, 0.96, 0])
+
+
+def test_odometry_from_pandas(tmp_path):
+    trajectory = read_tum(write(tmp_path, "a.csv", ",t,x,y,z,qx,qy,qz,qw\n0,5,1,2,3,0,0,0,1\n"))
+    assert (trajectory.stamps.tolist(), trajectory.positions.tolist()) == ([5 * 10**9], [[1, 2, 3]])
 
 
 def test_real_and_reported_files_with_w_first(data):

@@ -46,7 +46,7 @@ def columns_under(titles: list[str], count: int, numbers: Numbers) -> list[Colum
 
 
 def _header(line: str) -> list[Column]:
-    line = _GROUP.sub(_spelt_out, line[:_LONGEST_HEADER].lower())
+    line = _GROUP.sub(_spelt_out, re.sub(r"[^\S\t\n]", " ", line[:_LONGEST_HEADER].lower()))
     line = _BRACKETS.sub(lambda unit: f"({unit[1].replace(' ', '')})", line)
     line = line.lstrip("#%/ ").replace('"', "")
     return _named(split(line, guess_separator(line, lambda cells: _count_known(_named(cells)))))

@@ -121,7 +121,9 @@ def _sheet_of_fixes(path: Path | str) -> Sheet | None:
         sheet = Sheet(path, (*tum.COLUMNS, "status"), _SYNONYMS, ",".join(tum.COLUMNS))
     except InputError:
         return None
-    return sheet if set(sheet.columns) - {""} > set(tum.COLUMNS) and sheet.separator != " " else None
+    numbered = not sheet.columns[0] and sheet.separator in ",;"  # As pandas writes it.
+    names = set(sheet.columns) - (set() if numbered else {""})
+    return sheet if names > set(tum.COLUMNS) and sheet.separator != " " else None
 
 
 def _csv_rows(sheet: Sheet) -> Iterator[_Row]:
