@@ -91,9 +91,10 @@ def test_a_carry_to_near_a_twin_is_not_taken_for_a_slip(covered):
 
 def test_in_a_row_of_steady_lamps_a_track_that_explains_none_has_no_small_radius():
     row = {"first": [-8, 4, 3.5], "count": [12, 1], "scatter": 0, "gaps": []}
-    carry = {"to": [8.5, 4.5], "seconds": 1, "covered": True, "turn_deg": 45}
-    route = {"waypoints": [[4, 4], {"wait": 1}, {"carry": carry}, {"wait": 2}]}
-    trial = steady_hall(0, row, route=route, duration=3.5, camera=CLEAN)
+    carry = {"to": [8.5, 4.5], "seconds": 0.05, "covered": False, "turn_deg": 45}
+    route = {"waypoints": [[4, 4], {"wait": 1.03}, {"carry": carry}, {"wait": 2}]}
+    narrow = {"camera": {"fx": 750}, "photodiode": None}
+    trial = steady_hall(0, row, route=route, duration=3.5, camera=CLEAN, receiver=narrow)
     trial.initial = Pose.planar(4, 4, 0.0)
     frames = scores(trial, list(results(trial)))
     assert frames.lamps[-1] > 1 and not frames.outside[frames.lamps > 0].any()

@@ -66,7 +66,7 @@ def answer(frame: Frame, estimator: Estimator, gaps: list[str]) -> Result:
     twist, sensor = frame.odometry.twist if frame.odometry else estimator.twist, estimator.sensor
     blind = bank.blind[0] if belief else np.zeros(2)
 
-    steady = estimator.measured or estimator.is_steady
+    steady = estimator.context.measured or estimator.is_steady
     # With no past, the bank knows better than the solvers only where lamps send nothing at all.
     silent = view.leds.steady.any() and not view.epoch.readings
     on_its_own = frame.alone is not None and not estimator.is_placed and (frame.alone.fix.ok or not silent)
@@ -80,7 +80,7 @@ def answer(frame: Frame, estimator: Estimator, gaps: list[str]) -> Result:
         return fix if fix.ok else replace(fix, detail="; ".join([fix.detail, *gaps]))
 
     fix: Fix | Callable[[], Fix] = own_fix
-    if belief is not None and estimator.measured:
+    if belief is not None and estimator.context.measured:
         pose = tracked(t, estimator, belief, blind, leds, lambda: own_fix().detail)
         if frame.alone is not None and frame.alone.fix.ok and pose.ok and estimator.is_new:
             pose = replace(pose, method=frame.alone.fix.method)
@@ -105,7 +105,7 @@ def answer(frame: Frame, estimator: Estimator, gaps: list[str]) -> Result:
         and not (pose.ok and pose.method == "tracked")
     ):
         labelling, sensor = frame.alone.labelling, None
-    if not estimator.measured or sensor is None:
+    if not estimator.context.measured or sensor is None:
         sensor = pose.pose @ view.receiver.base_from_sensor if pose.pose and pose.has_heading else None
     seen = sightings(view, _with_stated(view, labelling), pose.leds, sensor if pose.ok else None)
     rivals = belief.rivals if belief else ()

@@ -1,4 +1,4 @@
-"""New hypotheses: a pose that someone gives, a mishap on the way, or any place that fits the lights."""
+"""New hypotheses: a pose that someone gives, or any place that fits the lights."""
 
 from __future__ import annotations
 
@@ -15,27 +15,19 @@ from vlp_localizer.model.rotations import skew, yaw
 from vlp_localizer.model.types import Array
 from vlp_localizer.solvers.upright import levelling, turned
 from vlp_localizer.tracking.bank import (
-    ACCELEROMETER,
     CORE,
     CURVE,
-    DELAY,
-    FLOOR,
-    GYROSCOPE,
     LEARNT,
-    MOUNT,
-    POSE,
     SURE_LEAD,
     TWIST,
     VAGUE,
     WAVE,
-    WHEELS,
-    WOBBLE,
     Bank,
 )
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.noise import WAVES
 
-DELAY_SIGMA, _LONG_DELAY, _STRAYED = 0.04, 0.4, 3.0
+DELAY_SIGMA = 0.04
 _CREEP_SIGMA = 0.008
 _ROUGH_GUESS, _WIDEST = np.array([0.25, 0.25, 0.1, 0.25]), np.array([30.0, 30.0, 3.0, 2.0])
 """Metres along x, y and z, and radians of heading. A pose that a person gives is no better than the first."""
@@ -44,24 +36,6 @@ _TAILS, _PLAUSIBLE = 16.0, 4.0
 """Degrees of freedom of the Student's t by which a vague hypothesis weighs the places around it; and nats."""
 _ASTRAY, _AFRESH = (0.8, 0.5), 9.0
 """Metres and radians; and nats."""
-
-_MISHAPS = np.zeros((5, CORE))
-_MISHAPS[0, POSE], _MISHAPS[0, TWIST], _MISHAPS[0, WOBBLE] = (
-    (0.02, 0.02, 0.01, 0.006, 0.006, 0.015),
-    0.3,
-    0.012,
-)
-_MISHAPS[1, POSE], _MISHAPS[1, TWIST] = (0.01, 0.01, 0.02, 0.04, 0.04, 0.005), 0.3
-_MISHAPS[2, POSE], _MISHAPS[2, TWIST] = (0.3, 0.3, 0.03, 0.005, 0.005, 0.12), 1.0
-_MISHAPS[3, MOUNT] = 0.015, 0.015, 0.005, 0.1, 0.1, 0.1
-_MISHAPS[4, DELAY] = 0.3
-_MISHAPS[0, GYROSCOPE], _MISHAPS[0, ACCELEROMETER] = 0.02, 0.2
-"""Sigmas of a jolt, the foot of a ramp, a slip of the wheels, a knock on the camera, and a new delay."""
-JOLT, RAMP, SLIP, KNOCK, LAG = range(5)
-BEND = 0.01
-_PRICES = np.array([3.0, 5.0, 7.0, 9.5, 9.5])
-_UNFELT = 2.5
-"""Added to the price of a ramp, a slip or a knock that no lamp in view gave away as it happened."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,24 +48,6 @@ class Guess:
     """If not, it gives no pose until a lamp agrees."""
     blind: tuple[float, float] = (0.0, 0.0)
     """Seconds and metres since a lamp supported it."""
-
-
-def mishaps(bank: Bank, kinds: list[int], felt: bool, context: Context) -> Bank:
-    """Each hypothesis after each kind of mishap, kind by kind."""
-    copies, kind = bank[np.tile(np.arange(len(bank)), len(kinds))], np.repeat(kinds, len(bank))
-    sigmas = _MISHAPS[kind]
-    if context.is_parked or context.options.level:
-        sigmas[:, 3:5] = 0.0
-    if context.options.height is not None:
-        sigmas[:, 2] = 0.0
-    elif not context.grounded:
-        sigmas[:, 2] = sigmas[:, 0]
-    copies.covariance[:, range(CORE), range(CORE)] += sigmas**2
-    return copies.changed(
-        bend=np.where(kind == RAMP, BEND, copies.bend),
-        skid=np.where(kind == SLIP, 1.0, copies.skid),
-        past=copies.past - _PRICES[kind] - (not felt) * _UNFELT * (kind != JOLT),
-    )
 
 
 def about_base(context: Context) -> Array:
@@ -213,33 +169,3 @@ def _turns(rotations: Array, parents: Bank) -> Array:
     return np.abs(
         np.remainder(yaw(rotations)[:, None] - yaw(parents.rotations) + math.pi, math.tau) - math.pi
     )
-
-
-def with_long_delay(bank: Bank, usual: float) -> Bank | None:
-    """As if any delay had been expected all along, once the delay has strayed from the `usual` beyond chance.
-
-    On a smooth drive it shows too slowly for the search, and the narrow prior would hold it back for minutes.
-    """
-    learnt = DELAY_SIGMA**2 - bank.covariance[0, DELAY, DELAY]
-    if learnt < (DELAY_SIGMA / 4) ** 2 or (bank.state[0, DELAY] - usual) ** 2 < _STRAYED**2 * learnt:
-        return None
-    across = bank.covariance[:, DELAY]
-    narrow = across[:, DELAY, None] < DELAY_SIGMA**2  # A mishap may have widened it already.
-    less = narrow * (_LONG_DELAY**-2 - DELAY_SIGMA**-2)
-    gain = less / (1 + less * across[:, DELAY, None])
-    change = gain * across * (usual - bank.state[:, DELAY, None])
-    covariance = bank.covariance - (gain * across)[:, None] * across[..., None]
-    covariance[:, DELAY, DELAY] += change[:, DELAY] ** 2  # What was learnt under the wrong delay is rough.
-    return bank.corrected(change, covariance)
-
-
-def retimed(bank: Bank, delay: float, context: Context) -> Bank:
-    """With another delay. What was learnt under the wrong one is forgotten."""
-    state, covariance = bank.state.copy(), bank.covariance.copy()
-    covariance[:, FLOOR.stop : WHEELS.stop] = covariance[:, :, FLOOR.stop : WHEELS.stop] = 0.0
-    state[:, LEARNT], covariance[:, LEARNT, LEARNT] = untaught(context)
-    covariance[:, WHEELS.stop : CORE, : WHEELS.stop] = covariance[:, : WHEELS.stop, WHEELS.stop : CORE] = 0.0
-    covariance[:, WHEELS.stop : CORE, CORE:] = covariance[:, CORE:, WHEELS.stop : CORE] = 0.0
-    state[:, DELAY] = delay
-    covariance[:, range(CORE), range(CORE)] += _MISHAPS[SLIP] ** 2 + _MISHAPS[JOLT] ** 2
-    return bank.changed(state=state, covariance=covariance, pushed=np.zeros(bank.pushed.shape))

@@ -22,6 +22,8 @@ class Context:
     receiver: Receiver
     options: Options
     noise: Noise = field(default_factory=Noise)
+    measured: bool = False
+    """Odometry or an IMU tells the motion."""
     grounded: bool = False
     """The robot has wheels that keep to a plane."""
     floor: float | None = None

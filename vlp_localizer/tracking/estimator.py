@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vlp_localizer.association.match import MOVED
 from vlp_localizer.association.view import AMPLE_LEDS, View
 from vlp_localizer.model import wheels
 from vlp_localizer.model.fix import Fix
@@ -16,33 +15,32 @@ from vlp_localizer.model.learnt import Learnt
 from vlp_localizer.model.motion import Twist
 from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import angle_between
-from vlp_localizer.model.types import SECOND, Array, nanoseconds
+from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
-from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
+from vlp_localizer.tracking.bank import CORE, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
 from vlp_localizer.tracking.certainty import Certainty
 from vlp_localizer.tracking.context import Context
-from vlp_localizer.tracking.correct import Corrected, correct
-from vlp_localizer.tracking.delay import LONGEST, DelaySearch, Sweep
+from vlp_localizer.tracking.correct import correct
 from vlp_localizer.tracking.elsewhere import Elsewhere
 from vlp_localizer.tracking.lessons import learnt_by, taught
 from vlp_localizer.tracking.margin import Margin, lamp_height
 from vlp_localizer.tracking.merge import is_sound, pruned
-from vlp_localizer.tracking.noise import TRAVEL, Noise
+from vlp_localizer.tracking.mishaps import CROWDED, after_mishaps, is_troubled
+from vlp_localizer.tracking.noise import TRAVEL
 from vlp_localizer.tracking.predict import predict
 from vlp_localizer.tracking.proposals import Proposals
 from vlp_localizer.tracking.report import Belief, believe
+from vlp_localizer.tracking.retiming import Retiming
 from vlp_localizer.tracking.rows import Timing
 from vlp_localizer.tracking.streams import Instant, Streams
 from vlp_localizer.tracking.trust import loosened, looseness, recentred
 from vlp_localizer.tracking.twins import Twins
 
-_STRAINED = 1.5
-_CROWDED, _HOPELESS = 40, 9.0
 _REVIEW = 5
 """While epochs are calm, only one in so many is looked at for more than the pose."""
 _RECENTRE = 20
-_LEAP, _CARRY_NEARBY = 0.5, 1.0
-"""Metres plus radians from which the best hypothesis is at another place; and metres."""
+_LEAP, _NEARBY = 0.5, 1.0
+"""Metres plus radians from which the best hypothesis is at another place. Metres that it is near."""
 _STRAY = 2.0
 """Nats for passing over each blob that an epoch has matched."""
 _PLAY, _FASTEST = 0.1, 1.5
@@ -68,9 +66,7 @@ class Estimator:
         """The best one was born in it."""
         self._elder = self.bank
         """The last hypothesis before a restart, for what it has learnt."""
-        self._delays, self._sweep = DelaySearch(), Sweep()
-        self._usual_delay: float | None = 0.0
-        """The middle of the delay's prior, while that is the narrow one."""
+        self._retiming = Retiming(streams, context)
         self.restart()
 
     def restart(self, guess: births.Guess | None = None) -> None:
@@ -80,14 +76,13 @@ class Estimator:
         self._certainty = Certainty(self.elsewhere, guess is not None and not guess.confirmed)
         self._margin, self._twins, self.now = Margin(guess is not None), Twins(), None
         self._epochs = self._calm_epochs = self.seen = 0
-        self.measured = self.is_steady = self._seen = self._was_dark = False
+        self.context.measured = self.is_steady = self._seen = self._was_dark = False
         self._looseness, self.context.floor = self.context.looseness, None
         self.begin()
 
     def step_back(self, seconds: float) -> None:
-        """The pictures' stamps have. If by little, the motion's may not have, and the delay is another."""
-        self._delays = DelaySearch()
-        self._delays.changed(LONGEST * (seconds < LONGEST))
+        """Starts afresh, since the pictures' stamps have stepped back so far."""
+        self._retiming.step_back(seconds)
         self.restart()
 
     def begin(self, now: Instant | None = None) -> None:
@@ -112,7 +107,7 @@ class Estimator:
         before = self._aged(self._predicted(now, learning=True), last, view)
         if not (sound := is_sound(before)).all():
             before = before[np.flatnonzero(sound)]
-        timing = Timing((now.t - t) / SECOND, self._swept(before, now))
+        timing = Timing((now.t - t) / SECOND, self._retiming.sweep(before, now.t))
         found = correct(before, view, timing, context, main=True)
         self._calm_epochs = (self._calm_epochs + 1) * found.calm
         if self._calm_epochs % _REVIEW > 1 and not self._certainty.given_up:
@@ -120,34 +115,36 @@ class Estimator:
             self._watch_delay(view, False)
             return
         self.elsewhere.leak(before, found.bank, view, self._margin.is_founded)
-        bank, troubled = found.bank, self._is_troubled(found, view)
-        if view.unnamed and len(before) and len(before) <= _CROWDED and births.is_vague(before):
+        bank, troubled = found.bank, is_troubled(found, view, self.seen)
+        if view.unnamed and len(before) and len(before) <= CROWDED and births.is_vague(before):
             # With so much room, what matched may be a stray blob. The next picture will tell.
             strays = np.maximum(np.count_nonzero(bank.blobs >= 0, axis=1), 1)
             bank = bank + before.unseeing().changed(
                 past=before.past - _STRAY * strays, standing=bank.standing
             )
         if troubled:
-            bank = bank + self._after_mishaps(before, found, view, timing)
+            bank = bank + after_mishaps(before, found, view, timing, context, self.seen)
         if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
-            bank = self._searched(bank, before, propose(up, self._floor(before), self.measured), view, timing)
+            bank = self._searched(
+                bank, before, propose(up, self._floor(before), self.context.measured), view, timing
+            )
         self.bank, self.now = pruned(bank), now
         self._take_stock(view, timing, last, before, troubled)
         self._watch_delay(view, troubled)
         if len(self.bank):
-            self._margin.update(self.bank, view, up, self._delays.doubt, context)
+            self._margin.update(self.bank, view, up, self._retiming.search.doubt, context)
 
     def _attend(self, now: Instant) -> Array | None:
         """Notes what tells the motion now, and gives the vertical in the base frame."""
         context, history = self.context, self._streams.wheels
         context.grounded = bool(history.raw.stamps) and history.planar
         context.twist = now.odometry.twist.vector if now.odometry else None
-        self.measured = now.odometry is not None or self._streams.imu.covers(now.t)
+        self.context.measured = now.odometry is not None or self._streams.imu.covers(now.t)
         return self._streams.up(now, context.options.level)
 
     def _predicted(self, now: Instant, learning: bool) -> Bank:
         bank = self.bank
-        if len(bank) and self.now is not None and (self.measured or bank.proven[0]):
+        if len(bank) and self.now is not None and (self.context.measured or bank.proven[0]):
             for step in self._streams.steps(self.now, now):
                 bank = predict(bank, step, self.context, learning)
         return bank
@@ -179,43 +176,6 @@ class Estimator:
         self.elsewhere.settle(bank)
         return bank
 
-    def _swept(self, bank: Bank, now: Instant) -> Array | None:
-        """The twist by which a delay shows."""
-        if self.context.twist is None:
-            return bank.state[0, TWIST] if self.measured and len(bank) else None
-        sweep = self._sweep.of(self.context.twist, self.context.seconds)
-        self._delays.follow(now.t, sweep)
-        return sweep
-
-    def _is_troubled(self, found: Corrected, view: View) -> bool:
-        """Whether even the best hypothesis misfits, or places at most half of the lamps that it should."""
-        if not len(found.bank) or view.is_empty:
-            return False
-        best = found.bank.weights.argmax()
-        placed = np.count_nonzero(found.bank.blobs[best] >= 0 if view.blobs else found.bank.heard[best])
-        placed -= np.count_nonzero((found.bank.blobs[best] >= 0) & (found.bank.levels[best] >= MOVED))
-        wanted = max(
-            len(view.named),
-            min(len(view.unnamed), max(self.seen, 1)),
-            0 if view.blobs else len(view.by_row) - 1,
-        )
-        return found.strain > _STRAINED or 0 < wanted >= 2 * placed
-
-    def _after_mishaps(self, before: Bank, found: Corrected, view: View, timing: Timing) -> Bank:
-        kinds, context = [births.JOLT], self.context
-        if self.measured and not (context.options.level or context.is_parked):
-            kinds.append(births.RAMP)
-        if len(before) <= _CROWDED:
-            kinds += [births.SLIP, births.KNOCK, births.LAG][: 3 if self.measured else 1]
-        before = before[np.flatnonzero(before.weights > before.weights[0] - _HOPELESS)]
-        felt = found.strain > _STRAINED or np.count_nonzero(found.bank.vouching[0]) < self.seen
-        shaken = correct(births.mishaps(before, kinds, felt, self.context), view, timing, self.context).bank
-        if shaken.weights.max() > found.bank.weights.max() and felt:
-            self.context.noise.jolted()
-        return shaken[
-            np.flatnonzero((shaken.vouching | (shaken.blobs >= 0) & (shaken.levels < MOVED)).any(1))
-        ]
-
     def _take_stock(self, view: View, timing: Timing, last: Bank, before: Bank, troubled: bool) -> None:
         bank = self.bank
         self.seen = np.count_nonzero(bank.vouching[:1] & (bank.blobs[:1] >= 0))
@@ -229,22 +189,15 @@ class Estimator:
             and bool(len(last) and last.proven[0])
             and math.dist(last.positions[0], bank.positions[0]) > _LEAP
         )
-        if not self.measured:
+        if not self.context.measured:
             earlier = last.state[0, TWIST] if len(last) else np.zeros(6)
             self.is_steady = bool(
                 np.abs((bank.state[0, TWIST] - earlier) / (3, 3, 3, 1, 1, 1)).max() < _SUDDEN
             )
-        leap = _apart(before, bank) if len(before) else math.inf
-        foreseen = 3 * sum(spread[0] for spread in births.spreads(before)) if len(before) else 0.0
-        if leap > _LEAP:
-            self._margin.shake(bool(len(before)) and leap < _LEAP + 3 * births.spreads(before)[0][0])
-            self._twins = Twins()
-        if len(before) and before.proven[0] and leap > foreseen + self._slippage(before):
-            near = np.linalg.norm(bank.positions - before.positions[0], axis=1) < _CARRY_NEARBY
-            self._twins, bank = Twins(), bank.changed(lead=np.where(near[0], 0.0, bank.lead))
-        self.bank, moved = self._twins.follow(bank, view, timing, context)
-        bank = self.bank
-        certainty.update(bank, view, leap > _LEAP or moved, self._twins.odds)
+        leapt = self._has_leapt(before, troubled)
+        bank, moved = self._twins.follow(self.bank, view, timing, context)
+        self.bank, self._was_dark = bank, view.is_empty
+        certainty.update(bank, view, leapt or moved, self._twins.odds)
         if moved or certainty.is_discordant:
             self._margin.shake()
         if certainty.was_sure:
@@ -253,34 +206,30 @@ class Estimator:
                 self.elsewhere.place()
         if self.seen and (lens := view.camera.lens):
             context.view_length = max(lamp_height(bank, view) * min(lens.width / lens.fx, 2.5), 2.0)
-        if len(before) and before.proven[0] and self.measured:
-            self._delays.surprised(
-                leap - foreseen * (not troubled or births.is_vague(before)), math.hypot(*bank.pushed[0, :2])
-            )
-        self._was_dark = view.is_empty
 
-    def _slippage(self, before: Bank) -> float:
-        """Metres by which wheels that slip or stick may have misled, since a lamp last agreed."""
-        seconds, metres = before.blind[0]
-        return _PLAY + (
-            metres / 3 + _FASTEST * self.context.seconds if self._was_dark else _FASTEST * seconds
-        )
+    def _has_leapt(self, before: Bank, troubled: bool) -> bool:
+        """Whether another place has won. Lesser leaps put the twins and the delay in doubt."""
+        bank = self.bank
+        leap, (metres, radians) = math.inf, (0.0, 0.0)
+        if len(before):
+            leap, (metres, radians) = _apart(before, bank), (spread[0] for spread in births.spreads(before))
+        if leap > _LEAP:
+            self._margin.shake(leap < _LEAP + 3 * metres)
+            self._twins = Twins()
+        if len(before) and before.proven[0]:
+            foreseen, (seconds, blind) = 3 * (metres + radians), before.blind[0]
+            slip = blind / 3 + _FASTEST * self.context.seconds if self._was_dark else _FASTEST * seconds
+            if foreseen + _PLAY + slip < leap and math.dist(before.positions[0], bank.positions[0]) < _NEARBY:
+                self._twins, self.bank = Twins(), bank.changed(lead=np.zeros(len(bank)))
+            if self.context.measured:
+                foreseen *= not troubled or births.is_vague(before)
+                self._retiming.search.surprised(leap - foreseen, math.hypot(*bank.pushed[0, :2]))
+        return leap > _LEAP
 
     def _watch_delay(self, view: View, troubled: bool) -> None:
-        bank, streams = self.bank, self._streams
-        if not self.measured or not bank.lamps.size:
-            return
-        if self._usual_delay is not None and (wider := births.with_long_delay(bank, self._usual_delay)):
-            self._delays.changed(max(self._delays.doubt, abs(wider.state[0, DELAY] - self._usual_delay)))
-            bank = self.bank = wider
-            self._usual_delay = None
-        streams.delay = nanoseconds(min(max(bank.state[0, DELAY], -LONGEST), LONGEST))
-        self._delays.add(view, lamp_height(bank, view), bank.state[0, VELOCITY])
-        delay = self._delays.better(view.epoch.t, streams, troubled or self._certainty.is_discordant)
-        if delay is not None:
-            self.context.noise, streams.delay, self._usual_delay = Noise(), nanoseconds(delay), delay
-            self.bank, self._certainty.is_discordant = births.retimed(bank, delay, self.context), False
-            self.now = streams.exposure(view.epoch.t, None)
+        self.bank, afresh = self._retiming.watched(self.bank, view, troubled or self._certainty.is_discordant)
+        if afresh:
+            self.now, self._certainty.is_discordant = self._streams.exposure(view.epoch.t, None), False
 
     @property
     def twist(self) -> Twist:
@@ -304,7 +253,7 @@ class Estimator:
         elif at.t != self.now.t:
             later = self.twist.over((at.t - self.now.t) / SECOND)
         belief = self._believed(self.bank, later)
-        if self.measured and at.odometry is None:  # The twist was taken to hold.
+        if self.context.measured and at.odometry is None:  # The twist was taken to hold.
             return replace(belief, radius=belief.radius + ((at.t - self.now.t) / SECOND) ** 2 / 2)
         return belief
 
@@ -312,7 +261,7 @@ class Estimator:
         """At a later time, with the seconds and metres since a lamp."""
         if not len(self.bank) or self.now is None:
             return None
-        if abs(at.t - self.now.t) > _OTHER_CLOCK and not self.measured:
+        if abs(at.t - self.now.t) > _OTHER_CLOCK and not self.context.measured:
             return None
         self._attend(at)
         if at.t - self.now.t > _LATEST_PICTURE + SECOND // 4:

@@ -78,7 +78,7 @@ class Twins:
             return bank, False
         moved, stale = False, self._weighed is None
         if self._weighed is not None:
-            parked = abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED
+            parked = bool(abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED)
             stale = abs(view.epoch.t - self._weighed[0]) > _PERIOD * max(
                 1 + 2 * parked, len(self._past) / _MANY
             )
