@@ -27,7 +27,7 @@ _LINGERING = 12.0
 
 class Margin:
     def __init__(self, guessed: bool) -> None:
-        self.metres = self._lingering = 0.0
+        self.metres = self._lingering = self._heading_sigma = 0.0
         self._guessed = guessed
         """The place is near an initial pose."""
         self._witnesses: set[int] = set()
@@ -41,15 +41,13 @@ class Margin:
     def shake(self, near_guess: bool = False) -> None:
         """The place has to be proved again."""
         self._witnesses, self._named, self._outvoted = set(), set(), set()
-        self._guessed &= near_guess
+        self._guessed, self._heading_sigma = self._guessed and near_guess, 0.0
 
     def update(self, bank: Bank, view: View, up: Array | None, delay: float, context: Context) -> None:
         """`up` is the vertical, if known, and `delay` the seconds by which the camera's may be wrong."""
         seen = np.count_nonzero(bank.vouching[0] & (bank.blobs[0] >= 0))
-        pushed, hidden = (
-            math.hypot(*bank.pushed[0, :2]),
-            delay * math.hypot(*bank.state[0, VELOCITY].tolist()),
-        )
+        pushed = math.hypot(*bank.pushed[0, :2])
+        hidden = delay * math.hypot(*bank.state[0, VELOCITY].tolist())
         if not self._is_witnessed:  # Unless the vertical or RSS is known too, three lamps fit some pose.
             self._needed = _WITNESSES + (up is None and not bank.heard[0].any())
         self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH)
@@ -57,7 +55,7 @@ class Margin:
         if bank.lamps.size:
             misplaced, alone = _misplaced(bank, context.suspects), len(self._witnesses) == 1
             self.metres += misplaced * (not alone)
-            hidden += misplaced * alone + _doubted(bank)  # No driving can vouch for a lone lamp.
+            hidden += _doubted(bank) + (misplaced + self._swung(bank, view) if alone else 0.0)
             if up is not None and context.twist is not None:
                 self.metres += self._leaning(bank, up, seen, context) * lamp_height(bank, view)
             elif seen == 1:  # It may have settled on the wrong range.
@@ -96,23 +94,32 @@ class Margin:
 
     def _unexplained(self, bank: Bank, view: View, seen: int, context: Context) -> float:
         """If no lamp agrees, those that show may be right, and the robot anywhere under them."""
-        vouching = bank.lamps[0, bank.vouching[0]].tolist()
-        if len(vouching) >= len(view.blobs) + len(view.by_row) + len(view.by_channel):
+        agreed = bank.labelling(0)
+        lights = [rows for blob, rows in view.named.items() if blob not in agreed.values()]
+        if seen:
+            self._outvoted = self._outvoted.union(*(rows.tolist() for rows in lights)) - agreed.keys()
             return 0.0
-        lights = list(view.named.values())
-        if not lights and len(view.by_row) + len(view.by_channel) > 1:
-            lights = [np.array([row]) for row in view.by_row] + [
-                view.leds.rows_on[on] for on in view.by_channel
-            ]
-        if not lights and view.unnamed and bank.standing[0] < 0:  # Lamps are missed, and others show.
-            lights = [np.flatnonzero(view.leds.steady)]
+        if not lights and not agreed:
+            if len(view.by_row) + len(view.by_channel) > 1:
+                lights = [
+                    np.array(list(view.by_row), int),
+                    *(view.leds.rows_on[on] for on in view.by_channel),
+                ]
+            elif view.unnamed and bank.standing[0] < 0:  # Lamps are missed, and other lights show.
+                lights = [np.flatnonzero(view.leds.steady)]
         rows = {row for light in lights for row in light.tolist()}
-        if seen and view.named:
-            self._outvoted = (self._outvoted | rows) - set(vouching)
-        if seen or (vouching and not view.named) or rows <= self._outvoted:
+        if rows <= self._outvoted:
             return 0.0
         apart = view.leds.positions[list(rows), :2] - bank.positions[0, :2]
         return float(np.linalg.norm(apart, axis=1).max()) + context.view_length
+
+    def _swung(self, bank: Bank, view: View) -> float:
+        """No driving shows the heading about a lone lamp, or its place, though the filter may think so."""
+        sigma = math.sqrt(abs(bank.covariance[0, 5, 5]))
+        self._heading_sigma = max(self._heading_sigma, sigma)
+        (lamp,) = self._witnesses
+        arm = math.dist(view.leds.positions[lamp, :2], bank.positions[0, :2])
+        return 3 * (self._heading_sigma - sigma) * arm
 
     def _leaning(self, bank: Bank, up: Array, seen: int, context: Context) -> float:
         """Radians of the lean that may be slipping wheels instead, which look alike under few lamps."""
