@@ -56,6 +56,8 @@ HARD_DRIVES = {
     "the odometry's vertical drifts under a high ceiling": ("carried-dark", 720180),
     "a slip at the start looks like a delay": ("odometry-slip", 700619),
     "the delay changes while the place is ambiguous": ("pair", 700522),
+    "an IMU that has not settled feels a gentle carry": ("carried-period", 730321),
+    "the heading about a lone lamp drifts": ("healthy", 730038),
     "stuck wheels under a lone lamp": ("odometry-stuck", 500410),
 }
 

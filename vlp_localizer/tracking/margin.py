@@ -19,6 +19,8 @@ _USUAL_PUSH = 0.06
 _USUAL_LEAN, _DRIFT = math.radians(1.2), math.radians(1.5)
 """The second is how far a drifting vertical of the odometry's can draw the pose along, unnoticed."""
 _MOST_BY_DOUBTED = 0.5
+_WALK = 1.5
+"""Metres a second."""
 _FIRM = 0.05
 """Metres of standard deviation up to which a filter with no odometry does not fool itself."""
 _LINGERING = 12.0
@@ -36,6 +38,8 @@ class Margin:
         self._outvoted: set[int] = set()
         """The lamps that disagreed while another agreed."""
         self._lean: Array | None = None
+        self._parked_up: Array | None = None
+        self._is_lifted = False
         self._t, self._has_seen, self._needed = 0, False, _WITNESSES
 
     def shake(self, near_guess: bool = False) -> None:
@@ -52,6 +56,7 @@ class Margin:
             self._needed = _WITNESSES + (up is None and not bank.heard[0].any())
         self.metres = max(pushed / 2, 1.5 * pushed - _USUAL_PUSH)
         self.metres += max(self._misnamed(bank, view, seen), self._unexplained(bank, view, seen, context))
+        self.metres += self._lifted(bank, context)
         if bank.lamps.size:
             misplaced, alone = _misplaced(bank, context.suspects), len(self._witnesses) == 1
             self.metres += misplaced * (not alone)
@@ -112,6 +117,14 @@ class Margin:
             return 0.0
         apart = view.leds.positions[list(rows), :2] - bank.positions[0, :2]
         return float(np.linalg.norm(apart, axis=1).max()) + context.view_length
+
+    def _lifted(self, bank: Bank, context: Context) -> float:
+        """A parked robot that comes to lean in the dark is being carried, at a walk."""
+        seconds, up = bank.blind[0, 0], bank.rotations[0, 2]
+        if self._parked_up is None or not seconds or not (context.is_parked or self._is_lifted):
+            self._parked_up, self._is_lifted = up, False
+        self._is_lifted |= math.dist(up, self._parked_up) > _USUAL_LEAN
+        return _WALK * seconds * self._is_lifted
 
     def _swung(self, bank: Bank, view: View) -> float:
         """No driving shows the heading about a lone lamp, or its place, though the filter may think so."""
