@@ -70,6 +70,11 @@ def test_no_pose_is_outside_its_radius_when(name):
 
 
 @pytest.mark.slow
+def test_a_false_start_of_the_delay_is_not_taken_for_a_carry():
+    assert run_case(Case.drawn("healthy", 730143)).frames.ok.mean() >= 0.99
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["moved", "swapped"])
 def test_a_corridor_keeps_its_pose_past_a_wrong_lamp(kind):
     drawn = (Case.drawn(kind, seed) for seed in range(60))

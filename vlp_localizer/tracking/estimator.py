@@ -17,7 +17,7 @@ from vlp_localizer.model.pose import Pose
 from vlp_localizer.model.rotations import angle_between
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking import births
-from vlp_localizer.tracking.bank import CORE, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
+from vlp_localizer.tracking.bank import CORE, DELAY, RATE, TO_CAMERA, TWIST, VELOCITY, Bank
 from vlp_localizer.tracking.certainty import Certainty
 from vlp_localizer.tracking.context import Context
 from vlp_localizer.tracking.correct import correct
@@ -217,8 +217,9 @@ class Estimator:
             self._margin.shake(leap < _LEAP + 3 * metres)
             self._twins = Twins()
         if len(before) and before.proven[0]:
-            foreseen, (seconds, blind) = 3 * (metres + radians), before.blind[0]
+            foreseen, (seconds, blind) = 3 * (metres + radians), np.abs(before.blind[0])
             slip = blind / 3 + _FASTEST * self.context.seconds if self._was_dark else _FASTEST * seconds
+            slip += abs(bank.state[0, DELAY] - before.state[0, DELAY]) * np.abs(bank.state[0, TWIST]).sum()
             if foreseen + _PLAY + slip < leap and math.dist(before.positions[0], bank.positions[0]) < _NEARBY:
                 self._twins, self.bank = Twins(), bank.changed(lead=np.zeros(len(bank)))
             if self.context.measured:

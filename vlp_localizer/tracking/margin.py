@@ -29,7 +29,7 @@ _LINGERING = 12.0
 
 class Margin:
     def __init__(self, guessed: bool) -> None:
-        self.metres = self._lingering = self._heading_sigma = 0.0
+        self.metres = self._lingering = self._heading_sigma = self._drift = 0.0
         self._guessed = guessed
         """The place is near an initial pose."""
         self._witnesses: set[int] = set()
@@ -142,8 +142,8 @@ class Margin:
         self._lean += (lean - self._lean) * (
             0.5 if seen >= AMPLE_LEDS else 0.0 if context.grounded else 0.004
         )
-        drift = min(math.hypot(*up[:2]), _DRIFT) * (seen < AMPLE_LEDS)
-        return drift + 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
+        self._drift += 0.1 * (min(math.hypot(*up[:2]), _DRIFT) - self._drift)
+        return self._drift * (seen < AMPLE_LEDS) + 1.7 * max(math.dist(lean, self._lean) - _USUAL_LEAN, 0.0)
 
 
 def lamp_height(bank: Bank, view: View) -> float:

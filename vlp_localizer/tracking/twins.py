@@ -26,6 +26,7 @@ from vlp_localizer.tracking.trust import prior_variances
 _RULED_OUT = SURE_LEAD + 6
 _FADING, _FADE = 7.0, 0.4
 """A twin so many nats behind loses so many more each metre, so that it does not linger."""
+_USUAL_DEFICIT = 1.5
 _OVERTAKING = 1.5
 """Nats by which a twin must lead before the filter moves there."""
 _PARKED, _MANY = 0.1, 2000
@@ -55,7 +56,14 @@ class Twins:
 
     @property
     def odds(self) -> Array:
-        """(S,) log odds of each twin against the best hypothesis."""
+        """(S,) log odds of each twin against the best hypothesis.
+
+        The true place seldom fits much worse than another. While the best does, its past counts for less.
+        """
+        return self._odds + min(3 * max(-self._standing[0] - _USUAL_DEFICIT, 0.0), SURE_LEAD / 2)
+
+    @property
+    def _odds(self) -> Array:
         weights = self._past + self._standing
         return weights[1:] - weights[0]
 
@@ -112,7 +120,7 @@ class Twins:
         self._turns, self._shifts = map(np.concatenate, zip((self._turns, self._shifts), *laid))
         # A pose that is plausibly near an initial one is as sure of its place as that is.
         self._past, self._standing = np.zeros((2, len(self._turns)))
-        self._past -= min(1.3 * lead, SURE_LEAD)
+        self._past -= min(1.1 * lead, SURE_LEAD)
         self._align(view.leds, own[own >= 0])
         repeats = cKDTree(_spots(*self._carried(*pose))).query_pairs(_SAME, output_type="ndarray")[:, 1]
         self._keep(np.setdiff1d(np.arange(len(self._turns)), repeats))
@@ -152,12 +160,12 @@ class Twins:
         standing = rough_worth(view, *poses, blur) + _likeness(best, slots, offsets)
         unlike = (rows >= 0) & ~_same_kind(leds, own, rows, self._turns[:, None])
         standing = standing - _UNLIKE * np.count_nonzero(unlike, axis=1)
-        here, behind = complex(_flat(best.positions[0])), np.append(0.0, self.odds) < -_FADING
+        here, behind = complex(_flat(best.positions[0])), np.append(0.0, self._odds) < -_FADING
         metres = 0.0 if self._weighed is None else min(abs(here - self._weighed[1]), 1.0)
         self._standing += _SMOOTHING * (standing - standing.max() - self._standing)
         self._past += metres * (self._standing / context.view_length - _FADE * behind)
-        twin = 1 + int(self.odds.argmax())
-        if moving := bool(self.odds[twin - 1] > _OVERTAKING):
+        twin = 1 + int(self._odds.argmax())
+        if moving := bool(self._odds[twin - 1] > _OVERTAKING):
             best = self._moved(best, twin, slots, rows[twin], offsets[twin])
             bank = best + bank
             self._turns = self._turns / self._turns[twin]
