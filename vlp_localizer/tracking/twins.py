@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, rough_worth
 from vlp_localizer.association.view import View
-from vlp_localizer.model.rotations import exp, unit
+from vlp_localizer.model.rotations import exp
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking.bank import CORE, SLOT, SURE_LEAD, Bank
@@ -27,6 +27,7 @@ _RULED_OUT = SURE_LEAD + 6
 _FADING, _FADE = 7.0, 0.4
 """A twin so many nats behind loses so many more each metre, so that it does not linger."""
 _USUAL_DEFICIT = 1.5
+"""Nats by which the luckiest twin may fit one picture better than the true place."""
 _OVERTAKING = 1.5
 """Nats by which a twin must lead before the filter moves there."""
 _PARKED, _MANY = 0.1, 2000
@@ -41,6 +42,7 @@ _NEARBY = 40
 _ROUGH = 0.007
 """Metres that no site file is true to."""
 _UNLIKE = 2.0
+"""Nats for a lamp of another size or direction."""
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -84,14 +86,12 @@ class Twins:
             self._list(bank, view)
         elif len(self._past) == 1:
             return bank, False
-        moved, stale = False, self._weighed is None
-        if self._weighed is not None:
-            parked = bool(abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED)
-            stale = abs(view.epoch.t - self._weighed[0]) > _PERIOD * max(
-                1 + 2 * parked, len(self._past) / _MANY
-            )
-        if stale and len(self._past) > 1 and bank.vouching[0].any():
+        moved = False
+        if len(self._past) > 1 and bank.vouching[0].any() and self._is_stale(bank, view.epoch.t):
             bank, moved = self._weigh(bank, view, timing, context)
+            spots = _spots(*self._carried(bank.rotations[0], bank.positions[0]))
+            # Among close lamps, a twin may have slid on to the best's own.
+            self._keep(np.append(0, np.flatnonzero(np.linalg.norm(spots - spots[0], axis=1) > _SAME)))
         if len(bank) > 1:
             bank = bank[np.flatnonzero(~self.cover(bank, bank.rotations, bank.positions))]
         weights = self._past + self._standing
@@ -100,6 +100,12 @@ class Twins:
             near = np.linalg.norm(bank.positions - bank.positions[0], axis=1) < _SAME
             bank = bank.changed(lead=np.where(near, SURE_LEAD, bank.lead))
         return bank, moved
+
+    def _is_stale(self, bank: Bank, t: int) -> bool:
+        if self._weighed is None:
+            return True
+        parked = bool(abs(_flat(bank.positions[0]) - self._weighed[1]) < _PARKED)
+        return abs(t - self._weighed[0]) > _PERIOD * max(1 + 2 * parked, len(self._past) / _MANY)
 
     def _keep(self, rows: Array) -> None:
         self._turns, self._shifts = self._turns[rows], self._shifts[rows]
@@ -237,17 +243,11 @@ def _likeness(best: Bank, slots: Array, offsets: Array) -> Array:
     measured = posterior - np.diag(1 / prior_variances(best)[0, slots].ravel())
     rough = np.diag(best.sigmas[0, slots].repeat(3) ** 2 + _ROUGH**2) + np.tile(np.eye(3), (count, count))
     blur = np.linalg.inv(np.eye(len(columns)) + measured @ rough)
-    weights, pull, offsets = (
-        blur @ measured,
-        blur @ posterior @ best.state[0, columns],
-        offsets.reshape(len(offsets), -1),
-    )
+    weights, pull = blur @ measured, blur @ posterior @ best.state[0, columns]
+    offsets = offsets.reshape(len(offsets), -1)
     costs = ((offsets @ weights / 2 - pull) * offsets).sum(1)
     pulls = (pull - offsets @ weights).reshape(-1, count, 3, 1)
-    blocks = (
-        weights.reshape(count, 3, count, 3).diagonal(0, 0, 2).T.swapaxes(1, 2)
-        + np.eye(3) / WIDTHS[MOVED] ** 2
-    )
+    blocks = np.einsum("kikj->kij", weights.reshape(count, 3, count, 3)) + np.eye(3) / WIDTHS[MOVED] ** 2
     reliefs = (pulls * (np.linalg.inv(blocks) @ pulls)).sum((2, 3)).max(1) / 2
     costs -= np.maximum(reliefs - PRICES[MOVED], 0.0)
     return -8 * np.log1p((costs - costs.min()) / 8)
@@ -262,5 +262,5 @@ def _raised(points: Array, heights: Array) -> Array:
 
 
 def _spots(rotations: Array, positions: Array) -> Array:
-    """(N, 4) points that are close where poses are."""
-    return np.concatenate([positions[:, :2], _ARM * unit(rotations[:, :2, 0])], 1)
+    """(N, 5) points that are close where poses are."""
+    return np.concatenate([positions[:, :2], _ARM * rotations[:, 0]], 1)
