@@ -58,6 +58,7 @@ HARD_DRIVES = {
     "the delay changes while the place is ambiguous": ("pair", 700522),
     "an IMU that has not settled feels a gentle carry": ("carried-period", 730321),
     "the heading about a lone lamp drifts": ("healthy", 730038),
+    "a plainly wrong initial pose is nearest to another twin": ("pair", 1002795),
     "stuck wheels under a lone lamp": ("odometry-stuck", 500410),
 }
 

@@ -131,18 +131,18 @@ def inherited(parents: Bank, rotations: Array, positions: Array, generous: bool)
     """(S,) the weight that the vague among the parents give to each of these poses.
 
     If none is plausible, a `generous` one allows for being several times farther off, which suits
-    look-alikes that are far apart.
+    look-alikes that are far apart. It allows for no more of a turn: wrong in both, a pose tells nothing.
     """
     metres, radians = spreads(parents)
     vague = np.maximum(metres, radians) > VAGUE
     if not vague.any():
         return np.full(len(positions), -np.inf)
     apart = (positions[:, None] - parents.positions[vague]) * (1, 1, 0.5)
-    chi2 = (apart * apart).sum(-1) / np.maximum(metres[vague], VAGUE) ** 2
-    chi2 += (_turns(rotations, parents)[:, vague] / np.maximum(radians[vague], VAGUE / 2)) ** 2
-    price = (_TAILS + 3) / 2 * np.log1p(chi2 / _TAILS)
+    far = (apart * apart).sum(-1) / np.maximum(metres[vague], VAGUE) ** 2
+    turned = (_turns(rotations, parents)[:, vague] / np.maximum(radians[vague], VAGUE / 2)) ** 2
+    price = (_TAILS + 3) / 2 * np.log1p((far + turned) / _TAILS)
     if generous and price.min() > _PLAUSIBLE:
-        price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p(chi2 / 25 / _TAILS))
+        price = np.minimum(price, 3 + (_TAILS + 3) / 2 * np.log1p((far / 25 + turned) / _TAILS))
     return (parents.past[vague] - price).max(1)
 
 
