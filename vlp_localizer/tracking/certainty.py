@@ -37,9 +37,8 @@ class Certainty:
         if leapt and self.was_sure:
             self._elsewhere.unplace(bank)
             self.was_sure = False
-        self.was_sure |= doubt(bank) + np.exp(
-            twins
-        ).sum() + self._elsewhere.unlisted_odds < DOUBT and self._elsewhere.odds(bank, 0) < math.log(DOUBT)
+        rivals = doubt(bank) + np.exp(twins).sum() + self._elsewhere.unlisted_odds
+        self.was_sure |= rivals < DOUBT and self._elsewhere.odds(bank, 0) < math.log(DOUBT)
         self.is_discordant = is_discordant(bank.pushed[0])
 
     def refusal(

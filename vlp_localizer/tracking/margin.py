@@ -168,8 +168,7 @@ def _misplaced(bank: Bank, suspects: frozenset[int]) -> float:
 def _doubted(bank: Bank) -> float:
     """Where lamps seem out of place and few vouch, it may be the pose that is."""
     doubted = (bank.levels[0] > 0) & (bank.lamps[0] >= 0)
-    if not doubted.any() or np.count_nonzero(bank.vouching[0] & ~doubted) >= min(
-        2 + doubted.sum(), AMPLE_LEDS
-    ):
+    vouching = np.count_nonzero(bank.vouching[0] & ~doubted)
+    if not doubted.any() or vouching >= min(2 + doubted.sum(), AMPLE_LEDS):
         return 0.0
     return min(3 * np.abs(bank.state[0, CORE:].reshape(-1, SLOT)[doubted, :3]).max(), _MOST_BY_DOUBTED)

@@ -42,8 +42,8 @@ _I3, _IDENTITY = np.eye(3), np.eye(CORE)
 _WOBBLE_SECONDS, _USUAL_WOBBLE = 0.3, math.radians(0.05)
 _LEVELLING, _NEARLY_LEVEL = 3.0, math.radians(1.5)
 """A slope this slight is taken to end within so many metres. A steeper one is a ramp."""
-_STEEP = math.radians(7.0)
-"""A steeper floor is rare, so each metre of it costs. Under a row of lamps, any lean fits some place."""
+_STEEP, _STEEP_PRICE = math.radians(7.0), 6.0
+"""A steeper floor is rare, so each metre of it costs nats. Under a row of lamps, any lean fits somewhere."""
 _DISCORD_SECONDS = 1.5
 _BEND_LENGTH = 0.35
 _SKID, _SKID_SECONDS = np.array([1.0, 0.2, 0.0, 0.0, 0.0, 0.4]), 0.3
@@ -144,8 +144,8 @@ def predict(bank: Bank, step: Step, context: Context, learning: bool = True) -> 
     )
     past -= _FADE * metres * (bank.weights < bank.weights[0] - _FADING)
     if context.grounded and len(bank) > 1:
-        slopes = np.arccos(np.minimum(rotations[:, 2, 2], 1.0))
-        past -= metres * np.minimum(np.maximum(slopes / _STEEP - 1, 0.0) * 6, 12.0)
+        leans = np.arccos(np.minimum(rotations[:, 2, 2], 1.0))
+        past -= metres * _STEEP_PRICE * np.clip(leans / _STEEP - 1, 0.0, 2.0)
     return bank.changed(
         rotations=rotations,
         positions=positions,
