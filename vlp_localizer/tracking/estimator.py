@@ -116,7 +116,8 @@ class Estimator:
             return
         self.elsewhere.leak(before, found.bank, view, self._margin.is_founded)
         bank, troubled = found.bank, is_troubled(found, view, self.seen)
-        if view.unnamed and len(before) and len(before) <= CROWDED and births.is_vague(before):
+        vague = bool(len(before)) and births.is_vague(before)
+        if view.unnamed and vague and len(before) <= CROWDED:
             # With so much room, what matched may be a stray blob. The next picture will tell.
             strays = np.maximum(np.count_nonzero(bank.blobs >= 0, axis=1), 1)
             bank = bank + before.unseeing().changed(
@@ -124,9 +125,9 @@ class Estimator:
             )
         if troubled:
             bank = bank + after_mishaps(before, found, view, timing, context, self.seen)
-        if self.elsewhere.is_worth_a_search(bank, view, bool(len(before)) and births.is_vague(before)):
+        if self.elsewhere.is_worth_a_search(bank, view, vague):
             bank = self._searched(
-                bank, before, propose(up, self._floor(before), self.context.measured), view, timing
+                bank, before, propose(up, self._floor(before), context.measured), view, timing
             )
         self.bank, self.now = pruned(bank), now
         self._take_stock(view, timing, last, before, troubled)
@@ -139,7 +140,7 @@ class Estimator:
         context, history = self.context, self._streams.wheels
         context.grounded = bool(history.raw.stamps) and history.planar
         context.twist = now.odometry.twist.vector if now.odometry else None
-        self.context.measured = now.odometry is not None or self._streams.imu.covers(now.t)
+        context.measured = now.odometry is not None or self._streams.imu.covers(now.t)
         return self._streams.up(now, context.options.level)
 
     def _predicted(self, now: Instant, learning: bool) -> Bank:

@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from vlp_localizer.association.match import MOVED, PRICES, WIDTHS, rough_worth
 from vlp_localizer.association.view import View
-from vlp_localizer.model.rotations import exp
+from vlp_localizer.model.rotations import about_z, exp
 from vlp_localizer.model.site import LedMap
 from vlp_localizer.model.types import SECOND, Array
 from vlp_localizer.tracking.bank import CORE, SLOT, SURE_LEAD, Bank
@@ -185,7 +185,7 @@ class Twins:
         columns = (CORE + SLOT * slots[:, None] + np.arange(3)).ravel()
         change = best.covariance[0][:, columns] @ (offsets / prior_variances(best)[0, slots]).ravel()
         change[columns] -= offsets.ravel()
-        best, turn = best.stepped(change[None], best.covariance), exp(np.angle(self._turns[twin]) * _UP)
+        best, turn = best.stepped(change[None], best.covariance), about_z(float(np.angle(self._turns[twin])))
         carry = block_diag(np.eye(CORE), *[block_diag(turn, np.eye(SLOT - 3))] * best.lamps.shape[1])
         rotations, positions = self._carried(best.rotations[0], best.positions[0])
         best.lamps[0, slots] = rows
